@@ -1,0 +1,27 @@
+PYTHON ?= python3
+BIN := .venv/bin
+SOURCE := calibration estimation ingest mission physics pipeline products simulation
+
+.PHONY: demo test lint wheel-test
+
+demo: .venv/installed  ## Process the simulated sample pass
+	$(BIN)/attpipe process data/pass_2017-08.bin
+
+test: .venv/installed
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
+
+# mypy needs the package's name on disk, hence the link.
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	mkdir -p build/types && ln -sfn ../.. build/types/attpipe
+	cd build/types && ../../$(BIN)/mypy --config-file ../../pyproject.toml --explicit-package-bases $(SOURCE:%=attpipe/%)
+	cd build/types && ../../$(BIN)/lint-imports --config ../../pyproject.toml --no-cache
+
+wheel-test: .venv/installed  ## Install the wheel elsewhere and use it there
+	bash .ci/try-wheel
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@

@@ -1,0 +1,1 @@
+"""Sensor parameters: first guesses, bench procedures and the calibration record."""

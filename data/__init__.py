@@ -1,0 +1,1 @@
+"""Bundled mission profiles and scenarios."""

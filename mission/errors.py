@@ -1,0 +1,22 @@
+"""The one error that users are meant to see."""
+
+from pathlib import Path
+
+
+class InputError(Exception):
+    """Bad input. The message names the file and the cause; the command line shows it with no traceback."""
+
+    def __init__(self, source: str | Path, cause: str) -> None:
+        super().__init__(str(source), cause)
+        self.source = str(source)
+        self.cause = cause
+
+    def __str__(self) -> str:
+        return f"{self.source}: {self.cause}"
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(path, f"cannot be read: {error.strerror}") from error

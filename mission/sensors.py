@@ -1,0 +1,105 @@
+"""The profile's sensors. Noise levels are first guesses; the other figures are priors."""
+
+import math
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from .schema import IDENTITY, Direction, Square, Table, Triple
+
+NANOTESLA_PER = {"nT": 1.0, "uT": 1e3, "mT": 1e6, "T": 1e9, "mG": 100.0, "G": 1e5}
+DEG_S_PER = {"deg/s": 1.0, "rad/s": 180 / math.pi, "deg/h": 1 / 3600, "rpm": 6.0}
+
+
+def _orthonormal(matrix: Square) -> Square:
+    left, singular_values, right = np.linalg.svd(np.array(matrix))
+    if np.abs(singular_values - 1).max() > 0.01:
+        raise ValueError("a mounting matrix must have perpendicular rows of length 1")
+    # Typed matrices are rounded; the nearest exact one keeps the rounding out of the gain.
+    return matrix if np.abs(singular_values - 1).max() < 1e-12 else tuple(map(tuple, (left @ right).tolist()))
+
+
+Mounting = Annotated[Square, AfterValidator(_orthonormal)]
+HalfAngle = Annotated[float, Field(gt=0, le=90)]
+Sigmas = tuple[NonNegativeFloat, NonNegativeFloat, NonNegativeFloat]
+
+
+class Regressor(Table):
+    """A telemetry column that the magnetometer's bias follows, such as a temperature or a current."""
+
+    column: str
+    reference: float = 0.0
+    sigma_nt_per_unit: PositiveFloat = 10_000.0
+
+
+class Magnetometer(Table):
+    columns: tuple[str, str, str]
+    unit: Literal["nT", "uT", "mT", "T", "mG", "G"]
+    to_body: Mounting = IDENTITY
+    noise_nt: PositiveFloat = 300.0
+    bias_nt: Triple = (0, 0, 0)
+    bias_sigma_nt: Sigmas = (200_000, 200_000, 200_000)
+    gain_sigma: NonNegativeFloat = 0.05
+    non_orthogonality_sigma_deg: NonNegativeFloat = 2.0
+    saturation_nt: PositiveFloat | None = None
+    offset_from_magnet_m: Triple | None = None
+    regressors: tuple[Regressor, ...] = ()
+
+
+class Gyro(Table):
+    columns: tuple[str, str, str]
+    unit: Literal["deg/s", "rad/s", "deg/h", "rpm"]
+    to_body: Mounting = IDENTITY
+    noise_deg_s: PositiveFloat = 0.1
+    bias_deg_s: Triple = (0, 0, 0)
+    bias_sigma_deg_s: NonNegativeFloat = 5.0
+    saturation_deg_s: PositiveFloat | None = None
+
+
+class OpticalSensor(Table):
+    column: str
+    normal: Direction
+    normal_sigma_deg: NonNegativeFloat = 2.0
+    noise: PositiveFloat | None = None
+    saturation: float | None = None
+
+
+class SunSensor(OpticalSensor):
+    """A photodiode or the UV sensor, in the unit of its column."""
+
+    full_scale: PositiveFloat
+    dark: float = 0.0
+    half_fov_deg: HalfAngle = 90.0
+    cosine_limit_deg: HalfAngle | None = None
+
+    @property
+    def usable_deg(self) -> float:
+        """The angle up to which the reading follows the cosine."""
+        return self.cosine_limit_deg or 0.8 * self.half_fov_deg
+
+    @model_validator(mode="after")
+    def _limit_inside_field(self) -> Self:
+        if self.usable_deg > self.half_fov_deg:
+            raise ValueError("cosine_limit_deg cannot be over half_fov_deg")
+        return self
+
+
+class HorizonSensor(OpticalSensor):
+    half_fov_deg: HalfAngle = 5.0
+    space_level: float
+    earth_level: float
+
+    @model_validator(mode="after")
+    def _levels_differ(self) -> Self:
+        if self.space_level == self.earth_level:
+            raise ValueError("space_level and earth_level must differ")
+        return self
+
+
+class Coils(Table):
+    """The commanded dipole along the body axes. A value holds from its sample until the next."""
+
+    columns: tuple[str, str, str]
+    a_m2_per_unit: Triple = (1, 1, 1)
+    field_sigma_nt_per_a_m2: PositiveFloat = 20_000.0

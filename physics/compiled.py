@@ -1,0 +1,77 @@
+"""The decorator for compiled kernels, with a cache that notices edits to the files a kernel depends on."""
+
+import hashlib
+import os
+import re
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+# No "nnan" or "ninf": a missing reading is a NaN, and must compare as one.
+_FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function with numba on first use, and keep the machine code in the user's cache."""
+    return _compile(function)
+
+
+def leaf(function: Function) -> Function:
+    """A kernel that allocates no arrays. It skips reference counting, which otherwise dominates a small step."""
+    return _compile(function, _nrt=False)
+
+
+def _compile(function: Function, **options: bool) -> Function:
+    root = _cache_root()
+    users_choice = numba.config.CACHE_DIR
+    try:
+        if root:
+            numba.config.CACHE_DIR = str(root / _fingerprint(Path(function.__code__.co_filename)))
+        decorate = numba.njit(cache=bool(root), fastmath=_FAST_MATH, error_model="numpy", nogil=True, **options)
+        return cast(Function, decorate(function))
+    finally:
+        numba.config.CACHE_DIR = users_choice
+
+
+@cache
+def _cache_root() -> Path | None:
+    """The first folder that can be written to. The install itself may be read-only."""
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    user = os.getuid() if sys.platform != "win32" else ""
+    for choice in (os.environ.get("ATTPIPE_CACHE"), f"{home}/attpipe", f"{tempfile.gettempdir()}/attpipe-{user}"):
+        if not choice:
+            continue
+        try:
+            Path(choice).mkdir(mode=0o700, parents=True, exist_ok=True)
+        except OSError:
+            continue
+        # The cache holds code, so a folder that someone else owns is not trusted.
+        if os.access(choice, os.W_OK) and user in ("", os.stat(choice).st_uid):
+            return Path(choice)
+    return None
+
+
+@cache
+def _imported_files(path: Path) -> list[Path]:
+    found = []
+    for dots, module, names in _RELATIVE_IMPORT.findall(path.read_text(encoding="utf-8")):
+        base = path.parents[len(dots) - 1].joinpath(*module.split("."))
+        found += [base.with_suffix(".py"), *(base / f"{name}.py" for name in re.findall(r"\w+", names))]
+    return [file for file in found if file.is_file()]
+
+
+@cache
+def _fingerprint(path: Path) -> str:
+    """A hash of a file and of all that it imports from this package. numba itself watches only the one file."""
+    files = [path]
+    for file in files:
+        files += [other for other in dict.fromkeys(_imported_files(file)) if other not in files]
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:16]

@@ -1,0 +1,66 @@
+"""Orbits: where the satellite is in GCRS."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+from sgp4.api import SGP4_ERRORS, Satrec
+from skyfield.sgp4lib import TEME
+
+from .timescale import DAY_NS, UNIX_EPOCH_JD, iso, skyfield_time
+from .vectors import Array
+
+EARTH_MU_KM3_S2 = 398_600.4418
+EARTH_RADIUS_KM = 6378.137
+
+
+class OrbitError(ValueError):
+    """The orbit cannot give a position at a time that was asked for."""
+
+
+class Orbit(Protocol):
+    @property
+    def span_ns(self) -> tuple[int, int] | None:
+        """The first and last instant that may be asked for, or None where there is no hard limit."""
+
+    def state_gcrs(self, time_ns: Array) -> tuple[Array, Array]:
+        """Position in km and velocity in km/s, one row an instant."""
+
+
+class ElementHistory:
+    """SGP4 on whichever of several element sets is nearest in time."""
+
+    span_ns = None
+
+    def __init__(self, element_sets: Sequence[Satrec]) -> None:
+        self.element_sets = sorted(element_sets, key=epoch_ns)
+        self.epochs_ns = np.array([epoch_ns(elements) for elements in self.element_sets])
+
+    def nearest(self, time_ns: Array) -> Array:
+        """For each instant, the index of its element set."""
+        return np.searchsorted(self.epochs_ns[:-1] + np.diff(self.epochs_ns) // 2, time_ns)
+
+    def age_days(self, time_ns: Array) -> Array:
+        return np.abs(time_ns - self.epochs_ns[self.nearest(time_ns)]) / DAY_NS
+
+    def state_gcrs(self, time_ns: Array) -> tuple[Array, Array]:
+        days, within_day_ns = np.divmod(time_ns, DAY_NS)
+        nearest = self.nearest(time_ns)
+        state_teme = np.empty((2, len(time_ns), 3))
+        for index in np.unique(nearest):
+            rows = np.flatnonzero(nearest == index)
+            codes, state_teme[0, rows], state_teme[1, rows] = self.element_sets[index].sgp4_array(
+                UNIX_EPOCH_JD + days[rows], within_day_ns[rows] / DAY_NS
+            )
+            if codes.any():
+                first = np.flatnonzero(codes)[0]
+                raise OrbitError(
+                    f"the elements of {iso(self.epochs_ns[index])} give no position at {iso(time_ns[rows[first]])}: "
+                    f"{SGP4_ERRORS[codes[first]]}"
+                )
+        position_km, velocity_km_s = np.einsum("jin,snj->sni", TEME.rotation_at(skyfield_time(time_ns)), state_teme)
+        return position_km, velocity_km_s
+
+
+def epoch_ns(elements: Satrec) -> int:
+    return round(elements.jdsatepoch - UNIX_EPOCH_JD) * DAY_NS + round(elements.jdsatepochF * DAY_NS)

@@ -1,0 +1,40 @@
+"""Torques on a rigid satellite and Euler's equations. All vectors are in body axes, and units are SI."""
+
+from .compiled import leaf
+from .field import MU_0
+from .orbit import EARTH_MU_KM3_S2
+from .vectors import Matrix, Vector, cross, dot, scale, subtract, times
+
+
+@leaf
+def magnetic_torque_n_m(dipole_a_m2: Vector, field_t: Vector) -> Vector:
+    return cross(dipole_a_m2, field_t)
+
+
+@leaf
+def gravity_gradient_torque_n_m(inertia_kg_m2: Matrix, zenith: Vector, radius_km: float) -> Vector:
+    """3 mu / r^3 * z x J z, for a point-mass Earth and a unit zenith vector z."""
+    return scale(3 * EARTH_MU_KM3_S2 / radius_km**3, cross(zenith, times(inertia_kg_m2, zenith)))
+
+
+@leaf
+def rod_drive_a_m(axis: Vector, field_t: Vector) -> float:
+    """The field strength H along a rod."""
+    return dot(axis, field_t) / MU_0
+
+
+@leaf
+def rod_dipole_a_m2(permeability_volume_m3: float, drive_a_m: float, lag_a_m: float) -> float:
+    """m = mu V (H - lag), on a parallelogram loop whose lag is the coercivity, signed as H last moved.
+
+    A cycle of amplitude H loses about 4 mu_0 mu V H_c H. Saturation is left out: the Earth's field is far below it.
+    """
+    return permeability_volume_m3 * (drive_a_m - lag_a_m)
+
+
+@leaf
+def angular_acceleration_rad_s2(
+    inertia_kg_m2: Matrix, inverse: Matrix, rate_rad_s: Vector, torque_n_m: Vector
+) -> Vector:
+    """J dw/dt = torque - w x J w."""
+    return times(inverse, subtract(torque_n_m, cross(rate_rad_s, times(inertia_kg_m2, rate_rad_s))))

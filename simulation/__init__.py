@@ -1,0 +1,1 @@
+"""Scenarios, control laws and synthetic telemetry."""
