@@ -1,0 +1,54 @@
+"""The linear model that an engine filters and smooths, and what it gives back.
+
+    x[k] = F x[k-1] + offset + G p + w,   w ~ N(0, Q)
+    residual = H x[k] + J p + v,          v ~ N(0, R)
+
+x is the error of a reference trajectory, and p that of the parameters. The parameters stay out of the state: an
+engine carries the estimate's derivative by each of them as one more column, which costs far less.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ..physics.vectors import Array
+
+
+class LinearModel(NamedTuple):
+    """Axis 0 is the sample. Row k of the transition leads to sample k; row 0 is the prior."""
+
+    transition: Array  # the attitude and rate rows of F, over the driving states
+    decay: Array  # the diagonal of F, for the other states
+    offset: Array
+    parameter_drive: Array  # the attitude and rate rows of G, over the first few parameters
+    motion_noise: Array  # the attitude and rate block of Q
+    state_noise: Array  # the diagonal of Q, for the other states
+    sensitivity: Array  # H, a row a channel
+    observations: Array  # the residual, then minus J, a row a channel
+    variance: Array  # R; infinite for a channel that is not used
+
+
+class Settlement(NamedTuple):
+    """What is made of the parameters once the filter has seen every sample."""
+
+    step: Array
+    root: Array  # its product with its transpose is their covariance
+    fitted: bool  # to these samples, which then hold less evidence about everything else
+
+
+class Smoothed(NamedTuple):
+    """Variances include the parameters' share. A score is the slope of the log-likelihood by some disturbance, and
+    its information is the score's own variance under the model."""
+
+    correction: Array
+    motion_covariance: Array
+    filtered_correction: Array  # attitude and rate only, from the samples so far
+    filtered_variance: Array
+    state_score: Array
+    state_information: Array
+    reading_score: Array
+    reading_information: Array
+
+
+# Takes the sum of e e' / S over all innovations, where e holds the innovation and its derivatives by the parameters.
+Settle = Callable[[Array], Settlement]
+Engine = Callable[[LinearModel, Settle], Smoothed]

@@ -1,0 +1,216 @@
+"""Noise levels, and how they are found from the data.
+
+For each level, the smoother gives the sum of squared scores and the value that this sum should have. Their ratio says
+how to scale the variance; where it is one, the marginal likelihood is at its peak.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..mission.profile import GYRO_COLUMNS, MAG_COLUMNS
+from ..physics.vectors import Array
+from .linear import LinearModel, Smoothed
+from .measurement import AWAY, DIRECT, NIGHT, REGIMES, UNUSED
+from .problem import Problem
+from .state import ALBEDO_ERROR, BIAS_DRIFT, FIELD_ERROR, GYRO_DRIFT, JITTER, MOTION, RATE
+
+Levels = dict[str, float]
+
+
+@dataclass(frozen=True)
+class SlowError:
+    """A first-order Gauss-Markov process. Its memory is assumed; its sigma is found, and never under the floor."""
+
+    states: slice
+    memory_s: float
+    typical: float
+    floor: float
+
+
+SLOW_ERRORS = {
+    "field_error_nt": SlowError(slice(FIELD_ERROR, FIELD_ERROR + 3), 400.0, typical=100.0, floor=50.0),
+    "bias_drift_nt": SlowError(slice(BIAS_DRIFT, BIAS_DRIFT + 3), 10_000.0, typical=30.0, floor=5.0),
+    "time_jitter_s": SlowError(slice(JITTER, JITTER + 1), 1e-9, typical=1e-3, floor=1e-5),
+    "albedo_error": SlowError(slice(ALBEDO_ERROR, ALBEDO_ERROR + 3), 200.0, typical=0.08, floor=0.02),
+    "gyro_drift_deg_s": SlowError(slice(GYRO_DRIFT, GYRO_DRIFT + 3), 5000.0, typical=0.02, floor=1e-5),
+}
+RATE_WALKS = [f"rate_walk_{axis}_rad_s_1_5" for axis in "xyz"]
+ANGLE_WALK = "angle_walk_rad_s_0_5"
+_LEAST_RATE_WALK, _LEAST_ANGLE_WALK, _TYPICAL_ANGLE_WALK = 1e-9, 1e-6, 1e-4
+_EARTHSHINE_SCATTER = 0.04  # the share of reflected light that the albedo states cannot follow
+_SUFFIXES = {DIRECT: "", AWAY: "_away", NIGHT: "_night"}
+_OUTLIER_SIGMAS = 3.5
+REJECTED_WEIGHT = 0.2
+
+
+def reading_levels(problem: Problem) -> Levels:
+    """The profile's first guess at the white noise of each channel in each regime."""
+    profile = problem.profile
+    levels = dict.fromkeys(MAG_COLUMNS, profile.magnetometer.noise_nt)
+    for name, sensor in profile.sun_sensors.items():
+        levels |= {name + suffix: sensor.noise or 0.02 * sensor.full_scale for suffix in _SUFFIXES.values()}
+    if ir := profile.ir:
+        levels |= dict.fromkeys(["ir", "ir_away"], ir.noise or 0.03 * abs(ir.earth_level - ir.space_level))
+    return levels | (dict.fromkeys(GYRO_COLUMNS, profile.gyro.noise_deg_s) if profile.gyro else {})
+
+
+def first_levels(problem: Problem, rate_walk: Array, white_nt: float, slow_nt: float) -> Levels:
+    """Generous levels to start from: too much noise only blurs the first trajectory, and too little tears it."""
+    levels = {name: 2 * level for name, level in reading_levels(problem).items()} | dict.fromkeys(MAG_COLUMNS, white_nt)
+    levels |= {name: error.typical for name, error in SLOW_ERRORS.items()}
+    levels |= {"field_error_nt": max(100.0, slow_nt / 4), "bias_drift_nt": max(30.0, slow_nt), "time_jitter_s": 0.005}
+    return levels | dict(zip(RATE_WALKS, rate_walk.tolist(), strict=True)) | {ANGLE_WALK: _TYPICAL_ANGLE_WALK}
+
+
+def walk_shape(inertia_kg_m2: Array | None) -> Array:
+    """The same unknown torque turns a light axis more."""
+    if inertia_kg_m2 is None:
+        return np.ones(3)
+    moments = np.diag(inertia_kg_m2)
+    return moments.mean() / moments
+
+
+def motion_noise(levels: Levels, step_s: Array, dynamic: bool) -> Array:
+    """The attitude and rate block of Q, for a white angular acceleration about each axis."""
+    noise = np.zeros((len(step_s), MOTION, MOTION))
+    for i, name in enumerate(RATE_WALKS):
+        density = levels[name] ** 2
+        noise[:, i, i] = density * step_s**3 / 3 + (0 if dynamic else levels[ANGLE_WALK] ** 2 * step_s)
+        noise[:, i, RATE + i] = noise[:, RATE + i, i] = density * step_s**2 / 2
+        noise[:, RATE + i, RATE + i] = density * step_s
+    return noise
+
+
+def slow_processes(levels: Levels, step_s: Array, states: int) -> tuple[Array, Array]:
+    """The diagonals of F and Q for the slow errors."""
+    decay, noise = np.zeros((2, len(step_s), states))
+    for name, error in SLOW_ERRORS.items():
+        decay[:, error.states] = np.exp(-step_s / error.memory_s)[:, None]
+        noise[:, error.states] = (levels[name] ** 2 * -np.expm1(-2 * step_s / error.memory_s))[:, None]
+    return decay, noise
+
+
+def reading_variance(levels: Levels, channels: list[str], regime: Array, earthshine: Array) -> Array:
+    """R before outliers are weighted down."""
+    table = np.array([[levels.get(name + _SUFFIXES[each], math.inf) for each in range(REGIMES)] for name in channels])
+    variance = table[np.arange(len(channels)), regime] ** 2 + (_EARTHSHINE_SCATTER * earthshine) ** 2
+    return np.where(regime == UNUSED, math.inf, variance)
+
+
+def robust_weights(smoothed: Smoothed, model: LinearModel, variance: Array) -> Array:
+    """Each reading is judged against what all the others predict for it, so that a spike cannot vouch for itself."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        miss = smoothed.reading_score / smoothed.reading_information
+        prediction_variance = np.maximum(1 / smoothed.reading_information - model.variance, 0)
+        excess = miss**2 / (prediction_variance + variance) / _OUTLIER_SIGMAS**2
+        return np.where(excess > 1, np.maximum(excess**-2, 1e-12), 1.0)
+
+
+@dataclass
+class Tuner:
+    """Moves the levels to the peak. A level that keeps going the same way takes longer strides."""
+
+    problem: Problem
+    dynamic: bool
+    floors: Levels
+    strides: Levels = field(default_factory=dict)
+    last_moves: Levels = field(default_factory=dict)
+
+    def retune(
+        self, levels: Levels, model: LinearModel, smoothed: Smoothed, regime: Array, weights: Array, steady: Array
+    ) -> tuple[Levels, float]:
+        """New levels, and the largest move in units of how well that level is known. `steady` marks plain steps."""
+        evidence = self._readings(levels, model, smoothed, regime, weights)
+        evidence |= self._slow_errors(levels, model, smoothed, steady) | self._walks(levels, smoothed, steady)
+        tuned, largest = dict(levels), 0.0
+        for name, (seen, expected, floor) in evidence.items():
+            move = 0.5 * math.log(max(seen, 1e-12) / max(expected, 1e-12))
+            same_way = move * self.last_moves.get(name, 0.0) > 0
+            # Readings' levels land in one step; the others creep.
+            stride = min(self.strides.get(name, 1.0) * 1.6, 4.0) if same_way and name not in self._white else 1.0
+            self.strides[name], self.last_moves[name] = stride, move
+            tuned[name] = max(
+                levels[name] * math.exp(np.clip(stride * move, -1.2, 1.2)), floor, self.floors.get(name, 0)
+            )
+            made = abs(math.log(tuned[name] / levels[name]))
+            largest = max(largest, made / max(0.03, 0.5 / math.sqrt(max(expected, 1e-12))))
+        return tuned, largest
+
+    @property
+    def _white(self) -> Levels:
+        return reading_levels(self.problem)
+
+    def _readings(
+        self, levels: Levels, model: LinearModel, smoothed: Smoothed, regime: Array, weights: Array
+    ) -> dict[str, tuple[float, float, float]]:
+        evidence, guesses = {}, self._white
+        for number, channel in enumerate(self.problem.channels):
+            for each, suffix in _SUFFIXES.items():
+                rows = np.flatnonzero((regime[:, number] == each) & (weights[:, number] > 0.02))
+                if not len(rows):
+                    continue
+                name = channel + suffix
+                own = levels[name] ** 2 / weights[rows, number]
+                score = smoothed.reading_score[rows, number] * np.sqrt(own)
+                seen, expected = score @ score, own @ smoothed.reading_information[rows, number]
+                seen *= _persistence(score, rows)
+                # A few readings' worth of the first guess steadies a level that has little evidence.
+                evidence[name] = (seen + 2 * (guesses[name] / levels[name]) ** 2, expected + 2, 0.1 * guesses[name])
+        return evidence
+
+    def _slow_errors(
+        self, levels: Levels, model: LinearModel, smoothed: Smoothed, steady: Array
+    ) -> dict[str, tuple[float, float, float]]:
+        evidence = {}
+        information = np.einsum("kii->ki", smoothed.state_information)
+        for name, error in SLOW_ERRORS.items():
+            noise = model.state_noise[:, error.states]
+            if noise.size:
+                noise = np.where(noise <= levels[name] ** 2 * 1.001, noise, 0)  # not the room left for a jump
+                seen = np.sum(noise * smoothed.state_score[:, error.states] ** 2)
+                expected = np.sum(noise * information[:, error.states])
+                evidence[name] = (*_with_prior(seen, expected, levels[name] / error.typical), error.floor)
+        return evidence
+
+    def _walks(self, levels: Levels, smoothed: Smoothed, steady: Array) -> dict[str, tuple[float, float, float]]:
+        step_s = np.diff(self.problem.forcing.time_s, prepend=0.0)[steady]
+        score, information = (
+            smoothed.state_score[steady, :MOTION],
+            smoothed.state_information[:, :MOTION, :MOTION][steady],
+        )
+        silent = dict.fromkeys([*RATE_WALKS, ANGLE_WALK], 0.0)
+
+        def sums(name: str) -> tuple[float, float]:
+            noise = motion_noise(silent | {name: levels[name]}, step_s, self.dynamic)
+            return np.einsum("ki,ki", score, np.einsum("kij,kj->ki", noise, score)), np.vdot(noise, information)
+
+        inertia = self.problem.profile.body.inertia_kg_m2
+        relative = np.array([levels[name] for name in RATE_WALKS]) / walk_shape(
+            np.array(inertia) if self.dynamic else None
+        )
+        common = math.exp(np.log(relative).mean())
+        evidence = {}
+        for name, own in zip(RATE_WALKS, relative, strict=True):
+            # An axis with little evidence leans on the other two, and on the high side.
+            seen, expected = sums(name)
+            lean = 2 * common**2 / (common**2 + own**2)
+            evidence[name] = (seen + 2 * lean + 0.5, expected + 2 + 0.5 * (expected < 0.5), _LEAST_RATE_WALK)
+        if not self.dynamic:
+            ratio = levels[ANGLE_WALK] / _TYPICAL_ANGLE_WALK
+            evidence[ANGLE_WALK] = (*_with_prior(*sums(ANGLE_WALK), ratio), _LEAST_ANGLE_WALK)
+        return evidence
+
+
+def _with_prior(seen: float, expected: float, over_typical: float) -> tuple[float, float]:
+    """A half-Cauchy prior on a sigma. With no evidence the level is the typical one; it is never driven to zero."""
+    return seen + 1, expected + 2 * over_typical**2 / (1 + over_typical**2)
+
+
+def _persistence(scores: Array, rows: Array) -> float:
+    """How many neighbouring residuals are worth one independent one, from their lag-one correlation."""
+    neighbours = np.diff(rows) == 1
+    correlation = np.sum((scores[1:] * scores[:-1])[neighbours]) / max(scores @ scores, 1e-300)
+    correlation = float(np.clip(correlation, 0, 0.9))
+    return (1 + correlation) / (1 - correlation)

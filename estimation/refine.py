@@ -1,0 +1,163 @@
+"""The iterated filter and smoother: Gauss-Newton on the whole trajectory and the parameters together.
+
+Each round also weights outliers down, retunes the noise levels and looks for jumps.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.spatial.transform import Rotation
+
+from ..mission.parameters import TIME_OFFSET, Parameters
+from ..physics.vectors import Array
+from . import engine_numba
+from .jumps import make_room, revised_breaks
+from .linear import Engine, LinearModel, Settlement, Smoothed
+from .linearise import Linearisation, linearise
+from .measurement import UNUSED
+from .noise import Levels, Tuner, motion_noise, reading_variance, robust_weights, slow_processes
+from .problem import Problem
+from .state import GAP, MOTION, RATE, Trajectory
+
+_MOST_ROUNDS = 30
+_LARGEST_TURN_RAD = 0.4  # in one round
+_SETTLED_SIGMAS = 0.3
+
+
+@dataclass(frozen=True)
+class Fit:
+    problem: Problem
+    dynamic: bool
+    trajectory: Trajectory
+    parameters: Parameters
+    levels: Levels
+    motion_covariance: Array
+    filtered: Trajectory  # from the samples up to each one
+    filtered_variance: Array
+    residuals: Array  # NaN where a channel was not used
+    residual_sigmas: Array
+    regime: Array
+    unsettled: Array  # samples that the last round still moved by more than their sigma
+
+
+def refine(
+    problem: Problem,
+    trajectory: Trajectory,
+    start: Array,
+    prior: Parameters,
+    levels: Levels,
+    dynamic: bool,
+    *,
+    hold: bool = False,
+    engine: Engine = engine_numba.smooth,
+    progress: Callable[[int], None] = lambda _: None,
+) -> Fit:
+    """With `hold`, the parameters stay at `prior` and only widen the sigmas, and noise levels can only rise."""
+    free = problem.free_indices(prior, dynamic)
+    root = _cholesky(prior.covariance[np.ix_(free, free)])
+    theta = prior.mean.copy()
+    theta[free] = start[free]
+    tuner = Tuner(problem, dynamic, floors=levels if hold else {})
+    settlement = Settlement(np.zeros(len(free)), root, fitted=False)
+
+    def settle(normal: Array) -> Settlement:
+        nonlocal settlement
+        if not hold:
+            settlement = _posterior(normal, root, prior.mean[free] - theta[free])
+        return settlement
+
+    for number in range(1, _MOST_ROUNDS + 1):
+        progress(number)
+        problem = problem.at_offset(theta[TIME_OFFSET])
+        linear = linearise(problem, trajectory, theta, free, dynamic)
+        variance = reading_variance(levels, problem.channels, linear.regime, linear.earthshine)
+        model = _assemble(problem, trajectory, linear, levels, variance, dynamic)
+        smoothed = engine(model, settle)
+
+        sigmas = np.sqrt(np.abs(np.einsum("kii->ki", smoothed.motion_covariance[:, :RATE, :RATE])))
+        moved = np.linalg.norm(smoothed.correction[:, :RATE], axis=1) / np.linalg.norm(sigmas, axis=1)
+        tuned, retuning = tuner.retune(
+            levels, model, smoothed, linear.regime, trajectory.weights, trajectory.breaks == 0
+        )
+        breaks = (
+            revised_breaks(trajectory, linear, model, smoothed) if 1 < number < _MOST_ROUNDS - 4 else trajectory.breaks
+        )
+        settled = np.quantile(moved, 0.99) < _SETTLED_SIGMAS and retuning < 1 and (breaks == trajectory.breaks).all()
+
+        previous, trajectory = trajectory, _corrected(trajectory, smoothed.correction)
+        theta[free] += settlement.step
+        if (settled and number > 1) or number == _MOST_ROUNDS:
+            break
+        trajectory = replace(trajectory, breaks=breaks, weights=robust_weights(smoothed, model, variance))
+        levels = tuned
+        del linear, model, smoothed  # or two rounds' arrays are alive at once
+
+    return Fit(
+        problem=problem,
+        dynamic=dynamic,
+        trajectory=trajectory,
+        parameters=prior if hold else prior.updated(free, theta[free], settlement.root @ settlement.root.T),
+        levels=levels,
+        motion_covariance=smoothed.motion_covariance,
+        filtered=_corrected(previous, smoothed.filtered_correction, limit_rad=np.pi),
+        filtered_variance=smoothed.filtered_variance,
+        residuals=_residuals(model, smoothed, settlement, linear.regime),
+        residual_sigmas=np.sqrt(variance),
+        regime=linear.regime,
+        unsettled=~(moved < 1),
+    )
+
+
+def _assemble(
+    problem: Problem, trajectory: Trajectory, linear: Linearisation, levels: Levels, variance: Array, dynamic: bool
+) -> LinearModel:
+    step_s = np.diff(problem.forcing.time_s, prepend=-np.inf)
+    decay, state_noise = slow_processes(levels, step_s, problem.state_size)
+    states = trajectory.states[:, : problem.state_size]
+    offset = decay * np.roll(states, 1, axis=0) - states
+    offset[:, :MOTION] = linear.defect
+    step_s[trajectory.breaks & GAP > 0] = 0.0
+    model = LinearModel(
+        transition=linear.transition.copy(),
+        decay=decay,
+        offset=offset,
+        parameter_drive=linear.parameter_drive,
+        motion_noise=motion_noise(levels, step_s, dynamic),
+        state_noise=state_noise,
+        sensitivity=linear.sensitivity,
+        observations=linear.observations,
+        variance=variance / trajectory.weights,
+    )
+    make_room(model, trajectory, step_s)
+    return model
+
+
+def _posterior(normal: Array, prior_root: Array, to_prior: Array) -> Settlement:
+    """The parameters' Gauss-Newton step and covariance, solved in units of their prior sigmas."""
+    values, vectors = np.linalg.eigh(prior_root.T @ normal[1:, 1:] @ prior_root)
+    root = vectors / np.sqrt(1 + np.maximum(values, 0))
+    pull = solve_triangular(prior_root, to_prior, lower=True) - prior_root.T @ normal[1:, 0]
+    return Settlement(prior_root @ root @ (root.T @ pull), prior_root @ root, fitted=True)
+
+
+def _cholesky(covariance: Array) -> Array:
+    sigmas = np.sqrt(np.diag(covariance))
+    return sigmas[:, None] * np.linalg.cholesky(covariance / np.outer(sigmas, sigmas) + 1e-12 * np.eye(len(sigmas)))
+
+
+def _corrected(trajectory: Trajectory, correction: Array, limit_rad: float = _LARGEST_TURN_RAD) -> Trajectory:
+    turn_rad = np.linalg.norm(correction[:, :RATE], axis=1, keepdims=True)
+    correction = correction * limit_rad / np.maximum(turn_rad, limit_rad)
+    states = trajectory.states.copy()
+    states[:, RATE : correction.shape[1]] += correction[:, RATE:]
+    turned = Rotation.from_quat(trajectory.quaternions) * Rotation.from_rotvec(correction[:, :RATE])
+    return replace(trajectory, quaternions=np.ascontiguousarray(turned.as_quat()), states=states)
+
+
+def _residuals(model: LinearModel, smoothed: Smoothed, settlement: Settlement, regime: Array) -> Array:
+    left = model.observations @ np.r_[1.0, settlement.step] - np.einsum(
+        "kci,ki->kc", model.sensitivity, smoothed.correction
+    )
+    return np.where(regime == UNUSED, np.nan, left)
