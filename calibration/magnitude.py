@@ -1,6 +1,7 @@
 """The magnetometer's first guess: the bias and gain that give the field its known magnitude. It needs no attitude."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -10,12 +11,17 @@ from ..physics.vectors import Array
 
 _MOST_SAMPLES = 1500
 _MEMORY_S = 300.0  # residuals closer in time than this are not counted as independent
-_LEAST_MISFIT_NT = 150.0
+_TYPICAL_FIELD_NT, _FIELD_SPREAD_NT = 37_000.0, 10_000.0
 _RIVAL_COST = 12.0
 
 
 def fit_magnitude(
-    time_s: Array, raw_nt: Array, regressors: Array, magnitude_nt: Array, prior: Parameters
+    time_s: Array,
+    raw_nt: Array,
+    regressors: Array,
+    magnitude_nt: Array,
+    prior: Parameters,
+    least_misfit_nt: float = 150.0,
 ) -> list[Parameters]:
     """The likeliest fit, then any rival. A field that stays in one plane of the sensor fits its mirror image too.
 
@@ -50,7 +56,7 @@ def fit_magnitude(
         start[MAG_BIAS : MAG_BIAS + 3] = bias_nt
         z = np.clip(np.linalg.solve(root, (start - prior.mean)[free]), -30, 30)
         for _ in range(3):
-            scale_nt = max(1.4826 * np.median(np.abs(miss_nt(z))), _LEAST_MISFIT_NT)
+            scale_nt = max(1.4826 * np.median(np.abs(miss_nt(z))), least_misfit_nt)
             result = least_squares(terms, z, args=(scale_nt,), x_scale="jac", max_nfev=25, ftol=1e-5)
             z = result.x
         fits.append((result.cost + independent * math.log(scale_nt), z, result.jac.T @ result.jac))
@@ -64,6 +70,19 @@ def fit_magnitude(
         prior.updated(free, prior.mean[free] + root @ z, root @ np.linalg.inv(information) @ root.T)
         for z, information in kept[:2]
     ]
+
+
+def fit_without_orbit(time_s: Array, raw_nt: Array, regressors: Array, prior: Parameters) -> Parameters:
+    """The bias alone, against a field magnitude that is typical of low orbits. Good to a few microtesla in a tumble."""
+    bias = prior.indices("magnetometer.bias")
+    bias = bias[prior.sigmas[bias] > 0]
+    only_bias = np.zeros_like(prior.covariance)
+    only_bias[np.ix_(bias, bias)] = prior.covariance[np.ix_(bias, bias)]
+    magnitude_nt = np.full(len(time_s), _TYPICAL_FIELD_NT)
+    found = fit_magnitude(
+        time_s, raw_nt, regressors, magnitude_nt, replace(prior, covariance=only_bias), _FIELD_SPREAD_NT
+    )[0]
+    return prior.updated(bias, found.mean[bias], found.covariance[np.ix_(bias, bias)])
 
 
 def _starting_biases(raw_nt: Array, magnitude_nt: Array, prior_nt: Array) -> list[Array]:

@@ -61,7 +61,7 @@ REGIMES = 3
 DEGREE = math.pi / 180
 _EDGE_MARGIN_RAD = 2 * DEGREE
 _SUN_MARGIN_RAD = 6 * DEGREE
-_SURELY_DIRECT = 0.45  # of full scale: more than earthshine alone can give
+SURELY_DIRECT = 0.45  # of full scale: more than earthshine alone can give
 _RAMP_EDGE = 0.15  # a horizon crossing is close to a straight line between this share of its step and one less it
 _LEVEL_STRIDE = 5  # readings that show only a level add nothing to the attitude, and a few of them suffice
 
@@ -200,7 +200,7 @@ def _sun_sensor(
     rows.residual[channel], rows.regime[channel] = signal - full_scale * share, regime
     rows.earthshine[channel] = full_scale * albedo * white_ground
     if lost:
-        bound = full_scale * max(math.cos(usable_rad), _SURELY_DIRECT)
+        bound = full_scale * max(math.cos(usable_rad), SURELY_DIRECT)
         if signal < bound:
             rows.residual[channel] = min(bound - full_scale * share, 0.0)
             if rows.residual[channel] == 0.0:

@@ -30,7 +30,7 @@ class SlowError:
 
 
 SLOW_ERRORS = {
-    "field_error_nt": SlowError(slice(FIELD_ERROR, FIELD_ERROR + 3), 400.0, typical=100.0, floor=50.0),
+    "field_error_nt": SlowError(slice(FIELD_ERROR, FIELD_ERROR + 3), 400.0, typical=100.0, floor=40.0),
     "bias_drift_nt": SlowError(slice(BIAS_DRIFT, BIAS_DRIFT + 3), 10_000.0, typical=30.0, floor=5.0),
     "time_jitter_s": SlowError(slice(JITTER, JITTER + 1), 1e-9, typical=1e-3, floor=1e-5),
     "albedo_error": SlowError(slice(ALBEDO_ERROR, ALBEDO_ERROR + 3), 200.0, typical=0.08, floor=0.02),
@@ -39,10 +39,12 @@ SLOW_ERRORS = {
 RATE_WALKS = [f"rate_walk_{axis}_rad_s_1_5" for axis in "xyz"]
 ANGLE_WALK = "angle_walk_rad_s_0_5"
 _LEAST_RATE_WALK, _LEAST_ANGLE_WALK, _TYPICAL_ANGLE_WALK = 1e-9, 1e-6, 1e-4
-_EARTHSHINE_SCATTER = 0.04  # the share of reflected light that the albedo states cannot follow
+# The share of reflected light that the albedo states cannot follow, and how long that error lasts. Both are assumed.
+_EARTHSHINE_SCATTER, _EARTHSHINE_MEMORY_S = 0.05, 100.0
 _SUFFIXES = {DIRECT: "", AWAY: "_away", NIGHT: "_night"}
 _OUTLIER_SIGMAS = 3.5
 REJECTED_WEIGHT = 0.2
+OFF_COSINE = 0.04  # RMS residual over full scale
 
 
 def reading_levels(problem: Problem) -> Levels:
@@ -92,10 +94,13 @@ def slow_processes(levels: Levels, step_s: Array, states: int) -> tuple[Array, A
     return decay, noise
 
 
-def reading_variance(levels: Levels, channels: list[str], regime: Array, earthshine: Array) -> Array:
+def reading_variance(problem: Problem, levels: Levels, regime: Array, earthshine: Array) -> Array:
     """R before outliers are weighted down."""
+    channels, step_s = problem.channels, problem.typical_step_s
     table = np.array([[levels.get(name + _SUFFIXES[each], math.inf) for each in range(REGIMES)] for name in channels])
-    variance = table[np.arange(len(channels)), regime] ** 2 + (_EARTHSHINE_SCATTER * earthshine) ** 2
+    variance = table[np.arange(len(channels)), regime] ** 2
+    # A slow error does not average out, so all the readings within its memory together count as one.
+    variance += (_EARTHSHINE_SCATTER * earthshine) ** 2 * max(_EARTHSHINE_MEMORY_S / step_s, 1)
     return np.where(regime == UNUSED, math.inf, variance)
 
 
@@ -156,6 +161,10 @@ class Tuner:
                 score = smoothed.reading_score[rows, number] * np.sqrt(own)
                 seen, expected = score @ score, own @ smoothed.reading_information[rows, number]
                 seen *= _persistence(score, rows)
+                if sensor := self.problem.profile.sun_sensors.get(channel):
+                    # A sensor this far off its cosine is shaded or lit by the structure, the same way every turn.
+                    scatter = math.sqrt(np.mean(score**2 * own * weights[rows, number])) / sensor.full_scale
+                    seen *= min(max(scatter / OFF_COSINE, 1) ** 4, 100)
                 # A few readings' worth of the first guess steadies a level that has little evidence.
                 evidence[name] = (seen + 2 * (guesses[name] / levels[name]) ** 2, expected + 2, 0.1 * guesses[name])
         return evidence

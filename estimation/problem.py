@@ -78,6 +78,10 @@ class Problem:
         return GYRO_DRIFT if any(name.startswith("pd_") for name in self.present) else ALBEDO_ERROR
 
     @property
+    def typical_step_s(self) -> float:
+        return float(np.median(np.diff(self.forcing.time_s))) if len(self) > 1 else 1.0
+
+    @property
     def gaps(self) -> Array:
         """The samples that follow a gap, the first of all included."""
         return np.flatnonzero(np.diff(self.forcing.time_s, prepend=-np.inf) > LONGEST_STEP_S)

@@ -3,7 +3,6 @@
 Each round also weights outliers down, retunes the noise levels and looks for jumps.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -26,6 +25,10 @@ _LARGEST_TURN_RAD = 0.4  # in one round
 _SETTLED_SIGMAS = 0.3
 
 
+class Diverged(ArithmeticError):
+    """No motion explains the readings: the fit ran off to numbers that are not finite."""
+
+
 @dataclass(frozen=True)
 class Fit:
     problem: Problem
@@ -39,6 +42,7 @@ class Fit:
     residuals: Array  # NaN where a channel was not used
     residual_sigmas: Array
     regime: Array
+    rounds: int
     unsettled: Array  # samples that the last round still moved by more than their sigma
 
 
@@ -52,7 +56,6 @@ def refine(
     *,
     hold: bool = False,
     engine: Engine = engine_numba.smooth,
-    progress: Callable[[int], None] = lambda _: None,
 ) -> Fit:
     """With `hold`, the parameters stay at `prior` and only widen the sigmas, and noise levels can only rise."""
     free = problem.free_indices(prior, dynamic)
@@ -64,17 +67,20 @@ def refine(
 
     def settle(normal: Array) -> Settlement:
         nonlocal settlement
+        if not np.isfinite(normal).all():
+            raise Diverged
         if not hold:
             settlement = _posterior(normal, root, prior.mean[free] - theta[free])
         return settlement
 
     for number in range(1, _MOST_ROUNDS + 1):
-        progress(number)
         problem = problem.at_offset(theta[TIME_OFFSET])
         linear = linearise(problem, trajectory, theta, free, dynamic)
-        variance = reading_variance(levels, problem.channels, linear.regime, linear.earthshine)
+        variance = reading_variance(problem, levels, linear.regime, linear.earthshine)
         model = _assemble(problem, trajectory, linear, levels, variance, dynamic)
         smoothed = engine(model, settle)
+        if not all(np.isfinite(part).all() for part in smoothed):
+            raise Diverged
 
         sigmas = np.sqrt(np.abs(np.einsum("kii->ki", smoothed.motion_covariance[:, :RATE, :RATE])))
         moved = np.linalg.norm(smoothed.correction[:, :RATE], axis=1) / np.linalg.norm(sigmas, axis=1)
@@ -90,8 +96,10 @@ def refine(
         theta[free] += settlement.step
         if (settled and number > 1) or number == _MOST_ROUNDS:
             break
-        trajectory = replace(trajectory, breaks=breaks, weights=robust_weights(smoothed, model, variance))
-        levels = tuned
+        # Held levels are already tight, and the first round's errors of linearisation would pass for noise.
+        if not (hold and number == 1):
+            trajectory = replace(trajectory, breaks=breaks, weights=robust_weights(smoothed, model, variance))
+            levels = tuned
         del linear, model, smoothed  # or two rounds' arrays are alive at once
 
     return Fit(
@@ -106,6 +114,7 @@ def refine(
         residuals=_residuals(model, smoothed, settlement, linear.regime),
         residual_sigmas=np.sqrt(variance),
         regime=linear.regime,
+        rounds=number,
         unsettled=~(moved < 1),
     )
 

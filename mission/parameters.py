@@ -54,8 +54,6 @@ _FIXED_SIZES = {
 MOTION_PARAMETERS = MAG_BIAS  # those before it enter the equations of motion
 SCALE, DARK, TILT, PER_SUN_SENSOR = 0, 1, 2, 4
 
-_UPPER = ([0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2])
-
 
 @dataclass(frozen=True)
 class Parameters:
@@ -100,6 +98,10 @@ def symmetric(six: Array) -> Array:
     return np.asarray(six)[np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])]
 
 
+def upper_triangle(matrix: Array) -> Array:
+    return matrix[[0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]]
+
+
 def corrected_field_nt(raw_nt: Array, regressors: Array, theta: Array) -> Array:
     """The field in sensor axes, from raw = gain . field + bias + coefficients . regressors."""
     coefficients = theta[len(theta) - 3 * regressors.shape[1] :].reshape(-1, 3)
@@ -130,12 +132,12 @@ def prior_parameters(profile: Profile) -> Parameters:
     priors: Prior = {name: (np.zeros(size), 0) for name, size in _FIXED_SIZES.items()}
     priors["time.offset_s"] = (0, profile.time.offset_sigma_s)
     priors["magnetometer.bias_nt"] = (magnetometer.bias_nt, magnetometer.bias_sigma_nt)
-    priors["magnetometer.gain"] = (np.eye(3)[_UPPER], [magnetometer.gain_sigma] * 3 + [skew] * 3)
+    priors["magnetometer.gain"] = (upper_triangle(np.eye(3)), [magnetometer.gain_sigma] * 3 + [skew] * 3)
     priors |= _body_priors(profile) | _optical_priors(profile)
     if profile.gyro:
         priors["gyro.bias_deg_s"] = (profile.gyro.bias_deg_s, profile.gyro.bias_sigma_deg_s)
-        priors["gyro.scale_error"] = (np.zeros(3), 0.01)
-        priors["gyro.turn_deg"] = (np.zeros(3), 1.0)
+        priors["gyro.scale_error"] = (np.zeros(3), profile.gyro.scale_sigma)
+        priors["gyro.turn_deg"] = (np.zeros(3), profile.gyro.alignment_sigma_deg)
     for column, (_, sigma) in regressor_columns(profile).items():
         priors[f"magnetometer.nt_per_{column}"] = (np.zeros(3), sigma)
 
@@ -160,8 +162,8 @@ def _body_priors(profile: Profile) -> Prior:
             dipole_sigma if body.dipole_sigma_a_m2 is None else body.dipole_sigma_a_m2,
         ),
         "body.inertia_kg_m2": (
-            inertia[_UPPER],
-            body.inertia_sigma_percent / 100 * np.outer(moments, moments)[_UPPER] ** 0.5,
+            upper_triangle(inertia),
+            body.inertia_sigma_percent / 100 * upper_triangle(np.outer(moments, moments)) ** 0.5,
         ),
         "body.drag_moment_n_m": (np.zeros(3), 1e-6 * moments.mean() ** 0.6),
     }

@@ -54,6 +54,8 @@ class Gyro(Table):
     noise_deg_s: PositiveFloat = 0.1
     bias_deg_s: Triple = (0, 0, 0)
     bias_sigma_deg_s: NonNegativeFloat = 5.0
+    scale_sigma: NonNegativeFloat = 0.01
+    alignment_sigma_deg: NonNegativeFloat = 0.5
     saturation_deg_s: PositiveFloat | None = None
 
 

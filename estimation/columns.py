@@ -1,0 +1,108 @@
+"""The columns of the attitude table."""
+
+import numpy as np
+import pandas as pd
+
+from ..physics.rotations import continuous_sign
+from ..physics.vectors import Array, dot_rows, unit_rows
+from . import rates
+from .field_vector import field_body_nt
+from .problem import LONGEST_STEP_S
+from .refine import Fit
+from .state import BIAS_DRIFT, RATE
+from .sun_vector import sun_body
+from .triad import triad, triad_covariance_rad2
+
+Columns = dict[str, Array]
+
+_VECTORS = (
+    "rate_{}_deg_s sigma_{}_deg rate_sigma_{}_deg_s filter_rate_{}_deg_s filter_sigma_{}_deg triad_sigma_{}_deg "
+    "triad_rate_{}_deg_s triad_exact_rate_{}_deg_s bhur_rate_{}_deg_s bhur_chord_rate_{}_deg_s field_body_{}_nt "
+    "bias_{}_nt mag_residual_{}_nt igrf_gcrs_{}_nt sun_gcrs_{} position_gcrs_{}_km velocity_gcrs_{}_km_s"
+).split()
+
+
+def named(pattern: str, values: Array) -> Columns:
+    return {pattern.format(axis): column for axis, column in zip("xyzw", values.T, strict=False)}
+
+
+def blank_table(times: pd.Series) -> pd.DataFrame:
+    """Every column, with no estimate."""
+    vectors = [pattern.format(axis) for pattern in _VECTORS for axis in "xyz"]
+    quaternions = [f"{method}q_{axis}" for method in ("", "filter_", "triad_") for axis in "xyzw"]
+    names = [*quaternions[:4], *vectors[:6], "quality", "arc", *quaternions[4:], *vectors[6:]]
+    table = pd.DataFrame(np.nan, index=range(len(times)), columns=[*names, "spin_rate_deg_s", "sunlit"])
+    table.insert(0, "time", times.reset_index(drop=True))
+    return table.assign(quality="none")
+
+
+def field_columns(time_s: Array, field_nt: Array) -> Columns:
+    """What the magnetometer gives alone. Its rates pass over samples with no reading, but not over gaps."""
+    rows = np.flatnonzero(np.isfinite(field_nt).all(axis=1))
+    found = np.full((len(time_s), 7), np.nan)
+    if len(rows) > 1:
+        methods = (rates.bhur_rates_rad_s, rates.chord_corrected_rates_rad_s, rates.spin_rate_rad_s)
+        found[rows] = np.degrees(np.column_stack([method(time_s[rows], field_nt[rows]) for method in methods]))
+        found[rows[1:][_too_far_apart(time_s[rows])]] = np.nan
+    columns = named("bhur_rate_{}_deg_s", found[:, :3]) | named("bhur_chord_rate_{}_deg_s", found[:, 3:6])
+    return columns | named("field_body_{}_nt", field_nt) | {"spin_rate_deg_s": found[:, 6]}
+
+
+def estimate_columns(fit: Fit, sigmas_rad: Array) -> Columns:
+    """What the smoother and the filter give."""
+    rate_variance = np.einsum("kii->ki", fit.motion_covariance)[:, RATE:]
+    return (
+        named("q_{}", fit.trajectory.quaternions)
+        | named("rate_{}_deg_s", np.degrees(fit.trajectory.rates_rad_s))
+        | named("sigma_{}_deg", np.degrees(sigmas_rad))
+        | named("rate_sigma_{}_deg_s", np.degrees(np.sqrt(np.abs(rate_variance))))
+        | named("filter_q_{}", fit.filtered.quaternions)
+        | named("filter_rate_{}_deg_s", np.degrees(fit.filtered.rates_rad_s))
+        | named("filter_sigma_{}_deg", np.degrees(np.sqrt(np.abs(fit.filtered_variance[:, :RATE]))))
+        | named("mag_residual_{}_nt", fit.residuals[:, :3])
+    )
+
+
+def local_columns(fit: Fit, field_nt: Array) -> Columns:
+    """TRIAD and its rates, and the references, which need only one or two samples and the calibration."""
+    problem = fit.problem
+    time_s, field_gcrs_nt = problem.forcing.time_s, problem.forcing.field_gcrs_nt
+    sun, sun_sigma_rad = sun_body(problem, fit.parameters, field_nt)
+    quaternions = triad(field_nt, sun, field_gcrs_nt, problem.sensing.sun_gcrs)
+    magnitude_nt = np.sqrt(dot_rows(field_gcrs_nt, field_gcrs_nt))
+    field_sigma_nt = np.hypot(fit.residual_sigmas[:, :3].max(axis=1), fit.levels["field_error_nt"])
+    field_sigma_nt[np.isinf(field_sigma_nt)] = np.nan
+    covariance = triad_covariance_rad2(unit_rows(field_nt), sun, field_sigma_nt / magnitude_nt, sun_sigma_rad)
+    columns = named("triad_q_{}", quaternions)
+    columns |= named("triad_sigma_{}_deg", np.degrees(np.sqrt(np.einsum("kii->ki", covariance))))
+    for name, method in (("triad", rates.difference_rates_rad_s), ("triad_exact", rates.rotation_vector_rates_rad_s)):
+        found = np.degrees(method(time_s, quaternions))
+        found[:-1][_too_far_apart(time_s)] = np.nan
+        columns |= named(name + "_rate_{}_deg_s", found)
+    bias_nt = fit.parameters["magnetometer.bias_nt"] + fit.trajectory.states[:, BIAS_DRIFT : BIAS_DRIFT + 3]
+    sunlit = problem.environment.sunlit(time_s + problem.forcing.offset_s)
+    return (
+        columns
+        | named("bias_{}_nt", bias_nt)
+        | named("igrf_gcrs_{}_nt", field_gcrs_nt)
+        | named("sun_gcrs_{}", problem.sensing.sun_gcrs)
+        | named("position_gcrs_{}_km", problem.forcing.position_gcrs_km)
+        | named("velocity_gcrs_{}_km_s", problem.forcing.velocity_gcrs_km_s)
+        | {"sunlit": sunlit}
+    )
+
+
+def calibrated_field_nt(fit: Fit) -> Array:
+    return field_body_nt(fit.problem, fit.parameters.mean, fit.trajectory.states[:, BIAS_DRIFT : BIAS_DRIFT + 3])
+
+
+def make_signs_continuous(table: pd.DataFrame) -> None:
+    for method in ("", "filter_", "triad_"):
+        names = [f"{method}q_{axis}" for axis in "xyzw"]
+        table[names] = continuous_sign(table[names].to_numpy(dtype=float))
+
+
+def _too_far_apart(time_s: Array) -> Array:
+    """Over a dropout, the turn between two samples is no longer small."""
+    steps_s = np.diff(time_s)
+    return steps_s > min(2.5 * np.median(steps_s), LONGEST_STEP_S) if len(steps_s) else steps_s > 0

@@ -1,0 +1,157 @@
+"""Whether an estimate can be believed. A sigma is only as true as the model, so the model is checked too."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from scipy.spatial.transform import Rotation
+
+from ..mission.parameters import symmetric
+from ..physics.vectors import Array, unit_rows
+from .field_vector import field_body_nt, magnitude_miss_nt, robust_sigma
+from .measurement import DIRECT, SURELY_DIRECT
+from .noise import OFF_COSINE, REJECTED_WEIGHT, motion_noise
+from .problem import ECLIPSE, SUNLIT
+from .refine import Fit
+from .state import GAP, RATE, runs_from
+
+GOOD_SIGMA_DEG = 3.0  # of the whole rotation angle
+_FEWEST_FOR_ANY, _FEWEST_FOR_GOOD = 4, 20  # field readings in an arc
+_LARGEST_TURN_DEG, _LARGEST_SURPRISE_DEG = 120.0, 6.0  # from one sample to the next
+_LARGEST_FIELD_ERROR_NT, _LARGEST_DRIFT_NT, _LARGEST_GAIN_ERROR = 700.0, 5000.0, 0.3
+_WINDOW = 21
+_UNKNOWN_RAD = 1.0
+
+# Why samples are weak. Each is finished by a count of the samples.
+CAUSES = {
+    "too_fast": "the spin is too fast for its sampling: the turn between samples is too large or too erratic to follow",
+    "wrong_orbit": "the readings do not fit this orbit: check the orbit file, the clock and the magnetometer's unit",
+    "sun_disagrees": "the sun sensors and the magnetometer disagree: check their mounting, the orbit and the clock",
+    "ambiguous": "the turn about the field is ambiguous: more than one attitude history fits",
+    "misfit": "the readings do not fit the estimated motion",
+    "short": "the arc is too short to check",
+    "uncertain": f"the attitude is poorly observed: its sigma is over {GOOD_SIGMA_DEG:g} deg",
+}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    estimated: Array
+    doubts: dict[str, Array]  # by cause
+    sigmas_rad: Array
+
+    @property
+    def quality(self) -> Array:
+        weak = np.any(list(self.doubts.values()), axis=0)
+        return np.select([~self.estimated, weak], ["none", "weak"], "good")
+
+
+def judge(fit: Fit) -> Verdict:
+    problem, trajectory = fit.problem, fit.trajectory
+    has_field = np.isfinite(fit.residuals[:, :3]).sum(axis=1) >= 2
+    in_run, in_arc = np.zeros((2, len(problem)))
+    for counts, runs in ((in_run, runs_from(problem.gaps, len(problem))), (in_arc, trajectory.arcs())):
+        for run in runs:
+            counts[run] = has_field[run].sum()
+    variances = np.einsum("kii->ki", fit.motion_covariance)[:, :RATE]
+    variances = np.where(variances > 0, variances, _UNKNOWN_RAD**2)
+    total_deg = np.degrees(np.sqrt(variances.sum(axis=1)))
+    everywhere = np.ones(len(problem), dtype=bool)
+    doubts = {
+        "too_fast": _too_fast(fit),
+        "wrong_orbit": everywhere & _wrong_orbit(fit),
+        "sun_disagrees": everywhere & _sun_disagrees(fit),
+        "ambiguous": _ambiguous(fit, total_deg),
+        "misfit": _misfit(fit),
+        "short": in_arc < _FEWEST_FOR_GOOD,
+        "uncertain": total_deg > GOOD_SIGMA_DEG,
+    }
+
+    # A linear sigma says too little once it is large, and nothing about a rival solution or a wrong model.
+    variances = variances * (1 + (total_deg[:, None] / 8) ** 2)
+    field = unit_rows(Rotation.from_quat(trajectory.quaternions).inv().apply(problem.forcing.field_gcrs_nt))
+    variances += (doubts["ambiguous"] | doubts["too_fast"] | doubts["sun_disagrees"])[:, None] * (
+        _UNKNOWN_RAD * field
+    ) ** 2
+    variances += doubts["wrong_orbit"][:, None] * (_UNKNOWN_RAD / 2) ** 2
+    return Verdict(in_run >= _FEWEST_FOR_ANY, doubts, np.minimum(np.sqrt(variances), math.pi / 2))
+
+
+def off_cosine(fit: Fit) -> dict[str, bool]:
+    """For each sun sensor that faced the Sun, whether its readings miss the fitted cosine."""
+    verdicts = {}
+    for channel, (name, sensor) in enumerate(fit.problem.profile.sun_sensors.items(), 3):
+        residuals = fit.residuals[fit.regime[:, channel] == DIRECT, channel]
+        if len(residuals) >= _FEWEST_FOR_GOOD:
+            scale = fit.parameters[f"{name}.full_scale"][0]
+            tilt_deg = np.linalg.norm(fit.parameters[f"{name}.tilt_deg"])
+            verdicts[name] = bool(
+                np.quantile(np.abs(residuals), 0.8) > 2 * OFF_COSINE * scale
+                or scale < 0.3 * sensor.full_scale
+                or tilt_deg > 5 + 3 * sensor.normal_sigma_deg
+            )
+    return verdicts
+
+
+def _too_fast(fit: Fit) -> Array:
+    step_s = fit.problem.typical_step_s
+    turn_deg = np.degrees(np.linalg.norm(fit.trajectory.rates_rad_s, axis=1)) * step_s
+    surprise_deg = math.degrees(
+        np.trace(motion_noise(fit.levels, np.array([step_s]), fit.dynamic)[0, :RATE, :RATE]) ** 0.5
+    )
+    return maximum_filter1d(turn_deg > _LARGEST_TURN_DEG, _WINDOW) | (surprise_deg > _LARGEST_SURPRISE_DEG)
+
+
+def _wrong_orbit(fit: Fit) -> bool:
+    problem, levels = fit.problem, fit.levels
+    gain_error = np.abs(np.linalg.eigvalsh(symmetric(fit.parameters["magnetometer.gain"])) - 1).max()
+    miss_nt = magnitude_miss_nt(problem, field_body_nt(problem, fit.parameters.mean))
+    miss_nt = miss_nt[np.isfinite(miss_nt)]
+    typical_nt = np.median(np.linalg.norm(problem.forcing.field_gcrs_nt, axis=1))
+    bright = _brightest(fit) > SURELY_DIRECT
+    return bool(
+        levels["field_error_nt"] > _LARGEST_FIELD_ERROR_NT
+        or levels["bias_drift_nt"] > _LARGEST_DRIFT_NT
+        or gain_error > _LARGEST_GAIN_ERROR
+        or (len(miss_nt) and robust_sigma(miss_nt) > 0.15 * typical_nt)
+        or np.sum(bright & (problem.sensing.light == ECLIPSE)) > 5 + 0.03 * bright.sum()
+    )
+
+
+def _brightest(fit: Fit) -> Array:
+    """Each sample's largest sun sensor reading, as a share of full scale."""
+    sensors = fit.problem.profile.sun_sensors.values()
+    readings = fit.problem.sensing.readings[:, 3 : 3 + len(sensors)]
+    shares = (readings - [sensor.dark for sensor in sensors]) / [sensor.full_scale for sensor in sensors]
+    return np.nan_to_num(shares).max(axis=1, initial=0)
+
+
+def _sun_disagrees(fit: Fit) -> bool:
+    verdicts = list(off_cosine(fit).values())
+    return len(verdicts) > 1 and sum(verdicts) > len(verdicts) / 2
+
+
+def _ambiguous(fit: Fit, total_deg: Array) -> Array:
+    """The search left a rival; or the attitude is so loose that a turn about the field may have slipped."""
+    return fit.trajectory.ambiguous | (total_deg > 15)
+
+
+def _misfit(fit: Fit) -> Array:
+    """Runs of rejected or large residuals. Lone spikes are no cause for doubt."""
+    problem, used = fit.problem, np.isfinite(fit.residuals)
+    with np.errstate(invalid="ignore"):
+        bad = used & ((fit.trajectory.weights < REJECTED_WEIGHT) | (np.abs(fit.residuals) > 3 * fit.residual_sigmas))
+    # A sun sensor that stays dark where it should be lit, or the reverse, counts if most of those in use say so.
+    sun = slice(3, 3 + problem.sensing.sun_sensors)
+    sun_used = used[:, sun].any(axis=1) & (problem.sensing.light == SUNLIT)
+    sun_bad = sun_used & (bad[:, sun].sum(axis=1) >= 2)
+    doubtful = fit.unsettled.copy()
+    for wrong, counted in ((bad[:, :3].any(axis=1), used[:, :3].any(axis=1)), (sun_bad, sun_used)):
+        rows = np.flatnonzero(counted)
+        if len(rows):
+            share = uniform_filter1d(wrong[rows].astype(float), _WINDOW)
+            doubtful |= (np.interp(np.arange(len(problem)), rows, share) > 0.6) & (counted | (wrong is not sun_bad))
+    # Jumps in quick succession mean that the filter is chasing a motion that it cannot follow.
+    jumps = (fit.trajectory.breaks > 0) & (fit.trajectory.breaks & GAP == 0)
+    return doubtful | (np.convolve(jumps, np.ones(3 * _WINDOW), "full")[3 * _WINDOW // 2 :][: len(problem)] >= 4)

@@ -1,0 +1,87 @@
+"""Result files: Parquet and JSON, each with a format version."""
+
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ..mission.errors import InputError, read_bytes
+
+FORMAT_VERSION = 1
+TELEMETRY, CALIBRATION, ATTITUDE = "telemetry.parquet", "calibration.json", "attitude.parquet"
+SUMMARY, REPORT = "summary.json", "report.html"
+
+TELEMETRY_NOTES = {
+    "content": "telemetry",
+    "time": "UTC",
+    "readings": "sensor axes, uncalibrated; null where a sensor has no reading",
+}
+ATTITUDE_NOTES = {
+    "content": "attitude",
+    "time": "UTC",
+    "quaternion": "scalar-last (x, y, z, w), takes body vectors to GCRS, sign continuous in time",
+    "rates": "body axes, relative to GCRS, deg/s",
+    "sigmas": "1-sigma errors about the body axes",
+    "quality": "good, weak (poorly observed or ambiguous) or none (no estimate; values are null)",
+}
+
+
+def write_table(path: Path, table: pd.DataFrame, notes: dict[str, str]) -> None:
+    arrow = pa.Table.from_pandas(table, preserve_index=False)
+    metadata = {**arrow.schema.metadata, "format_version": str(FORMAT_VERSION), **notes}
+    text_columns = [field.name for field in arrow.schema if not pa.types.is_primitive(field.type)]
+    pq.write_table(arrow.replace_schema_metadata(metadata), path, use_dictionary=text_columns)
+
+
+def table_notes(path: Path) -> dict[str, str]:
+    """The metadata of a Parquet file, and nothing for any other file."""
+    try:
+        metadata = pq.read_schema(path).metadata or {}
+    except (OSError, pa.ArrowException):
+        return {}
+    return {key.decode(errors="replace"): value.decode(errors="replace") for key, value in metadata.items()}
+
+
+def read_table(path: Path) -> pd.DataFrame:
+    _check_version(path, table_notes(path).get("format_version", FORMAT_VERSION))
+    try:
+        return pq.read_table(pa.BufferReader(read_bytes(path))).to_pandas()
+    except (OSError, pa.ArrowException) as error:
+        raise InputError(path, f"not a whole Parquet file: {error}") from error
+
+
+def write_json(path: Path, document: dict[str, Any]) -> None:
+    path.write_text(json.dumps(plain(document), indent=1, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    try:
+        document = json.loads(read_bytes(path))
+    except (ValueError, RecursionError) as error:
+        raise InputError(path, f"not valid JSON: {error}") from error
+    if not isinstance(document, dict) or "format_version" not in document:
+        raise InputError(path, "not a file that attpipe wrote: it has no format_version")
+    _check_version(path, document["format_version"])
+    return document
+
+
+def plain(value: Any) -> Any:
+    """With numpy's numbers as Python's, and null for what is not finite, as JSON needs."""
+    if isinstance(value, dict):
+        return {key: plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [plain(each) for each in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _check_version(path: Path, version: Any) -> None:
+    if str(version) != str(FORMAT_VERSION):
+        raise InputError(
+            path, f"has format version {version}, but this attpipe reads {FORMAT_VERSION}; upgrade attpipe"
+        )
