@@ -82,7 +82,7 @@ def fit_cosine(angle_deg: Array, readings: Array) -> CosineFit:
         scale = float(np.linalg.norm(solution))
         ahead = order[count : count + 3]
         off = np.abs(signal[ahead] - design[ahead] @ solution[:, 0]) > max(3.5 * noise[0], 0.01 * scale)
-        if not len(ahead) or off_deg[ahead[0]] > 90 or (off[0] and off.sum() >= min(2, len(ahead))):
+        if not len(ahead) or off_deg[ahead[0]] > 90 or off.all():
             break
         count += 1
     limit_deg = float(off_deg[order[count - 1]])

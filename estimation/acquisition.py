@@ -15,17 +15,17 @@ from ..mission.parameters import GYRO_BIAS, INERTIA, ROD_COERCIVITY, TIME_OFFSET
 from ..physics.vectors import Array, unit_rows
 from .field_vector import FieldMisfit, field_body_nt, field_misfit, magnitude_spikes
 from .noise import reading_levels, walk_shape
-from .problem import Problem
+from .problem import SUNLIT, Problem
 from .state import ATTITUDE_JUMP, BIAS_DRIFT, GAP, MOTION, RATE, RATE_JUMP, STATES, Trajectory, runs_from
 from .tracker import Hypothesis, Setup, Tracker
 
-FEWEST_SAMPLES = 5
 _TURNS = 8  # guesses at the turn about the field
 _DYNAMIC_WALKS = (5e-6, 1e-4, 3e-3)  # rad/s^1.5
 _CONSTANT_WALKS = (1e-7, 2e-6, 3e-5, 4e-4, 5e-3, 6e-2)
 _FIRST_STAGE = 12  # samples; each stage doubles the last
 _SURVIVORS = (32, 20, 12, 8, 6, 4)  # of each family, after each stage
 _WINDOW_S, _WINDOW_SAMPLES = 2500.0, (40, 800)
+_FORGETFUL_WALK, _SHORT_WINDOW = 2e-4, 90
 _HOPELESS, _RIVAL = 40.0, 8.0  # log-likelihood behind the best
 _SAME_RAD = math.radians(10)
 
@@ -80,8 +80,14 @@ class _Search:
     def follow(self, first: int, stop: int, models: Sequence[bool]) -> tuple[Hypothesis, int]:
         """Write the likeliest path from `first` on. Returns its hypothesis, and where it ends or was lost."""
         start, ambiguous = self._compete(first, stop, models)
-        forward = start.copy()
-        self.tracker.advance(forward, self._window_end(first, stop), from_rest=True)
+        forward, window_end = start.copy(), self._window_end(first, stop)
+        if forgetful := self._forgetful(start):
+            # It cannot carry the turn about the field through an eclipse, so the search begins again at sunrise.
+            light = self.problem.sensing.light[first:stop]
+            sunrises = first + 1 + np.flatnonzero((light[1:] == SUNLIT) & (light[:-1] != SUNLIT))
+            stop = int(min([stop, *sunrises[sunrises >= first + _FIRST_STAGE]]))
+            window_end = min(window_end, first + _SHORT_WINDOW, stop - 1)
+        self.tracker.advance(forward, window_end, from_rest=True)
         if not forward.lost:
             # The first samples were filtered before the guess had settled, so they are done again from this end.
             backward = forward.copy()
@@ -91,11 +97,17 @@ class _Search:
             if backward.lost:
                 for part, old in zip(self._written, kept, strict=True):
                     part[first : forward.sample + 1] = old
-            self.tracker.advance(forward, stop - 1)
+            self.tracker.advance(forward, stop - 1, watch_sun=forgetful)
         if forward.lost:
             stop = min(max(forward.sample - 12, first + _FIRST_STAGE), stop)
         self.path.ambiguous[first:stop] = ambiguous
         return (forward if np.isfinite(forward.values).all() else start), stop
+
+    def _forgetful(self, hypothesis: Hypothesis) -> bool:
+        """Whether it leans on the sun sensors, because its motion model says little."""
+        present = self.problem.present
+        has_sun = any(name in present for name in self.problem.profile.sun_sensors)
+        return has_sun and self.problem.sensing.gyro_channel < 0 and hypothesis.setup.rate_walk.min() > _FORGETFUL_WALK
 
     @property
     def _written(self) -> tuple[Array, ...]:
@@ -121,11 +133,11 @@ class _Search:
                 return max((pair for family in families for pair in family), key=lambda pair: pair[0].sample)[1], True
             families = sorted(filter(None, alive), key=lambda family: family[0][0].cost)
             # A tight model may lead early and fail later, so no family is dropped before the window's end.
-            if last >= window_end:
+            if last >= window_end or (last >= first + _SHORT_WINDOW and self._forgetful(families[0][0][0])):
                 best = families[0][0][0]
                 rivals = [pair for family in families for pair in family if pair[0].cost < best.cost + _RIVAL]
                 ambiguous = len(_distinct(rivals, 2)) > 1
-                if not ambiguous or last == stop - 1:
+                if not ambiguous or last == stop - 1 or self._forgetful(best):
                     return families[0][0][1], ambiguous
                 families = [family for family in families if family[0][0].cost < best.cost + _HOPELESS]
             stage += 1
@@ -230,4 +242,5 @@ def _merged(a: Hypothesis, b: Hypothesis) -> bool:
     if abs(a.quaternion @ b.quaternion) < math.cos(_SAME_RAD / 2):
         return False
     difference = a.values[RATE:MOTION] - b.values[RATE:MOTION]
-    return bool(difference @ difference < 9 * np.trace((a.covariance + b.covariance)[RATE:MOTION, RATE:MOTION]) + 1e-8)
+    variance = sum(np.trace(each.covariance[RATE:MOTION, RATE:MOTION]) for each in (a, b))
+    return bool(difference @ difference < 9 * variance + 1e-8)

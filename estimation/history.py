@@ -85,14 +85,15 @@ def estimate_history(
 
 def _record(history: History, fit: Fit, first: int, kept: slice) -> None:
     """Copy the middle of a block into the history."""
-    verdict = judge(fit)
     field_nt = columns.calibrated_field_nt(fit)
     rejected = (fit.trajectory.weights < REJECTED_WEIGHT) & np.isfinite(fit.residuals)
     field_nt[rejected[:, :3].any(axis=1)] = np.nan
+    local = columns.local_columns(fit, field_nt)
+    verdict = judge(fit, np.column_stack([local[f"triad_q_{axis}"] for axis in "xyzw"]))
     opens_arc = (fit.trajectory.breaks & (GAP | ATTITUDE_JUMP) > 0).astype(float)
     estimates = columns.estimate_columns(fit, verdict.sigmas_rad) | {"arc": opens_arc}
     found = {name: np.where(verdict.estimated, values, np.nan) for name, values in estimates.items()}
-    found |= columns.field_columns(fit.problem.forcing.time_s, field_nt) | columns.local_columns(fit, field_nt)
+    found |= columns.field_columns(fit.problem.forcing.time_s, field_nt) | local
     rows = slice(first + kept.start, first + kept.stop - 1)  # .loc includes its end
     history.table.loc[rows, list(found)] = np.column_stack([values[kept] for values in found.values()])
     history.table.loc[rows, "quality"] = verdict.quality[kept]

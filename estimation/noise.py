@@ -85,6 +85,11 @@ def motion_noise(levels: Levels, step_s: Array, dynamic: bool) -> Array:
     return noise
 
 
+def memory_s(levels: Levels) -> float:
+    """How long the motion model alone holds the attitude to about 10 deg."""
+    return (3 * math.radians(10) ** 2 / max(levels[name] for name in RATE_WALKS) ** 2) ** (1 / 3)
+
+
 def slow_processes(levels: Levels, step_s: Array, states: int) -> tuple[Array, Array]:
     """The diagonals of F and Q for the slow errors."""
     decay, noise = np.zeros((2, len(step_s), states))

@@ -8,25 +8,27 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.spatial.transform import Rotation
 
 from ..mission.parameters import symmetric
-from ..physics.vectors import Array, unit_rows
+from ..physics.vectors import Array, dot_rows, unit_rows
 from .field_vector import field_body_nt, magnitude_miss_nt, robust_sigma
 from .measurement import DIRECT, SURELY_DIRECT
-from .noise import OFF_COSINE, REJECTED_WEIGHT, motion_noise
+from .noise import OFF_COSINE, REJECTED_WEIGHT, memory_s, motion_noise
 from .problem import ECLIPSE, SUNLIT
 from .refine import Fit
-from .state import GAP, RATE, runs_from
+from .state import ATTITUDE_JUMP, GAP, RATE, runs_from
 
 GOOD_SIGMA_DEG = 3.0  # of the whole rotation angle
 _FEWEST_FOR_ANY, _FEWEST_FOR_GOOD = 4, 20  # field readings in an arc
-_LARGEST_TURN_DEG, _LARGEST_SURPRISE_DEG = 120.0, 6.0  # from one sample to the next
-_LARGEST_FIELD_ERROR_NT, _LARGEST_DRIFT_NT, _LARGEST_GAIN_ERROR = 700.0, 5000.0, 0.3
+_LARGEST_TURN_DEG, _LARGEST_SURPRISE_DEG = 150.0, 6.0  # from one sample to the next
+_LARGEST_FIELD_ERROR_NT, _LARGEST_DRIFT_NT, _LARGEST_GAIN_ERROR = 500.0, 5000.0, 0.3
+_ORDINARY_FIELD_ERROR_NT = 150.0
 _WINDOW = 21
 _UNKNOWN_RAD = 1.0
 
 # Why samples are weak. Each is finished by a count of the samples.
 CAUSES = {
     "too_fast": "the spin is too fast for its sampling: the turn between samples is too large or too erratic to follow",
-    "wrong_orbit": "the readings do not fit this orbit: check the orbit file, the clock and the magnetometer's unit",
+    "wrong_orbit": "the readings do not fit this orbit: check the orbit file, the clock, the magnetometer's unit, "
+    "and for on-board fields that the profile does not name",
     "sun_disagrees": "the sun sensors and the magnetometer disagree: check their mounting, the orbit and the clock",
     "ambiguous": "the turn about the field is ambiguous: more than one attitude history fits",
     "misfit": "the readings do not fit the estimated motion",
@@ -47,7 +49,7 @@ class Verdict:
         return np.select([~self.estimated, weak], ["none", "weak"], "good")
 
 
-def judge(fit: Fit) -> Verdict:
+def judge(fit: Fit, triad_quaternions: Array) -> Verdict:
     problem, trajectory = fit.problem, fit.trajectory
     has_field = np.isfinite(fit.residuals[:, :3]).sum(axis=1) >= 2
     in_run, in_arc = np.zeros((2, len(problem)))
@@ -62,7 +64,7 @@ def judge(fit: Fit) -> Verdict:
         "too_fast": _too_fast(fit),
         "wrong_orbit": everywhere & _wrong_orbit(fit),
         "sun_disagrees": everywhere & _sun_disagrees(fit),
-        "ambiguous": _ambiguous(fit, total_deg),
+        "ambiguous": _ambiguous(fit, total_deg, triad_quaternions),
         "misfit": _misfit(fit),
         "short": in_arc < _FEWEST_FOR_GOOD,
         "uncertain": total_deg > GOOD_SIGMA_DEG,
@@ -100,7 +102,19 @@ def _too_fast(fit: Fit) -> Array:
     surprise_deg = math.degrees(
         np.trace(motion_noise(fit.levels, np.array([step_s]), fit.dynamic)[0, :RATE, :RATE]) ** 0.5
     )
-    return maximum_filter1d(turn_deg > _LARGEST_TURN_DEG, _WINDOW) | (surprise_deg > _LARGEST_SURPRISE_DEG)
+    if fit.problem.sensing.gyro_channel >= 0:
+        return np.full(len(turn_deg), surprise_deg > _LARGEST_SURPRISE_DEG)
+    everywhere = surprise_deg > _LARGEST_SURPRISE_DEG or _aliased(fit, step_s)
+    return maximum_filter1d(turn_deg > _LARGEST_TURN_DEG, _WINDOW) | everywhere
+
+
+def _aliased(fit: Fit, step_s: float) -> bool:
+    """Even sampling cannot tell a spin from one a whole turn a sample faster. An odd step can: it shows a jump."""
+    path, steps = fit.trajectory, np.diff(fit.problem.forcing.time_s, prepend=np.nan) / step_s
+    odd = (np.abs(steps - np.round(steps)) > 0.05) & (path.breaks & GAP == 0)
+    jumped = maximum_filter1d((path.breaks & ATTITUDE_JUMP > 0) & (path.breaks & GAP == 0), 3)
+    turning = np.linalg.norm(path.rates_rad_s, axis=1) * step_s > math.radians(10)
+    return bool(np.sum(odd & jumped & turning) > 0.3 * odd.sum())
 
 
 def _wrong_orbit(fit: Fit) -> bool:
@@ -110,8 +124,10 @@ def _wrong_orbit(fit: Fit) -> bool:
     miss_nt = miss_nt[np.isfinite(miss_nt)]
     typical_nt = np.median(np.linalg.norm(problem.forcing.field_gcrs_nt, axis=1))
     bright = _brightest(fit) > SURELY_DIRECT
+    # A true clock offset explains the field. One that only stands in for a wrong orbit plane does not.
+    far_off = abs(fit.parameters["time.offset_s"][0]) > 3.5 * problem.profile.time.offset_sigma_s > 0
     return bool(
-        levels["field_error_nt"] > _LARGEST_FIELD_ERROR_NT
+        levels["field_error_nt"] > (_ORDINARY_FIELD_ERROR_NT if far_off else _LARGEST_FIELD_ERROR_NT)
         or levels["bias_drift_nt"] > _LARGEST_DRIFT_NT
         or gain_error > _LARGEST_GAIN_ERROR
         or (len(miss_nt) and robust_sigma(miss_nt) > 0.15 * typical_nt)
@@ -132,9 +148,26 @@ def _sun_disagrees(fit: Fit) -> bool:
     return len(verdicts) > 1 and sum(verdicts) > len(verdicts) / 2
 
 
-def _ambiguous(fit: Fit, total_deg: Array) -> Array:
-    """The search left a rival; or the attitude is so loose that a turn about the field may have slipped."""
-    return fit.trajectory.ambiguous | (total_deg > 15)
+def _ambiguous(fit: Fit, total_deg: Array, triad_quaternions: Array) -> Array:
+    """The search left a rival, or the attitude is so loose that the turn about the field may have slipped.
+
+    One sun sensor, or a horizon crossing, allows two turns. A loose motion model can slide from one to the other with
+    a small sigma throughout, so it is believed only near a TRIAD attitude that agrees with it.
+    """
+    unvouched = fit.needs_optics.copy()
+    if unvouched.any():
+        time_s, reach_s = fit.problem.forcing.time_s, memory_s(fit.levels) / 3
+        agreement = np.abs(dot_rows(triad_quaternions, fit.trajectory.quaternions))
+        agrees, disagrees = agreement > math.cos(math.radians(10) / 2), agreement < math.cos(math.radians(20) / 2)
+        for arc in fit.trajectory.arcs():
+            times = time_s[arc]
+            near = [_count_near(times, times[kind[arc]], reach_s) for kind in (agrees, disagrees)]
+            unvouched[arc] &= near[0] <= 4 * near[1]
+    return fit.trajectory.ambiguous | (total_deg > 15) | unvouched
+
+
+def _count_near(time_s: Array, events_s: Array, reach_s: float) -> Array:
+    return np.searchsorted(events_s, time_s + reach_s, side="right") - np.searchsorted(events_s, time_s - reach_s)
 
 
 def _misfit(fit: Fit) -> Array:

@@ -16,13 +16,14 @@ from .jumps import make_room, revised_breaks
 from .linear import Engine, LinearModel, Settlement, Smoothed
 from .linearise import Linearisation, linearise
 from .measurement import UNUSED
-from .noise import Levels, Tuner, motion_noise, reading_variance, robust_weights, slow_processes
+from .noise import Levels, Tuner, memory_s, motion_noise, reading_variance, robust_weights, slow_processes
 from .problem import Problem
 from .state import GAP, MOTION, RATE, Trajectory
 
 _MOST_ROUNDS = 30
 _LARGEST_TURN_RAD = 0.4  # in one round
 _SETTLED_SIGMAS = 0.3
+_LONG_MEMORY_S, _LOST_DEG = 1500.0, 8.0
 
 
 class Diverged(ArithmeticError):
@@ -42,6 +43,7 @@ class Fit:
     residuals: Array  # NaN where a channel was not used
     residual_sigmas: Array
     regime: Array
+    needs_optics: Array  # samples whose turn about the field would be lost without the optical sensors
     rounds: int
     unsettled: Array  # samples that the last round still moved by more than their sigma
 
@@ -78,7 +80,8 @@ def refine(
         linear = linearise(problem, trajectory, theta, free, dynamic)
         variance = reading_variance(problem, levels, linear.regime, linear.earthshine)
         model = _assemble(problem, trajectory, linear, levels, variance, dynamic)
-        smoothed = engine(model, settle)
+        with np.errstate(over="ignore", invalid="ignore"):
+            smoothed = engine(model, settle)
         if not all(np.isfinite(part).all() for part in smoothed):
             raise Diverged
 
@@ -114,6 +117,7 @@ def refine(
         residuals=_residuals(model, smoothed, settlement, linear.regime),
         residual_sigmas=np.sqrt(variance),
         regime=linear.regime,
+        needs_optics=_needs_optics(problem, model, settlement, levels) if hold else np.zeros(len(problem), bool),
         rounds=number,
         unsettled=~(moved < 1),
     )
@@ -141,6 +145,16 @@ def _assemble(
     )
     make_room(model, trajectory, step_s)
     return model
+
+
+def _needs_optics(problem: Problem, model: LinearModel, settlement: Settlement, levels: Levels) -> Array:
+    optical = slice(3, 3 + len(problem.sensing.frames))
+    if memory_s(levels) > _LONG_MEMORY_S or not np.isfinite(model.variance[:, optical]).any():
+        return np.zeros(len(problem), dtype=bool)
+    variance = model.variance.copy()
+    variance[:, optical] = np.inf
+    covariance = engine_numba.smooth(model._replace(variance=variance), lambda _: settlement).motion_covariance
+    return ~(np.abs(np.einsum("kii->k", covariance[:, :RATE, :RATE])) < np.radians(_LOST_DEG) ** 2)
 
 
 def _posterior(normal: Array, prior_root: Array, to_prior: Array) -> Settlement:

@@ -23,7 +23,7 @@ _GATE = 16.0  # squared sigmas past which a reading is trusted less and less
 _MISSES_TO_WIDEN = 4
 _WIDENING_RAD, _WIDENING_COST = 0.3, 15.0
 _PATIENCE = 50.0  # each widening uses 20 of it and each good sample gives 1 back
-_LOST_SIGMA_RAD = 1.0
+_SUN_MISSES = 8.0
 
 
 class Setup(NamedTuple):
@@ -60,8 +60,11 @@ class Tracker:
         self._scratch = (rod_memory(problem.forcing), np.zeros((MOTION, COLUMNS)), workspace())
         self._products = np.zeros((MOTION, STATES + parameters))
 
-    def advance(self, hypothesis: Hypothesis, last: int, from_rest: bool = False) -> None:
-        """Filter, forwards or backwards, up to sample `last` or until lost. `from_rest` takes in its own sample first."""
+    def advance(self, hypothesis: Hypothesis, last: int, from_rest: bool = False, watch_sun: bool = False) -> None:
+        """Filter, forwards or backwards, up to sample `last` or until lost.
+
+        `from_rest` takes in its own sample first. With `watch_sun`, sun sensors that keep disagreeing mean lost.
+        """
         path = self.trajectory
         hypothesis.sample, cost, hypothesis.strain, hypothesis.lost = _run(
             self.problem.forcing,
@@ -70,6 +73,7 @@ class Tracker:
             int(hypothesis.sample),
             int(last),
             from_rest,
+            bool(watch_sun),
             hypothesis.strain,
             hypothesis.quaternion,
             hypothesis.values,
@@ -93,6 +97,7 @@ def _run(
     first: int,
     last: int,
     from_rest: bool,
+    watch_sun: bool,
     strain: float,
     quaternion: Array,
     values: Array,
@@ -109,7 +114,7 @@ def _run(
 ) -> tuple[int, float, float, bool]:
     q, state, theta = quaternion_at(quaternion, 0), values[:STATES], values[STATES:]
     way = 1 if last >= first else -1
-    cost, misses, lost = 0.0, 0, False
+    cost, misses, sun_misses, lost = 0.0, 0, 0.0, False
     k = first - way if from_rest else first
     while k != last and not lost:
         k += way
@@ -124,6 +129,9 @@ def _run(
             _predict(setup, transition, step_s, p, products)
             breaks[max(k, k - way)] = 0
         measure(forcing, sensing, k, q, state, theta, way != 0, rows)
+        if watch_sun:
+            missed = _sun_misfit(setup, rows, sensing.sun_sensors) > 9
+            sun_misses = sun_misses + 1 if missed else max(sun_misses - 0.25, 0.0)
         q, sample_cost, field_misfit = _correct(setup, rows, q, values, p, products[0], products[1], weights[k])
         cost += sample_cost
 
@@ -137,7 +145,7 @@ def _run(
             _widen(p, norm(vector_at(state, RATE)), abs(step_s))
             cost, misses, strain = cost + _WIDENING_COST, 0, strain + 20
         too_fast = norm(vector_at(state, RATE)) * min(abs(step_s), 1.0) > 20
-        lost = strain > _PATIENCE or too_fast or not math.isfinite(cost + q[3])
+        lost = strain > _PATIENCE or sun_misses > _SUN_MISSES or too_fast or not math.isfinite(cost + q[3])
         if not lost:
             quaternions[k, 0], quaternions[k, 1], quaternions[k, 2], quaternions[k, 3] = q
             put(states[k], RATE, vector_at(state, RATE))
@@ -213,6 +221,15 @@ def _correct(
     for i in range(RATE, size):
         values[slots[i]] += error[i]
     return turned(q, vector_at(error, ATTITUDE)), cost, field_misfit
+
+
+@leaf
+def _sun_misfit(setup: Setup, rows: Rows, sun_sensors: int) -> float:
+    total = 0.0
+    for channel in range(3, 3 + sun_sensors):
+        if rows.regime[channel] != UNUSED:
+            total += (rows.residual[channel] / setup.sigmas[channel]) ** 2
+    return total
 
 
 @leaf
