@@ -8,6 +8,7 @@ from pydantic import PositiveInt
 
 from .body import Body
 from .errors import InputError
+from .frames import Frame
 from .schema import Table, locate, read_toml, validate
 from .sensors import DEG_S_PER, NANOTESLA_PER, Coils, Gyro, HorizonSensor, Magnetometer, SunSensor
 from .sources import OrbitSource, Time
@@ -39,6 +40,7 @@ class Profile(Table):
     uv: SunSensor | None = None
     ir: HorizonSensor | None = None
     coils: Coils | None = None
+    frame: Frame | None = None
 
     @property
     def sun_sensors(self) -> dict[str, SunSensor]:
