@@ -22,6 +22,7 @@ from ..physics.torques import (
     magnetic_torque_n_m,
     rod_dipole_a_m2,
     rod_drive_a_m,
+    rod_lag_a_m,
 )
 from ..physics.vectors import (
     AXES,
@@ -163,16 +164,15 @@ def _accelerate(
     heading = to_body(q, unit(velocity_gcrs))
     drag_moment = vector_at(theta, DRAG_MOMENT)
 
-    # Rods: the magnetisation sticks until the drive has moved a coercivity away from it, and then slides along.
     induced, per_coercivity = ZERO, ZERO
     per_field = (ZERO, ZERO, ZERO)
     for rod in range(len(rods)):
         axis, strength = row_of(rods, rod), rods[rod, 3]
         drive, coercivity = rod_drive_a_m(axis, field_t), max(theta[ROD_COERCIVITY], 0.0) * rods[rod, 4]
-        stuck_lag = 0.0 if math.isnan(memory[rod, 0]) else drive - memory[rod, 0]
-        lag, slid = min(max(stuck_lag, -coercivity), coercivity), memory[rod, 1]
-        if abs(stuck_lag) >= coercivity:
-            slid = math.copysign(1.0, stuck_lag)
+        lag = 0.0 if math.isnan(memory[rod, 0]) else rod_lag_a_m(drive, memory[rod, 0], coercivity)
+        slid = memory[rod, 1]
+        if abs(lag) >= coercivity:  # only a rod that is sliding answers to a change of the field
+            slid = math.copysign(1.0, lag)
             slope = theta[ROD_STRENGTH] * strength * rod_drive_a_m(axis, axis)
             per_field = (
                 add_scaled(per_field[0], slope * axis[0], axis),

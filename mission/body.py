@@ -1,9 +1,23 @@
 """The profile's [body]: mass properties, magnet and rods. All of it is a prior that flight data may move."""
 
+from typing import Annotated
+
 import numpy as np
-from pydantic import NonNegativeFloat, PositiveFloat, field_validator
+from pydantic import AfterValidator, NonNegativeFloat, PositiveFloat
 
 from .schema import Direction, Square, Table, Triple
+
+
+def _physical(inertia: Square) -> Square:
+    matrix = np.array(inertia)
+    if np.abs(matrix - matrix.T).max() > 1e-6 * np.abs(matrix).max():
+        raise ValueError("an inertia tensor must be symmetric")
+    if np.linalg.eigvalsh(matrix)[0] <= 0:
+        raise ValueError("the principal moments of inertia must be positive")
+    return inertia
+
+
+Inertia = Annotated[Square, AfterValidator(_physical)]
 
 
 class Rod(Table):
@@ -14,20 +28,9 @@ class Rod(Table):
 
 
 class Body(Table):
-    inertia_kg_m2: Square | None = None
+    inertia_kg_m2: Inertia | None = None
     inertia_sigma_percent: NonNegativeFloat = 3.0
     dipole_a_m2: Triple = (0, 0, 0)
     dipole_sigma_a_m2: NonNegativeFloat | None = None
     rods: tuple[Rod, ...] = ()
     rods_sigma_percent: NonNegativeFloat = 30.0
-
-    @field_validator("inertia_kg_m2")
-    @classmethod
-    def _physical(cls, inertia: Square | None) -> Square | None:
-        if inertia is not None:
-            matrix = np.array(inertia)
-            if np.abs(matrix - matrix.T).max() > 1e-6 * np.abs(matrix).max():
-                raise ValueError("an inertia tensor must be symmetric")
-            if np.linalg.eigvalsh(matrix)[0] <= 0:
-                raise ValueError("the principal moments of inertia must be positive")
-        return inertia

@@ -76,6 +76,8 @@ def validate(table: type[AnyTable], content: dict[str, Any], source: str | Path)
 
 def _describe(table: type[BaseModel], problem: Any) -> str:
     location = problem["loc"]
+    if problem["type"] == "union_tag_invalid":
+        return f"'{location[0]}': '{problem['ctx']['tag']}' is not one of {problem['ctx']['expected_tags']}"
     key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
     if problem["type"] == "extra_forbidden":
         nearest = difflib.get_close_matches(str(location[-1]).lower(), _keys_at(table, location[:-1]), n=1, cutoff=0)

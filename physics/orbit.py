@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 from sgp4.api import SGP4_ERRORS, Satrec
 from skyfield.sgp4lib import TEME
 
 from .timescale import DAY_NS, UNIX_EPOCH_JD, iso, skyfield_time
-from .vectors import Array
+from .vectors import Array, unit_rows
 
 EARTH_MU_KM3_S2 = 398_600.4418
 EARTH_RADIUS_KM = 6378.137
@@ -60,6 +61,12 @@ class ElementHistory:
                 )
         position_km, velocity_km_s = np.einsum("jin,snj->sni", TEME.rotation_at(skyfield_time(time_ns)), state_teme)
         return position_km, velocity_km_s
+
+
+def orbital_frame(position_gcrs_km: Array, velocity_gcrs_km_s: Array) -> Rotation:
+    """Orbital axes to GCRS: Z to nadir, Y against the orbit's normal, X forward."""
+    z, y = unit_rows(-position_gcrs_km), unit_rows(np.cross(velocity_gcrs_km_s, position_gcrs_km))
+    return Rotation.from_matrix(np.stack([np.cross(y, z), y, z], axis=-1))
 
 
 def epoch_ns(elements: Satrec) -> int:

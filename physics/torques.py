@@ -18,9 +18,22 @@ def gravity_gradient_torque_n_m(inertia_kg_m2: Matrix, zenith: Vector, radius_km
 
 
 @leaf
+def drag_torque_n_m(wind_m_s: Vector, density_kg_m3: float, areas_m2: Vector, centre_of_pressure_m: Vector) -> Vector:
+    """On a box with these areas across its axes, at a drag coefficient of 2.2. The wind is the air's velocity."""
+    flow_m3_s = abs(wind_m_s[0]) * areas_m2[0] + abs(wind_m_s[1]) * areas_m2[1] + abs(wind_m_s[2]) * areas_m2[2]
+    return cross(centre_of_pressure_m, scale(0.5 * 2.2 * density_kg_m3 * flow_m3_s, wind_m_s))
+
+
+@leaf
 def rod_drive_a_m(axis: Vector, field_t: Vector) -> float:
     """The field strength H along a rod."""
     return dot(axis, field_t) / MU_0
+
+
+@leaf
+def rod_lag_a_m(drive_a_m: float, stuck_at_a_m: float, coercivity_a_m: float) -> float:
+    """The magnetisation sticks until the drive has moved a coercivity away from it, and then slides along."""
+    return min(max(drive_a_m - stuck_at_a_m, -coercivity_a_m), coercivity_a_m)
 
 
 @leaf

@@ -19,6 +19,7 @@ from .inputs import Pass, describe_file
 from .stages import Prepared, span_of
 
 _LIBRARIES = ("attpipe", "numpy", "scipy", "pandas", "numba", "skyfield", "sgp4", "ppigrf", "filterpy")
+_NO_FIT = "too few usable field readings, or no motion fits them, as when the spin is too fast for its sampling"
 _MOST_LISTED = 5
 _SURPRISING_SIGMAS = 6.0
 
@@ -72,11 +73,7 @@ def _warnings(source: Pass, prepared: Prepared, calibration: Calibration, histor
         found.append("with no orbit there is no attitude; the Bhur rates rest on a rough bias")
     elif missing := int((table["quality"] == "none").sum()):
         outside = len(table) - (prepared.covered.stop - prepared.covered.start)
-        cause = (
-            f"{outside:,} lie outside the orbit's span"
-            if outside
-            else "too few usable magnetometer readings, or no fit"
-        )
+        cause = f"{outside:,} lie outside the orbit's span" if outside else _NO_FIT
         found.append(f"{missing:,} samples have no attitude: {cause}")
     if prepared.environment and to_ns(table["time"])[-1] > IGRF_SPAN_NS[1]:
         found.append("IGRF-14 ends in 2030; its last coefficients are used, and grow worse by about 100 nT a year")

@@ -1,1 +1,19 @@
 """Control laws, one module each."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from .gyrodine import GyrodineControl
+from .interface import Command, Passive, Situation
+from .rate_feedback import RateFeedback
+from .rate_free import RateFree
+from .relay import Relay
+from .slew import Slew
+from .triad_feedback import TriadFeedback
+
+BundledLaw = Annotated[
+    Passive | RateFeedback | TriadFeedback | RateFree | Relay | GyrodineControl | Slew, Field(discriminator="name")
+]
+
+__all__ = ["BundledLaw", "Command", "Passive", "Situation"]

@@ -1,0 +1,54 @@
+"""The `attpipe` command. Exit status: 0 done, 1 failed, 2 wrong usage, 3 partly done."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from ..mission.errors import InputError
+from .commands import bench, passes, scoring, simulate
+from .console import complain
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (
+    passes.process,
+    passes.ingest,
+    passes.calibrate,
+    passes.estimate,
+    simulate.simulate,
+    scoring.validate,
+    scoring.compare,
+    bench.bench,
+):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        typer.echo(f"attpipe {version('attpipe')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """A small satellite's attitude history from its downlinked telemetry.
+
+    Example, on simulated data: attpipe simulate tns0-tumbling --out sim && attpipe process sim/pass.bin
+    """
+
+
+def main() -> None:
+    # The matrices are small: extra BLAS threads only spin, and slow down other jobs on the machine.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app()
+    except InputError as error:
+        complain("error", str(error))
+        sys.exit(1)

@@ -1,0 +1,81 @@
+"""The true body of one run, drawn about the scenario's."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..physics.gyrodines import GIMBAL_AXES
+from ..physics.vectors import Array, Vector
+from .dynamics import FRICTION_RATE_RAD_S, Plant
+from .scenario import Scenario
+
+
+def random_symmetric(diagonal: float, off_diagonal: float, rng: np.random.Generator) -> Array:
+    upper = np.triu(off_diagonal * rng.normal(size=(3, 3)), 1)
+    return np.diag(diagonal * rng.normal(size=3)) + upper + upper.T
+
+
+def draw_plant(scenario: Scenario, rng: np.random.Generator) -> tuple[Plant, dict[str, Any]]:
+    """The plant, and its drawn values for truth.json."""
+    body, scatter, gyrodines = scenario.body, scenario.scatter, scenario.actuators.gyrodines
+    inertia = np.array(scenario.inertia_kg_m2, float)
+    moments = np.diag(inertia)
+    inertia += random_symmetric(scatter.inertia, scatter.inertia / 2, rng) * np.sqrt(np.outer(moments, moments))
+    dipole = np.array(scenario.mission.body.dipole_a_m2)
+    dipole = dipole + scatter.dipole * np.linalg.norm(dipole) * rng.normal(size=3)
+    strength = math.exp(scatter.rods * rng.normal())
+    rods = [
+        (*rod.axis, strength * rod.apparent_permeability * rod.volume_m3, rod.coercivity_a_m)
+        for rod in scenario.mission.body.rods
+    ]
+    centre = scatter.centre_of_pressure_m * rng.normal(size=3) + (body.drag.centre_of_pressure_m if body.drag else 0)
+
+    # Each moving part: its own mass, its coupling to the body, its damping and its stiffness.
+    parts: list[tuple[float, Any, float, float]] = []
+    step_s = scenario.step_s
+    if gyrodines:
+        gimbal = gyrodines.gimbal_inertia_kg_m2
+        parts += [
+            (gimbal, gimbal * np.array(axis), each, 0)
+            for axis, each in zip(GIMBAL_AXES, gyrodines.damping_n_m_s, strict=True)
+        ]
+        nutation_rad_s = gyrodines.rotor_momentum_n_m_s / math.sqrt(gimbal * moments.min())
+        sticking_n_m_s = max(gyrodines.damping_n_m_s) + gyrodines.friction_n_m / FRICTION_RATE_RAD_S
+        step_s = min(step_s, 0.1 / nutation_rad_s, 2 * gimbal / max(sticking_n_m_s, 1e-9))
+    for panel in body.panels:
+        own, frequency = panel.mass_kg_m2, panel.frequency_rad_s
+        parts.append((own, panel.coupling_kg_m2, own * panel.decrement / math.pi * frequency, own * frequency**2))
+        step_s = min(step_s, 0.2 / frequency)
+    couplings = np.array([part[1] for part in parts], float).reshape(-1, 3)
+    mass = np.block([[inertia, couplings.T], [couplings, np.diag([float(part[0]) for part in parts])]])
+    if np.linalg.eigvalsh(mass)[0] <= 0:
+        raise ValueError("the body's mass matrix is not positive: lower the panels' coupling or scatter.inertia")
+    free = np.arange(2 if body.planar else 0, len(mass))
+    inverse = np.zeros_like(mass)
+    inverse[np.ix_(free, free)] = np.linalg.inv(mass[np.ix_(free, free)])
+
+    plant = Plant(
+        mass=np.ascontiguousarray(mass),
+        inverse_mass=inverse,
+        dipole_a_m2=_vector(dipole),
+        rods=np.array(rods, float).reshape(-1, 5),
+        gravity_gradient=body.gravity_gradient,
+        areas_m2=_vector(body.drag.areas_m2 if body.drag else np.zeros(3)),
+        centre_of_pressure_m=_vector(centre),
+        rotor_n_m_s=float(gyrodines.rotor_momentum_n_m_s if gyrodines else 0),
+        friction_n_m=float(gyrodines.friction_n_m if gyrodines else 0),
+        damping=np.array([0, 0, 0, *(part[2] for part in parts)], float),
+        stiffness=np.array([0, 0, 0, *(part[3] for part in parts)], float),
+        step_s=float(step_s),
+    )
+    return plant, {
+        "inertia_kg_m2": inertia,
+        "dipole_a_m2": dipole,
+        "rod_strength": strength,
+        "centre_of_pressure_m": centre,
+    }
+
+
+def _vector(values: Any) -> Vector:
+    return (float(values[0]), float(values[1]), float(values[2]))

@@ -1,0 +1,163 @@
+"""A scenario: what is flown, and how the truth departs from the profile that the estimator is given."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AwareDatetime, Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
+
+from ..mission.body import Inertia
+from ..mission.profile import Profile
+from ..mission.schema import Table, Triple, locate, read_toml, validate
+from .faults import Fault
+from .laws import BundledLaw, Passive
+
+MOST_SAMPLES, LONGEST_S = 2_000_000, 30 * 86_400
+
+
+class OrbitPlan(Table):
+    """Two-line elements, or Keplerian ones taken as SGP4's mean elements at the start. An angle left out is drawn."""
+
+    tle: tuple[str, str] | None = None
+    altitude_km: Annotated[float, Field(ge=200, le=5000)] = 400.0
+    eccentricity: Annotated[float, Field(ge=0, lt=0.5)] = 0.0005
+    inclination_deg: Annotated[float, Field(ge=0, le=180)] = 51.64
+    node_deg: float | None = None
+    perigee_deg: float = 0.0
+    mean_anomaly_deg: float | None = None
+
+
+class FieldPlan(Table):
+    model: Literal["igrf", "dipole", "uniform"] = "igrf"
+    dipole_equator_nt: PositiveFloat = 29_400.0  # on the ground
+    uniform_gcrs_nt: Triple = (50_000, 0, 0)
+    unmodelled_nt: NonNegativeFloat = 40.0
+
+
+class Drag(Table):
+    areas_m2: Triple
+    density_kg_m3: PositiveFloat = 2e-12
+    centre_of_pressure_m: Triple = (0, 0, 0)
+
+
+class Panel(Table):
+    """One bending mode."""
+
+    mass_kg_m2: PositiveFloat
+    frequency_rad_s: Annotated[float, Field(gt=0, le=50)]
+    decrement: NonNegativeFloat
+    coupling_kg_m2: Triple
+
+
+class BodyPlan(Table):
+    """Magnet and rods are the profile's, and so is the inertia unless it is given here."""
+
+    inertia_kg_m2: Inertia | None = None
+    gravity_gradient: bool = True
+    planar: bool = False  # held as on a test stand, free only about Z
+    drag: Drag | None = None
+    panels: tuple[Panel, ...] = ()
+
+
+class Gyrodines(Table):
+    """Three, in the Star layout."""
+
+    rotor_momentum_n_m_s: PositiveFloat
+    gimbal_inertia_kg_m2: PositiveFloat
+    damping_n_m_s: Triple
+    friction_n_m: NonNegativeFloat = 0.0
+    max_torque_n_m: PositiveFloat = 1.0
+
+
+class Actuators(Table):
+    max_dipole_a_m2: NonNegativeFloat = 0.0
+    max_torque_n_m: NonNegativeFloat = 0.0  # ideal wheels, whose own momentum is left out
+    gyrodines: Gyrodines | None = None
+
+
+class Start(Table):
+    """The body starts along `frame`, then turned by `turn_deg`. A single number for the rate has its direction drawn."""
+
+    frame: Literal["random", "gcrs", "orbital", "field", "sun"] = "random"
+    turn_deg: Triple = (0, 0, 0)
+    rate_deg_s: Triple | NonNegativeFloat = (0, 0, 0)
+    gimbals_deg: Triple = (0, 0, 0)
+
+
+class Scatter(Table):
+    """Sigmas of the truth about the profile; all are assumed. The bias is drawn from the profile's own prior."""
+
+    gain: NonNegativeFloat = 0.015
+    non_orthogonality_deg: NonNegativeFloat = 0.7
+    coil_field_nt_per_a_m2: NonNegativeFloat = 2000.0
+    regressor_field_nt: NonNegativeFloat = 800.0
+    optical_scale: NonNegativeFloat = 0.05
+    optical_direction_deg: NonNegativeFloat = 1.2
+    gyro_bias_deg_s: NonNegativeFloat = 0.05
+    dipole: NonNegativeFloat = 0.02
+    rods: NonNegativeFloat = 0.15
+    inertia: NonNegativeFloat = 0.01
+    centre_of_pressure_m: NonNegativeFloat = 0.008
+
+
+class Scenario(Table):
+    description: str = ""
+    start_time: AwareDatetime
+    duration_s: Annotated[float, Field(gt=0, le=LONGEST_S)]
+    sample_s: Annotated[float, Field(ge=0.001)]
+    step_s: Annotated[float, Field(ge=0.001)] = 0.5  # the longest integration step
+    magnetometers: Literal[1, 2] = 1
+    mission: Profile
+    orbit: OrbitPlan = OrbitPlan()
+    field: FieldPlan = FieldPlan()
+    body: BodyPlan = BodyPlan()
+    actuators: Actuators = Actuators()
+    start: Start = Start()
+    scatter: Scatter = Scatter()
+    law: BundledLaw = Passive()
+    faults: tuple[Fault, ...] = ()
+
+    @property
+    def inertia_kg_m2(self) -> Any:
+        return self.body.inertia_kg_m2 or self.mission.body.inertia_kg_m2
+
+    @field_validator("mission", mode="before")
+    @classmethod
+    def _based_on_a_profile(cls, mission: Any, info: Any) -> Any:
+        """A profile's name or file, or a table. With `like`, the table's keys replace those of that profile."""
+        mission = {"like": mission} if isinstance(mission, str) else mission
+        if not isinstance(mission, dict) or "like" not in mission:
+            return mission
+        beside = info.context["folder"] / str(mission["like"])
+        base = read_toml(locate(beside if beside.is_file() else str(mission["like"]), "profiles"))
+        own = {key: value for key, value in mission.items() if key != "like"}
+        # Under another name it is another satellite, with a catalogue number of its own.
+        return {key: value for key, value in base.items() if key != "norad_id" or "name" not in own} | own
+
+    @model_validator(mode="after")
+    def _can_be_flown(self) -> Self:
+        if self.inertia_kg_m2 is None:
+            raise ValueError("there is no inertia: give body.inertia_kg_m2, here or in the mission")
+        if not 1 <= self.duration_s / self.sample_s <= MOST_SAMPLES:
+            raise ValueError(f"duration_s over sample_s must be from 1 to {MOST_SAMPLES:,} samples")
+        if not 1958 <= self.start_time.year <= 2050:
+            raise ValueError("start_time must be from 1958 to 2050")
+        if self.law.needs and not getattr(self.actuators, self.law.needs):
+            raise ValueError(f"the law '{self.law.name}' needs actuators.{self.law.needs}")
+        sources = [channel.source for channel in self.mission.channels]
+        for column in {getattr(fault, "column", None) for fault in self.faults}.difference([None, *sources]):
+            raise ValueError(f"a fault names the column '{column}', but the mission's are {', '.join(sources)}")
+        return self
+
+
+def load_scenario(scenario: str | Path, changes: dict[str, Any] | None = None) -> Scenario:
+    """A bundled scenario by name, or a file. `changes` are laid over its tables."""
+    path = locate(scenario, "scenarios")
+    return validate(Scenario, _overlaid(read_toml(path), changes or {}), path)
+
+
+def _overlaid(base: Any, changes: Any) -> Any:
+    if isinstance(base, str) and isinstance(changes, dict):  # a mission that was given by name
+        base = {"like": base}
+    if not (isinstance(base, dict) and isinstance(changes, dict)):
+        return changes
+    return base | {key: _overlaid(base.get(key), value) for key, value in changes.items()}

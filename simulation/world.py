@@ -1,0 +1,78 @@
+"""The orbit and the true field of one run."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from sgp4.api import WGS72, Satrec
+from sgp4.exporter import export_tle
+
+from ..ingest.tle import parse_tle
+from ..physics.environment import Environment, FieldModel
+from ..physics.field import dipole_field_nt, igrf_gcrs_nt
+from ..physics.orbit import EARTH_MU_KM3_S2, EARTH_RADIUS_KM, ElementHistory
+from ..physics.timescale import DAY_NS, elapsed_s
+from ..physics.vectors import Array
+from .scenario import FieldPlan, Scenario
+
+_SGP4_EPOCH_NS = pd.Timestamp("1949-12-31").value
+_UNCATALOGUED = 99_999
+_WAVES, _WAVE_PERIODS_S = 12, (300.0, 6000.0)
+
+
+def element_lines(scenario: Scenario, rng: np.random.Generator) -> tuple[str, str]:
+    plan = scenario.orbit
+    if plan.tle:
+        return plan.tle
+    drawn_deg = rng.uniform(0, 360, 2)
+    node_deg, anomaly_deg = (
+        drawn if given is None else given
+        for given, drawn in zip((plan.node_deg, plan.mean_anomaly_deg), drawn_deg, strict=True)
+    )
+    perigee, inclination, anomaly, node = np.radians(
+        np.mod([plan.perigee_deg, plan.inclination_deg, anomaly_deg, node_deg], 360)
+    )
+    motion_rad_min = 60 * math.sqrt(EARTH_MU_KM3_S2 / (EARTH_RADIUS_KM + plan.altitude_km) ** 3)
+    epoch_days = (pd.Timestamp(scenario.start_time).value - _SGP4_EPOCH_NS) / DAY_NS
+    elements = Satrec()
+    elements.sgp4init(
+        WGS72,
+        "i",
+        _UNCATALOGUED,
+        epoch_days,
+        0,
+        0,
+        0,
+        plan.eccentricity,
+        perigee,
+        inclination,
+        anomaly,
+        motion_rad_min,
+        node,
+    )
+    return export_tle(elements)
+
+
+def true_environment(lines: tuple[str, str], plan: FieldPlan, time_ns: Array, rng: np.random.Generator) -> Environment:
+    """The orbit is SGP4 on the very text that is written out, so that the estimator can have the same one."""
+    orbit = ElementHistory(parse_tle("\n".join(lines), "orbit.tle of the scenario"))
+    model = _main_field(plan)
+    rates_rad_s = 2 * math.pi / np.exp(rng.uniform(*np.log(_WAVE_PERIODS_S), (_WAVES, 3)))
+    phases = rng.uniform(0, 2 * math.pi, (_WAVES, 3))
+
+    def field_gcrs_nt(grid_ns: Array, position_km: Array) -> Array:
+        waves = np.sin(elapsed_s(grid_ns, time_ns[0])[:, None, None] * rates_rad_s + phases).sum(axis=1)
+        return model(grid_ns, position_km) + plan.unmodelled_nt * math.sqrt(2 / _WAVES) * waves
+
+    return Environment(
+        orbit, np.linspace(0, time_ns[-1] - time_ns[0], 10_000).astype(np.int64) + time_ns[0], field_gcrs_nt
+    )
+
+
+def _main_field(plan: FieldPlan) -> FieldModel:
+    if plan.model == "uniform":
+        return lambda _, position_km: np.tile(plan.uniform_gcrs_nt, (len(position_km), 1))
+    if plan.model == "dipole":  # along the Earth's axis, pointing south
+        dipole_a_m2 = np.array([0, 0, -plan.dipole_equator_nt * 1e-2 * (1e3 * EARTH_RADIUS_KM) ** 3])
+        return lambda _, position_km: dipole_field_nt(dipole_a_m2, 1e3 * position_km)
+    return igrf_gcrs_nt
