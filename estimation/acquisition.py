@@ -60,10 +60,8 @@ def acquire(problem: Problem, guesses: Sequence[Parameters], models: Sequence[bo
         models = [longest.setup.dynamic]
         search.keep_nearest_guess(longest)
     search.path.weights[spikes, :3] = 1e-9
-    parameters = longest.values[STATES:].copy()
-    parameters[ROD_COERCIVITY] = guesses[0].mean[ROD_COERCIVITY]
     walk = np.exp(np.average([np.log(each.setup.rate_walk) for _, each in stretches], 0, [n for n, _ in stretches]))
-    return Acquisition(search.path, longest.setup.dynamic, parameters, walk, search.misfit)
+    return Acquisition(search.path, longest.setup.dynamic, longest.values[STATES:], walk, search.misfit)
 
 
 class _Search:
@@ -73,6 +71,8 @@ class _Search:
         self.misfit = field_misfit(problem, self.guesses[0][1])
         self.tracker = Tracker(problem, len(guesses[0].mean))
         self.path = self.tracker.trajectory
+        self.doubts_of_sun = 0
+        self._has_sun = not problem.profile.sun_sensors.keys().isdisjoint(problem.present)
 
     def keep_nearest_guess(self, winner: Hypothesis) -> None:
         self.guesses = [min(self.guesses, key=lambda guess: np.linalg.norm(guess[0].mean - winner.values[STATES:]))]
@@ -92,22 +92,27 @@ class _Search:
             # The first samples were filtered before the guess had settled, so they are done again from this end.
             backward = forward.copy()
             backward.covariance *= 4
+            backward.values[STATES + ROD_COERCIVITY] = 0.0  # hysteresis cannot be run backwards
             kept = [part[first : forward.sample + 1].copy() for part in self._written]
             self.tracker.advance(backward, first)
             if backward.lost:
                 for part, old in zip(self._written, kept, strict=True):
                     part[first : forward.sample + 1] = old
-            self.tracker.advance(forward, stop - 1, watch_sun=forgetful)
+            self.tracker.advance(forward, stop - 1, watch_sun=forgetful or self.doubts_of_sun < 3)
         if forward.lost:
             stop = min(max(forward.sample - 12, first + _FIRST_STAGE), stop)
         self.path.ambiguous[first:stop] = ambiguous
+        # Lost as soon as the sun sensors were heeded. If that goes on, the fault is theirs.
+        self.doubts_of_sun += forward.lost and not forgetful and stop - window_end < _SHORT_WINDOW
         return (forward if np.isfinite(forward.values).all() else start), stop
 
     def _forgetful(self, hypothesis: Hypothesis) -> bool:
         """Whether it leans on the sun sensors, because its motion model says little."""
-        present = self.problem.present
-        has_sun = any(name in present for name in self.problem.profile.sun_sensors)
-        return has_sun and self.problem.sensing.gyro_channel < 0 and hypothesis.setup.rate_walk.min() > _FORGETFUL_WALK
+        return (
+            self._has_sun
+            and self.problem.sensing.gyro_channel < 0
+            and hypothesis.setup.rate_walk.min() > _FORGETFUL_WALK
+        )
 
     @property
     def _written(self) -> tuple[Array, ...]:
@@ -153,7 +158,7 @@ class _Search:
                     yield [_hypothesis(setup, first, guess.mean, covariance, *start) for start in starts]
 
     def _tracked(self, guess: Parameters, dynamic: bool) -> tuple[Array, Array]:
-        prefixes = ("body.dipole", "body.inertia", "body.rod_strength", "magnetometer.", "gyro.bias")
+        prefixes = ("body.dipole", "body.inertia", "body.rod_strength", "body.drag", "magnetometer.", "gyro.bias")
         indices = np.intersect1d(self.problem.free_indices(guess, dynamic), guess.indices(*prefixes))
         slots = np.r_[np.arange(MOTION), STATES + indices, BIAS_DRIFT + np.arange(3)]
         covariance = np.zeros((len(slots), len(slots)))
@@ -221,7 +226,6 @@ def _hypothesis(
 ) -> Hypothesis:
     values = np.concatenate([np.zeros(STATES), theta])
     values[RATE : RATE + 3] = rate
-    values[STATES + ROD_COERCIVITY] = 0.0  # hysteresis cannot be run backwards, and is within this filter's noise
     covariance = covariance.copy()
     covariance[:MOTION, :MOTION] = np.diag([(math.pi / _TURNS) ** 2] * 3 + [rate_sigma**2] * 3)
     return Hypothesis(setup, first, quaternion.copy(), values, covariance)

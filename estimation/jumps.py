@@ -68,6 +68,10 @@ def revised_breaks(trajectory: Trajectory, linear: Linearisation, model: LinearM
                 break
 
     score, information = smoothed.state_score, smoothed.state_information
+    steps = np.flatnonzero(breaks & BIAS_JUMP)
+    spread = np.eye(3) / _FREE_BIAS_NT**2 - information[steps, _DRIFT, _DRIFT]  # of the step, over its room squared
+    breaks[steps[_chi_squared(score[steps, _DRIFT], spread) < _KEPT]] &= ~BIAS_JUMP
+
     turn = _turn_with_rate(trajectory.rates_rad_s)
     evidence = {
         ATTITUDE_JUMP: _chi_squared(

@@ -23,7 +23,7 @@ class Linearisation(NamedTuple):
     sensitivity: Array
     observations: Array
     regime: Array
-    earthshine: Array
+    slow_sigma: Array
 
 
 def linearise(problem: Problem, trajectory: Trajectory, theta: Array, free: Array, dynamic: bool) -> Linearisation:
@@ -35,7 +35,7 @@ def linearise(problem: Problem, trajectory: Trajectory, theta: Array, free: Arra
         sensitivity=np.zeros((samples, channels, problem.state_size)),
         observations=np.zeros((samples, channels, 1 + len(free))),
         regime=np.zeros((samples, channels), dtype=np.int64),
-        earthshine=np.zeros((samples, channels)),
+        slow_sigma=np.zeros((samples, channels)),
     )
     quaternions, states, forcing = trajectory.quaternions, trajectory.states, problem.forcing
     scratch = (rod_memory(forcing), np.zeros((MOTION, COLUMNS)), workspace())
@@ -91,7 +91,7 @@ def _readings(
     for k in range(len(states)):
         measure(forcing, sensing, k, quaternion_at(quaternions[k], 0), states[k], theta, lost, rows)
         for channel in range(len(rows.regime)):
-            out.regime[k, channel], out.earthshine[k, channel] = rows.regime[channel], rows.earthshine[channel]
+            out.regime[k, channel], out.slow_sigma[k, channel] = rows.regime[channel], rows.slow_sigma[channel]
             if rows.regime[channel] == UNUSED:
                 continue
             out.observations[k, channel, 0] = rows.residual[channel]

@@ -63,6 +63,9 @@ _EDGE_MARGIN_RAD = 2 * DEGREE
 _SUN_MARGIN_RAD = 6 * DEGREE
 SURELY_DIRECT = 0.45  # of full scale: more than earthshine alone can give
 _RAMP_EDGE = 0.15  # a horizon crossing is close to a straight line between this share of its step and one less it
+# Assumed: the share of reflected light that the albedo states cannot follow, and how the limb of an oblate Earth
+# with weather departs from a sphere's.
+_EARTHSHINE_SCATTER, _LIMB_SCATTER_RAD = 0.05, 0.25 * DEGREE
 _LEVEL_STRIDE = 5  # readings that show only a level add nothing to the attitude, and a few of them suffice
 
 
@@ -72,7 +75,7 @@ class Rows(NamedTuple):
     residual: Array  # reading less prediction
     derivatives: Array
     regime: Array
-    earthshine: Array  # the part of the prediction that is reflected light
+    slow_sigma: Array  # of the model's own error, which neighbouring readings share
 
 
 def blank_rows(channels: int, parameters: int) -> Rows:
@@ -92,7 +95,7 @@ def measure(
     """
     readings, derivatives, regime = sensing.readings[k], rows.derivatives, rows.regime
     for channel in range(len(readings)):
-        regime[channel], rows.earthshine[channel] = UNUSED, 0.0
+        regime[channel], rows.slow_sigma[channel] = UNUSED, 0.0
         for j in range(derivatives.shape[1]):
             derivatives[channel, j] = 0.0
     rate = vector_at(state, RATE)
@@ -198,7 +201,7 @@ def _sun_sensor(
     gradient = scale(full_scale, add_scaled(scale(direct, sun), albedo * norm(shine_gcrs) * slope, shine))
 
     rows.residual[channel], rows.regime[channel] = signal - full_scale * share, regime
-    rows.earthshine[channel] = full_scale * albedo * white_ground
+    rows.slow_sigma[channel] = _EARTHSHINE_SCATTER * full_scale * albedo * white_ground
     if lost:
         bound = full_scale * max(math.cos(usable_rad), SURELY_DIRECT)
         if signal < bound:
@@ -248,6 +251,7 @@ def _horizon_sensor(
             rows.residual[channel], rows.regime[channel] = step * (seen - on_earth), AWAY
         return
     per_rad = step / (2 * half_width_rad)
+    rows.slow_sigma[channel] = per_rad * _LIMB_SCATTER_RAD
     per_cosine = per_rad / max(math.sin(off_nadir_rad), 0.05)
     put(row, ATTITUDE, scale(per_cosine, cross(normal, nadir)))
     row[STATES + TIME_OFFSET] = per_cosine * dot(normal, nadir_rate)

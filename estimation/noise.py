@@ -39,12 +39,11 @@ SLOW_ERRORS = {
 RATE_WALKS = [f"rate_walk_{axis}_rad_s_1_5" for axis in "xyz"]
 ANGLE_WALK = "angle_walk_rad_s_0_5"
 _LEAST_RATE_WALK, _LEAST_ANGLE_WALK, _TYPICAL_ANGLE_WALK = 1e-9, 1e-6, 1e-4
-# The share of reflected light that the albedo states cannot follow, and how long that error lasts. Both are assumed.
-_EARTHSHINE_SCATTER, _EARTHSHINE_MEMORY_S = 0.05, 100.0
+_MODEL_ERROR_MEMORY_S = 100.0  # assumed
 _SUFFIXES = {DIRECT: "", AWAY: "_away", NIGHT: "_night"}
 _OUTLIER_SIGMAS = 3.5
 REJECTED_WEIGHT = 0.2
-OFF_COSINE = 0.04  # RMS residual over full scale
+OFF_COSINE = 0.04  # a typical residual over full scale
 
 
 def reading_levels(problem: Problem) -> Levels:
@@ -74,11 +73,11 @@ def walk_shape(inertia_kg_m2: Array | None) -> Array:
     return moments.mean() / moments
 
 
-def motion_noise(levels: Levels, step_s: Array, dynamic: bool) -> Array:
+def motion_noise(levels: Levels, step_s: Array, dynamic: bool, seen_walk: Array | None = None) -> Array:
     """The attitude and rate block of Q, for a white angular acceleration about each axis."""
     noise = np.zeros((len(step_s), MOTION, MOTION))
     for i, name in enumerate(RATE_WALKS):
-        density = levels[name] ** 2
+        density = levels[name] ** 2 + (0 if dynamic or seen_walk is None else seen_walk[:, i])
         noise[:, i, i] = density * step_s**3 / 3 + (0 if dynamic else levels[ANGLE_WALK] ** 2 * step_s)
         noise[:, i, RATE + i] = noise[:, RATE + i, i] = density * step_s**2 / 2
         noise[:, RATE + i, RATE + i] = density * step_s
@@ -99,13 +98,15 @@ def slow_processes(levels: Levels, step_s: Array, states: int) -> tuple[Array, A
     return decay, noise
 
 
-def reading_variance(problem: Problem, levels: Levels, regime: Array, earthshine: Array) -> Array:
+def reading_variance(problem: Problem, levels: Levels, regime: Array, slow_sigma: Array) -> Array:
     """R before outliers are weighted down."""
-    channels, step_s = problem.channels, problem.typical_step_s
+    channels, time_s = problem.channels, problem.forcing.time_s
     table = np.array([[levels.get(name + _SUFFIXES[each], math.inf) for each in range(REGIMES)] for name in channels])
     variance = table[np.arange(len(channels)), regime] ** 2
     # A slow error does not average out, so all the readings within its memory together count as one.
-    variance += (_EARTHSHINE_SCATTER * earthshine) ** 2 * max(_EARTHSHINE_MEMORY_S / step_s, 1)
+    so_far = np.cumsum(np.vstack([np.zeros(len(channels)), slow_sigma != 0]), axis=0)
+    first, stop = (np.searchsorted(time_s, time_s + way * _MODEL_ERROR_MEMORY_S / 2) for way in (-1, 1))
+    variance += slow_sigma**2 * (so_far[stop] - so_far[first])
     return np.where(regime == UNUSED, math.inf, variance)
 
 
@@ -168,7 +169,7 @@ class Tuner:
                 seen *= _persistence(score, rows)
                 if sensor := self.problem.profile.sun_sensors.get(channel):
                     # A sensor this far off its cosine is shaded or lit by the structure, the same way every turn.
-                    scatter = math.sqrt(np.mean(score**2 * own * weights[rows, number])) / sensor.full_scale
+                    scatter = np.quantile(np.abs(score) * np.sqrt(own), 0.75) / sensor.full_scale
                     seen *= min(max(scatter / OFF_COSINE, 1) ** 4, 100)
                 # A few readings' worth of the first guess steadies a level that has little evidence.
                 evidence[name] = (seen + 2 * (guesses[name] / levels[name]) ** 2, expected + 2, 0.1 * guesses[name])

@@ -15,6 +15,7 @@ from ..physics.environment import MARGIN_S, Environment
 from ..physics.sun import earth_angular_radius_rad
 from ..physics.timescale import to_ns
 from ..physics.vectors import Array, perpendicular_pair, unit_rows
+from .manoeuvres import seen_walk
 from .state import ALBEDO_ERROR, GYRO_DRIFT, STATES
 
 LONGEST_STEP_S = 125.0  # over a longer gap the motion is not carried, but found afresh
@@ -31,6 +32,7 @@ class Forcing(NamedTuple):
     position_gcrs_km: Array
     velocity_gcrs_km_s: Array
     coil_a_m2: Array
+    seen_walk: Array  # the density of rate changes that the gyro shows plainly, rad^2/s^3
     rods: Array  # axis, permeability times volume, coercivity
     offset_s: float  # the clock offset at which the reference vectors were taken
 
@@ -136,6 +138,7 @@ def build_problem(table: pd.DataFrame, profile: Profile, environment: Environmen
         Forcing(
             time_s=_plain(time_s),
             coil_a_m2=_plain(table.reindex(columns=COIL_COLUMNS).ffill().fillna(0)),
+            seen_walk=seen_walk(time_s, table, profile),
             rods=_plain(rods).reshape(-1, 5),
             **forcing,
         ),

@@ -163,7 +163,19 @@ def _ambiguous(fit: Fit, total_deg: Array, triad_quaternions: Array) -> Array:
             times = time_s[arc]
             near = [_count_near(times, times[kind[arc]], reach_s) for kind in (agrees, disagrees)]
             unvouched[arc] &= near[0] <= 4 * near[1]
-    return fit.trajectory.ambiguous | (total_deg > 15) | unvouched
+    return fit.trajectory.ambiguous | (total_deg > 15) | unvouched | _slipped_in_eclipse(fit)
+
+
+def _slipped_in_eclipse(fit: Fit) -> Array:
+    """A jump in an eclipse or at its end is more likely the sun sensors undoing a slip than a true turn."""
+    light, breaks = fit.problem.sensing.light, fit.trajectory.breaks
+    slipped = np.zeros(len(light), dtype=bool)
+    if off_cosine(fit):
+        jumps = (breaks & ATTITUDE_JUMP > 0) & (breaks & GAP == 0)
+        for first, stop in np.flatnonzero(np.diff(np.r_[False, light != SUNLIT, False])).reshape(-1, 2):
+            for last in np.flatnonzero(jumps[first : stop + 4 * _WINDOW])[-1:]:
+                slipped[first : max(stop, first + last)] = True
+    return slipped
 
 
 def _count_near(time_s: Array, events_s: Array, reach_s: float) -> Array:

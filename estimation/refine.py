@@ -78,7 +78,7 @@ def refine(
     for number in range(1, _MOST_ROUNDS + 1):
         problem = problem.at_offset(theta[TIME_OFFSET])
         linear = linearise(problem, trajectory, theta, free, dynamic)
-        variance = reading_variance(problem, levels, linear.regime, linear.earthshine)
+        variance = reading_variance(problem, levels, linear.regime, linear.slow_sigma)
         model = _assemble(problem, trajectory, linear, levels, variance, dynamic)
         with np.errstate(over="ignore", invalid="ignore"):
             smoothed = engine(model, settle)
@@ -137,7 +137,7 @@ def _assemble(
         decay=decay,
         offset=offset,
         parameter_drive=linear.parameter_drive,
-        motion_noise=motion_noise(levels, step_s, dynamic),
+        motion_noise=motion_noise(levels, step_s, dynamic, problem.forcing.seen_walk),
         state_noise=state_noise,
         sensitivity=linear.sensitivity,
         observations=linear.observations,

@@ -114,6 +114,7 @@ def _run(
 ) -> tuple[int, float, float, bool]:
     q, state, theta = quaternion_at(quaternion, 0), values[:STATES], values[STATES:]
     way = 1 if last >= first else -1
+    memory[:, 0] = math.nan
     cost, misses, sun_misses, lost = 0.0, 0, 0.0, False
     k = first - way if from_rest else first
     while k != last and not lost:
@@ -126,7 +127,7 @@ def _run(
                 put(state, RATE, rate)
             else:
                 q = coast(q, vector_at(state, RATE), step_s, transition)
-            _predict(setup, transition, step_s, p, products)
+            _predict(setup, transition, step_s, forcing.seen_walk[max(k, k - way)], p, products)
             breaks[max(k, k - way)] = 0
         measure(forcing, sensing, k, q, state, theta, way != 0, rows)
         if watch_sun:
@@ -155,7 +156,7 @@ def _run(
 
 
 @leaf
-def _predict(setup: Setup, transition: Array, step_s: float, p: Array, f_p: Array) -> None:
+def _predict(setup: Setup, transition: Array, step_s: float, seen_walk: Array, p: Array, f_p: Array) -> None:
     """P = F P F' + Q, where F differs from the identity only in its first rows."""
     slots, size = setup.slots, len(p)
     driving = MOTION
@@ -177,7 +178,7 @@ def _predict(setup: Setup, transition: Array, step_s: float, p: Array, f_p: Arra
                 total += f_p[i, m] * transition[j, m]
             p[i, j] = p[j, i] = total
     for i in range(3):
-        walk = setup.rate_walk[i] ** 2 * abs(step_s)
+        walk = (setup.rate_walk[i] ** 2 + (0.0 if setup.dynamic else seen_walk[i])) * abs(step_s)
         p[ATTITUDE + i, ATTITUDE + i] += walk * step_s**2 / 3
         p[ATTITUDE + i, RATE + i] += walk * step_s / 2
         p[RATE + i, ATTITUDE + i] += walk * step_s / 2

@@ -16,7 +16,7 @@ from ..physics.vectors import Array
 from .text import as_text
 
 _HEADER_SEARCH_LINES = 100
-_UNIX_RANGE_S = (1e8, 4e9)
+_UNIX_RANGE_S = (1e8, 2.6e9)
 
 
 def _key(name: str) -> str:
@@ -56,7 +56,7 @@ class Table:
         text = self.text(name)
         seconds = pd.to_numeric(text.str.replace(",", "."), errors="coerce")
         if seconds.between(*_UNIX_RANGE_S).sum() > len(text) / 2:
-            microseconds = (seconds.where(seconds.between(*_UNIX_RANGE_S)) * 1e6).round()
+            microseconds = (seconds.where(seconds.between(0, _UNIX_RANGE_S[1])) * 1e6).round()
             times = pd.to_datetime(microseconds, unit="us", utc=True)
         else:
             times = pd.to_datetime(text.where(seconds.isna()), format="ISO8601", utc=True, errors="coerce")

@@ -15,6 +15,8 @@ from .frames import decode_frames
 from .tables import read_table
 from .text import as_text
 
+_FAR, _MOST_STRAYS = pd.Timedelta(days=7), 3
+
 
 @dataclass(frozen=True)
 class Telemetry:
@@ -32,6 +34,8 @@ def read_telemetry(paths: Sequence[Path], profile: Profile) -> Telemetry:
     counts = {"rows_read": len(table), "reordered_rows": int((table["time"].diff() < pd.Timedelta(0)).sum())}
     for reason, unwanted in (
         ("unreadable_time_rows", lambda rows: rows["time"].isna()),
+        ("reset_clock_rows", lambda rows: _after_reset(rows["time"], profile)),
+        ("stray_time_rows", lambda rows: _stray(rows["time"])),
         ("empty_rows", lambda rows: rows.drop(columns="time").isna().all(axis=1)),
         ("repeated_rows", lambda rows: rows.duplicated()),
         ("conflicting_time_rows", lambda rows: rows.duplicated("time")),
@@ -50,6 +54,22 @@ def read_telemetry(paths: Sequence[Path], profile: Profile) -> Telemetry:
         f"{paths[0].name} has no readings of the {sensor} ({', '.join(names)})" for sensor, names in absent.items()
     ]
     return Telemetry(table, dict(+dropped), counts, warnings)
+
+
+def _after_reset(times: pd.Series, profile: Profile) -> pd.Series:
+    """Times just after a clock's epoch, in a pass whose other times are long after it."""
+    reset = pd.Series(False, index=times.index)
+    for epoch in (pd.Timestamp(0, tz="UTC"), *([profile.frame.clock.epoch] if profile.frame else [])):
+        if times.max() > epoch + 3 * _FAR:
+            reset |= times.between(epoch, epoch + _FAR)
+    return reset
+
+
+def _stray(times: pd.Series) -> pd.Series:
+    """A few times that lie far from all the rest."""
+    ordered = times.sort_values()
+    sizes = ordered.groupby((ordered.diff() > _FAR).cumsum()).transform("size")
+    return ((sizes <= _MOST_STRAYS) & (sizes < 0.1 * sizes.max())).reindex(times.index)
 
 
 def _read_file(path: Path, profile: Profile, dropped: Counter[str]) -> pd.DataFrame:

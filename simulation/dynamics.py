@@ -46,7 +46,7 @@ TABLE_STEP_S = 4.0
 # A command.
 DIPOLE, TORQUE, GIMBAL_TORQUE = 0, 3, 6
 
-_LARGEST_TURN_RAD = 0.02  # in a step; this keeps energy and momentum to 1e-9 over thousands of turns
+_LARGEST_TURN_RAD = 0.012  # in a step; this keeps energy and momentum to 1e-9 over hundreds of turns
 # Dry friction is rounded off over this gimbal rate, because the integrator cannot follow a true corner.
 FRICTION_RATE_RAD_S = 3e-4
 _STAGE_TIMES, _STAGE_WEIGHTS = (0.0, 0.5, 0.5, 1.0), (1 / 6, 1 / 3, 1 / 3, 1 / 6)

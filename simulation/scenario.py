@@ -11,7 +11,7 @@ from ..mission.schema import Table, Triple, locate, read_toml, validate
 from .faults import Fault
 from .laws import BundledLaw, Passive
 
-MOST_SAMPLES, LONGEST_S = 2_000_000, 30 * 86_400
+MOST_SAMPLES, LONGEST_S = 2_000_000, 90 * 86_400
 
 
 class OrbitPlan(Table):

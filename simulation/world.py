@@ -11,7 +11,7 @@ from ..ingest.tle import parse_tle
 from ..physics.environment import Environment, FieldModel
 from ..physics.field import dipole_field_nt, igrf_gcrs_nt
 from ..physics.orbit import EARTH_MU_KM3_S2, EARTH_RADIUS_KM, ElementHistory
-from ..physics.timescale import DAY_NS, elapsed_s
+from ..physics.timescale import DAY_NS, SECOND_NS, elapsed_s
 from ..physics.vectors import Array
 from .scenario import FieldPlan, Scenario
 
@@ -56,7 +56,7 @@ def element_lines(scenario: Scenario, rng: np.random.Generator) -> tuple[str, st
 def true_environment(lines: tuple[str, str], plan: FieldPlan, time_ns: Array, rng: np.random.Generator) -> Environment:
     """The orbit is SGP4 on the very text that is written out, so that the estimator can have the same one."""
     orbit = ElementHistory(parse_tle("\n".join(lines), "orbit.tle of the scenario"))
-    model = _main_field(plan)
+    model = main_field(plan)
     rates_rad_s = 2 * math.pi / np.exp(rng.uniform(*np.log(_WAVE_PERIODS_S), (_WAVES, 3)))
     phases = rng.uniform(0, 2 * math.pi, (_WAVES, 3))
 
@@ -64,12 +64,10 @@ def true_environment(lines: tuple[str, str], plan: FieldPlan, time_ns: Array, rn
         waves = np.sin(elapsed_s(grid_ns, time_ns[0])[:, None, None] * rates_rad_s + phases).sum(axis=1)
         return model(grid_ns, position_km) + plan.unmodelled_nt * math.sqrt(2 / _WAVES) * waves
 
-    return Environment(
-        orbit, np.linspace(0, time_ns[-1] - time_ns[0], 10_000).astype(np.int64) + time_ns[0], field_gcrs_nt
-    )
+    return Environment(orbit, np.r_[np.arange(time_ns[0], time_ns[-1], 60 * SECOND_NS), time_ns[-1]], field_gcrs_nt)
 
 
-def _main_field(plan: FieldPlan) -> FieldModel:
+def main_field(plan: FieldPlan) -> FieldModel:
     if plan.model == "uniform":
         return lambda _, position_km: np.tile(plan.uniform_gcrs_nt, (len(position_km), 1))
     if plan.model == "dipole":  # along the Earth's axis, pointing south

@@ -1,8 +1,16 @@
-"""Paths that the tests share."""
+"""What the tests share."""
 
+import subprocess
+import sys
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
+
+from attpipe.pipeline import compare, process, simulate
+from attpipe.simulation.run import run_scenario
+from attpipe.simulation.scenario import load_scenario
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -13,3 +21,38 @@ def shared(relative):
     if not path.exists():
         pytest.skip(f"needs ../shared/{relative}, which is not part of this repository")
     return path
+
+
+def rms(vectors):
+    """Of the rows' lengths."""
+    return float(np.sqrt(np.nanmean(np.sum(np.square(vectors), axis=1))))
+
+
+def simulated_table(case):
+    return pd.read_csv(shared(f"simulated/{case}/telemetry.csv"))
+
+
+def process_table(table, folder, orbit, mission="tns0", **options):
+    table.to_csv(folder / "edited.csv", index=False)
+    return process(folder / "edited.csv", mission, orbit, **options)
+
+
+def smoother_score(result, truth):
+    return compare(result, truth).loc["smoother"]
+
+
+def fly_and_process(folder, scenario, seed=0, changes=None, **options):
+    simulation = simulate(scenario, seed=seed, out=folder, changes=changes, plots=False)
+    return simulation, process(folder / "pass.bin", folder / "mission.toml", **options)
+
+
+def run_cli(*arguments, cwd):
+    command = [Path(sys.executable).with_name("attpipe"), *map(str, arguments)]
+    finished = subprocess.run(command, cwd=cwd, capture_output=True, text=True, check=False)
+    assert "Traceback" not in finished.stderr, finished.stderr
+    return finished
+
+
+def fly(scenario, changes=None, seed=0, law=None):
+    """The motion alone, with no telemetry."""
+    return run_scenario(load_scenario(scenario, changes), seed, law, telemetry=False)

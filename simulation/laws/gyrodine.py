@@ -35,7 +35,7 @@ class GyrodineControl(LawSettings):
     control_period_s: PositiveFloat = 2.0  # T_u
     measurement_delay_s: NonNegativeFloat = 0.25  # T_zy, in whole periods
     command_delay_s: NonNegativeFloat = 0.0  # T_zu
-    filter_time_s: PositiveFloat = 0.5  # T_f
+    filter_time_s: PositiveFloat = 0.25  # T_f
     gain_per_s: NonNegativeFloat = 0.125
     integral_time_s: PositiveFloat = 22.0  # T_I
     noise_arcsec: NonNegativeFloat = 10.0

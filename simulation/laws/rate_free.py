@@ -1,6 +1,7 @@
 """The second algorithm, which needs no rate sensor (Ilyin et al. 2005, sections 4 and 8).
 
-It damps the tumble, spins up, and then turns the axis to its target, which it can see only in sunlight.
+It damps the tumble, spins up, and then turns the axis to its target, which it can see only in sunlight. In eclipse
+the last stage rests both axial coils, because the small one alone pushes the axis away.
 """
 
 import math
@@ -61,7 +62,9 @@ class RateFree(SpinTarget):
                 last_stage = now.time_s >= self.damping_stage_s + self.spin_stage_s
                 if not last_stage or abs(self.spin_rad_s - spin) > self.spin_band_rad_s:
                     m1, m2 = self.spin_coils(field, self.spin_rad_s - spin)
-                if last_stage and now.sunlit and now.time_s >= paused_until_s:
+                if last_stage and not now.sunlit:
+                    m3 = 0.0
+                elif last_stage and now.time_s >= paused_until_s:
                     if self.is_poor(field, target):
                         paused_until_s = now.time_s + self.long_pause_s
                     else:

@@ -1,0 +1,103 @@
+"""The accuracy figures on outside data in docs/figures.md. Run: python benchmarks/accuracy.py ../shared"""
+
+import json
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.spatial.transform import Rotation
+
+from attpipe.physics.orbit import orbital_frame
+from attpipe.pipeline import compare, process
+from attpipe.products.result import in_body, vectors
+
+ISS_TURN = pd.Timestamp("2022-01-31 21:12:43", tz="UTC")
+
+
+def rms(rows):
+    return float(np.sqrt(np.nanmean(np.sum(np.square(rows), axis=1))))
+
+
+def simulated(shared):
+    for case in ("tumbling", "magonly", "settled", "fast"):
+        folder = shared / "simulated" / case
+        result = process(folder / "telemetry.csv")
+        score, found = compare(result, folder / "truth.csv").loc["smoother"], result.calibration["magnetometer"]
+        error_nt = np.abs(
+            np.subtract(found["bias_nt"], json.loads((folder / "truth.json").read_text())["magnetometer_bias_nt"])
+        )
+        print(
+            case,
+            score.round(4).to_dict(),
+            f"bias {error_nt.max():.0f} nT, {max(error_nt / found['bias_sigma_nt']):.1f} sigma",
+        )
+
+
+def suchai3(folder):
+    for path in sorted(folder.glob("suchai3_*.csv")):
+        result = process(path, "suchai3", folder / "sat000052191.txt", ignore=["gyro"])
+        table = result.attitude
+        difference = vectors(table, "rate_{}_deg_s") - vectors(result.telemetry, "gyro_{}_deg_s")
+        lit = table["sunlit"] > 0.99
+        sun, readings = (
+            in_body(table, vectors(table, "sun_gcrs_{}"))[lit],
+            vectors(result.telemetry, "pd_{}", "123")[lit],
+        )
+        print(
+            path.name,
+            result.summary["quality"],
+            "offset",
+            difference.mean(0).round(2),
+            f"{rms(difference - difference.mean(0)):.3f}",
+        )
+        print("  residuals", np.sqrt(np.nanmean(vectors(table, "mag_residual_{}_nt") ** 2, axis=0)).round())
+        for name, normals in (
+            ("profile", -np.eye(3)),
+            ("fitted", [result.calibration[f"pd_{n}"]["normal"] for n in "123"]),
+        ):
+            cosines = np.maximum(sun @ np.transpose(normals), 0)
+            pairs = [(cosines.ravel(), readings.ravel()), *zip(cosines.T, readings.T, strict=True)]
+            print(
+                f"  correlation, {name} directions: all, sun3, sun2, sun4",
+                np.round([np.corrcoef(*pair)[0, 1] for pair in pairs], 3),
+            )
+        gyro = process(path, "suchai3", folder / "sat000052191.txt").calibration["gyro"]
+        print(f"  X bias {gyro['bias_deg_s'][0]:.2f} +- {gyro['bias_sigma_deg_s'][0]:.2f}")
+
+
+def iss_figures(result):
+    table = result.attitude
+    frame = orbital_frame(vectors(table, "position_gcrs_{}_km"), vectors(table, "velocity_gcrs_{}_km_s"))
+    held, before = (
+        frame.inv() * Rotation.from_quat(vectors(table, "q_{}", "xyzw")),
+        (table["time"] < ISS_TURN).to_numpy(),
+    )
+    spreads = [
+        rms((held[side].mean().inv() * held[side]).as_rotvec(degrees=True)) for side in (before, ~before) if side.any()
+    ]
+    turns = [
+        (event["time"], round(event["angle_deg"], 1)) for event in result.summary["events"] if event["kind"] == "turn"
+    ]
+    return f"{result.summary['motion']['rate_deg_s']:.4f} deg/s, spread {np.round(spreads, 2)}, {turns}, {result.summary['quality']}"
+
+
+def iss(shared):
+    path, profile = shared / "flight/iss/astropi_2022-01-31.csv", shared / "missions/astropi.toml"
+    print("ISS", iss_figures(process(path, profile)))
+    table, rng = pd.read_csv(path), np.random.default_rng(0)
+    with tempfile.TemporaryDirectory() as folder:
+        for first in range(0, len(table) - 2112, 400):
+            piece = table.iloc[first : first + 2112 : 6].copy()
+            for row in rng.choice(piece.index, 5):
+                piece.loc[row, rng.choice(["MagX", "MagY", "MagZ"])] += 100
+            piece.to_csv(f"{folder}/piece.csv", index=False)
+            print("  from row", first, iss_figures(process(f"{folder}/piece.csv", profile, path.with_name("iss.tle"))))
+
+
+if __name__ == "__main__":
+    root = Path(sys.argv[1])
+    simulated(root)
+    suchai3(root / "flight/suchai3")
+    iss(root)
