@@ -46,8 +46,8 @@ def ours(scenario):
     return flight.states, time.perf_counter() - started
 
 
-def theirs(python, scenario, start):
-    position_km, velocity_km_s = Circle().state_gcrs(TIME_NS[:1])
+def theirs(python, scenario, start, lead):
+    position_km, velocity_km_s = Circle().state_gcrs(TIME_NS[0] + np.array([0, round(scenario.step_s * 5e8)]))
     with tempfile.TemporaryDirectory() as folder:
         np.savez(
             f"{folder}/case.npz",
@@ -58,6 +58,9 @@ def theirs(python, scenario, start):
             dipole_a_m2=scenario.mission.body.dipole_a_m2[2],
             position_m=1e3 * position_km[0],
             velocity_m_s=1e3 * velocity_km_s[0],
+            lead=lead,
+            lead_position_m=1e3 * position_km[1],
+            lead_velocity_m_s=1e3 * velocity_km_s[1],
             mrp=Rotation.from_quat(start[:4]).as_mrp(),
             rate_rad_s=start[4:7],
             mu_m3_s2=1e9 * EARTH_MU_KM3_S2,
@@ -73,23 +76,19 @@ def theirs(python, scenario, start):
 
 
 if __name__ == "__main__":
-    for step_s in (0.1, 0.05, 0.01):
-        changes = {
-            "step_s": step_s,
-            "mission": {
-                "body": {"inertia_kg_m2": load_scenario("tns0-settled").inertia_kg_m2, "dipole_a_m2": [0, 0, 2.2]}
-            },
-            "field": {"model": "dipole", "unmodelled_nt": 0},
-            "body": {"drag": None},
-            "start": {"turn_deg": [30, 0, 0]},
-            "scatter": {"inertia": 0, "dipole": 0},
-        }
-        scenario = load_scenario("tns0-settled", changes)
-        ours(scenario)  # loads the kernels
-        states, our_s = ours(scenario)
-        attitudes, their_s = theirs(sys.argv[1], scenario, states[0])
+    changes = {
+        "step_s": 0.1,
+        "mission": {"body": {"inertia_kg_m2": load_scenario("tns0-settled").inertia_kg_m2, "dipole_a_m2": [0, 0, 2.2]}},
+        "field": {"model": "dipole", "unmodelled_nt": 0},
+        "body": {"drag": None},
+        "start": {"turn_deg": [30, 0, 0]},
+        "scatter": {"inertia": 0, "dipole": 0},
+    }
+    scenario = load_scenario("tns0-settled", changes)
+    ours(scenario)  # loads the kernels
+    states, our_s = ours(scenario)
+    print(f"Here: {DURATION_S / our_s:,.0f} simulated seconds a second")
+    for lead, how in ((False, "held through each step"), (True, "taken at mid-step")):
+        attitudes, their_s = theirs(sys.argv[1], scenario, states[0], lead)
         worst_deg = np.degrees((attitudes.inv() * Rotation.from_quat(states[:, :4])).magnitude().max())
-        print(
-            f"step {step_s} s: at most {worst_deg:.4f} deg apart; simulated seconds a second: "
-            f"{DURATION_S / our_s:,.0f} here, {DURATION_S / their_s:,.0f} in Basilisk ({their_s / our_s:.0f} times)"
-        )
+        print(f"Basilisk, field {how}: {DURATION_S / their_s:,.0f} a second; at most {worst_deg:.4f} deg from ours")

@@ -32,7 +32,14 @@ body.addDynamicEffector(gradient)
 
 field = magneticFieldCenteredDipole.MagneticFieldCenteredDipole()
 field.g10, field.g11, field.h11, field.planetRadius = -float(case["equator_t"]), 0.0, 0.0, float(case["radius_m"])
-field.addSpacecraftToModel(body.scStateOutMsg)
+probes = []
+if case["lead"]:
+    # Basilisk holds the field through a step, which makes it half a step late. A probe that far ahead undoes that.
+    probe = spacecraft.Spacecraft()
+    probe.hub.r_CN_NInit, probe.hub.v_CN_NInit = case["lead_position_m"].tolist(), case["lead_velocity_m_s"].tolist()
+    probe.gravField.gravBodies = spacecraft.GravBodyVector([earth])
+    probes = [probe]
+field.addSpacecraftToModel([body, *probes][-1].scStateOutMsg)
 layout = messaging.MTBArrayConfigMsgPayload()
 layout.numMTB, layout.GtMatrix_B, layout.maxMtbDipoles = 1, [0.0, 0.0, 1.0], [100.0]
 command = messaging.MTBCmdMsgPayload()
@@ -45,7 +52,7 @@ magnet.magInMsg.subscribeTo(field.envOutMsgs[0])
 body.addDynamicEffector(magnet)
 
 log = body.scStateOutMsg.recorder(macros.sec2nano(float(case["sample_s"])))
-for model in (body, field, gradient, magnet, log):
+for model in (body, *probes, field, gradient, magnet, log):
     simulation.AddModelToTask("task", model)
 simulation.InitializeSimulation()
 simulation.ConfigureStopTime(macros.sec2nano(float(case["duration_s"])))

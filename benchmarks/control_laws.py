@@ -72,10 +72,7 @@ def relay():
         for band in (0.5, 0.01):
             law = {"angle_share": share, "dead_band_a_m2": band, "design_field_nt": 50_000}
             flight = fly("relay-turn", field=BENCH_FIELD, law=law, duration_s=8000)
-            torques = np.cross(vectors(flight.commands, "dipole_{}_a_m2"), vectors(flight.truth, "field_body_{}_nt"))[
-                :, 2
-            ]
-            switches = f"{np.count_nonzero(np.diff(np.sign(torques[torques != 0])))} reversals, {np.diff(torques != 0).sum()} in all"
+            switches = np.diff(vectors(flight.commands, "dipole_{}_a_m2").any(axis=1)).sum()
             bound = math.degrees(band / (share * 5 / (math.pi / 2)))
             print(
                 f"relay {share} {band}: {flight.truth['pointing_error_deg'][-4000:].max():.3f} of {bound:.3f}; {switches}"

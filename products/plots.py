@@ -54,7 +54,7 @@ def timeline(times: pd.Series, panels: Sequence[tuple[str, Sequence[Line]]], sun
         len(drawn),
         1,
         shared_xaxes=True,
-        vertical_spacing=0.28 / len(drawn),
+        vertical_spacing=0.33 / len(drawn),
         subplot_titles=[title for title, _ in drawn],
     )
     for row, (_, lines) in enumerate(drawn, 1):
@@ -73,20 +73,24 @@ def timeline(times: pd.Series, panels: Sequence[tuple[str, Sequence[Line]]], sun
     figure.update_xaxes(type="date", showticklabels=True, range=[time_ms[0], time_ms[-1]])
     figure.update_xaxes(title_text="UTC", row=len(drawn), col=1)
     figure.update_annotations(x=0, xanchor="left")
-    return styled(figure, height=60 + 215 * len(drawn))
+    return styled(figure, height=90 + 225 * len(drawn))
 
 
 def styled(figure: go.Figure, height: int) -> go.Figure:
     figure.update_annotations(font_size=14)
     figure.update_xaxes(gridcolor="#e6e9ee", zeroline=False)
     figure.update_yaxes(gridcolor="#e6e9ee", zerolinecolor="#c9cfd8", exponentformat="none")
-    margin = {"l": 60, "r": 15, "t": 40, "b": 50}
+    margin = {"l": 60, "r": 15, "t": 64, "b": 50}
     return figure.update_layout(template="none", height=height, margin=margin, font={"family": "system-ui, sans-serif"})
 
 
 def _trace(time_ms: Array, line: Line, gaps: Array, legend: str) -> go.Scatter:
     rows = thinned(line.values)
-    rows = rows[np.isfinite(line.values[rows])] if line.dots else rows
+    if line.dots:  # highs and lows alone would look like two bands, so as many others are drawn between them
+        rows = np.union1d(
+            thinned(line.values, _BUCKETS // 4), np.arange(0, len(time_ms), 1 + len(time_ms) // (2 * _BUCKETS))
+        )
+        rows = rows[np.isfinite(line.values[rows])]
     # A missing point in each gap keeps the line from crossing it.
     places = np.searchsorted(rows, gaps + 1)
     x, y = np.insert(time_ms[rows], places, time_ms[gaps]), np.insert(line.values[rows], places, np.nan)

@@ -113,10 +113,12 @@ def advance(
 
 @leaf
 def look_up(table: Array, time_s: float, around: Array) -> None:
-    row = min(int(time_s / TABLE_STEP_S), len(table) - 2)
-    share = time_s / TABLE_STEP_S - row
+    """On the parabola through three rows. A straight line shortens the field enough to shift a swing's phase."""
+    row = min(int(time_s / TABLE_STEP_S), len(table) - 3)
+    s = time_s / TABLE_STEP_S - row
+    first, second, third = (s - 1) * (s - 2) / 2, s * (2 - s), s * (s - 1) / 2
     for j in range(TABLE_COLUMNS):
-        around[j] = table[row, j] + share * (table[row + 1, j] - table[row, j])
+        around[j] = first * table[row, j] + second * table[row + 1, j] + third * table[row + 2, j]
 
 
 @leaf
