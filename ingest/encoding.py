@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from ..mission.errors import InputError
-from ..mission.frames import SPACE_PACKET_HEADER_BYTES
 from ..mission.profile import Profile
 from ..physics.timescale import SECOND_NS, to_ns
-from .crc import crc16_ccitt
-from .frames import stored_type
+from .crc import checksums
+from .fields import write_field
+from .framing import signature
 
 _UNSEGMENTED = 0xC000
 
@@ -18,29 +18,27 @@ def encode_frames(table: pd.DataFrame, profile: Profile) -> bytes:
     frame = profile.frame
     if frame is None:
         raise InputError(profile.name, "the profile has no [frame], so frames cannot be written")
+    clock, curved = frame.clock, any(field.polynomial for field in frame.fields)
+    if frame.packets or frame.samples or frame.kiss or curved or clock.year or clock.scale != "utc" or not clock.names:
+        raise InputError(
+            profile.name,
+            "only a stream of one kind of frame, with one sample, linear fields and a UTC count is written",
+        )
     values = {each.source: table[each.name].to_numpy() / each.factor for each in profile.channels if each.name in table}
-    left_ns = to_ns(table["time"]) - pd.Timestamp(frame.clock.epoch).value
-    for name, seconds in sorted(frame.clock.seconds.items(), key=lambda part: -part[1]):
+    left_ns = to_ns(table["time"]) - pd.Timestamp(clock.epoch).value
+    for name, seconds in sorted(clock.seconds.items(), key=lambda part: -part[1]):
         values[name], left_ns = np.divmod(left_ns, round(seconds * SECOND_NS))
 
     rows, sync = np.zeros((len(table), frame.length_bytes), dtype=np.uint8), len(frame.sync_bytes)
-
-    def store(offset: int, numbers: np.ndarray) -> None:
-        rows[:, offset : offset + numbers.itemsize] = numbers.reshape(-1, 1).view(np.uint8)
-
-    rows[:, :sync] = np.frombuffer(frame.sync_bytes, dtype=np.uint8)
-    if frame.apid is not None:
-        data_bytes = frame.length_bytes - sync - SPACE_PACKET_HEADER_BYTES
-        for number, word in enumerate((frame.apid, _UNSEGMENTED | np.arange(len(table)) % 2**14, data_bytes - 1)):
-            store(sync + 2 * number, np.broadcast_to(word, len(table)).astype(">u2"))
     for field in frame.fields:
-        kind, stored = (
-            stored_type(field, frame),
-            (values.get(field.name, np.zeros(len(table))) - field.add) / field.scale,
-        )
-        if kind.kind != "f":
-            stored = np.clip(np.round(np.nan_to_num(stored)), np.iinfo(kind).min, np.iinfo(kind).max)
-        store(field.offset, stored.astype(kind))
+        write_field(rows, field, frame.byte_order, values.get(field.name, np.zeros(len(table))))
+    for offset, _, byte in signature(frame, frame):
+        rows[:, offset] = byte
+    if frame.apid is not None:
+        rows[:, sync + 2], rows[:, sync + 3] = np.divmod(_UNSEGMENTED | np.arange(len(table)) % 2**14, 256)
     if frame.crc:
-        store(frame.length_bytes - 2, crc16_ccitt(rows[:, sync:-2]).astype(">u2"))
+        size, starts = frame.crc_bytes, np.arange(sync, rows.size, frame.length_bytes)
+        sums = checksums(frame.crc, np.frombuffer(rows.tobytes(), np.uint8), starts, frame.length_bytes - sync - size)
+        order = ">" if frame.crc_byte_order == "big" else "<"
+        rows[:, -size:] = sums.astype(f"{order}u{size}").reshape(-1, 1).view(np.uint8)
     return rows.tobytes()

@@ -1,71 +1,85 @@
-"""Binary frames to columns. Every byte is in a frame that is used, or is counted under a reason."""
+"""Binary frames to times and columns."""
+
+from collections import Counter
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.lib.stride_tricks import sliding_window_view
 
-from ..mission.frames import Frame, FrameField
-from ..physics.timescale import SECOND_NS
+from ..mission.frames import Frame, FrameClock, Packet
+from ..physics.timescale import DAY_NS, SECOND_NS
 from ..physics.vectors import Array
-from .crc import crc16_ccitt
+from .clocks import NO_TIME, correlate, counted_ns, to_utc
+from .fields import read_field
+from .framing import split_stream
+from .links import hex_frames, kiss_frames, sort_frames
 
 
-def stored_type(field: FrameField, frame: Frame) -> np.dtype:
-    return np.dtype(
-        {"big": ">", "little": "<"}[frame.byte_order] + field.type[0].replace("s", "i") + str(field.size_bytes)
-    )
+@dataclass(frozen=True)
+class Decoded:
+    """One row a sample, kind after kind, each in the order of the file."""
+
+    time_ns: Array
+    fields: pd.DataFrame
+    dropped: Counter[str]
+    correlated_frames: int
 
 
-def decode_frames(content: bytes, frame: Frame) -> tuple[Array, pd.DataFrame, dict[str, int]]:
-    """The times, the fields, and what was dropped."""
-    data, length, sync = np.frombuffer(content, dtype=np.uint8), frame.length_bytes, frame.sync_bytes
-    starts = np.flatnonzero(data[: max(len(data) - len(sync) + 1, 0)] == sync[0])
-    for place, byte in enumerate(sync):
-        starts = starts[data[starts + place] == byte]
-    whole = starts[starts + length <= len(data)]
-    rows = sliding_window_view(data, length)[whole] if len(whole) else np.zeros((0, length), dtype=np.uint8)
-    intact = np.ones(len(rows), dtype=bool)
-    if frame.crc:
-        intact = crc16_ccitt(rows[:, len(sync) :]) == 0
-    intact[intact] = _apart(whole[intact], length)
-    wanted = intact.copy()
-    if frame.apid is not None:
-        wanted &= (rows[:, len(sync)].astype(int) & 7) << 8 | rows[:, len(sync) + 1] == frame.apid
-
-    # A sync word inside an intact frame is only data. Any other starts a frame that is damaged or cut.
-    good = np.r_[-length, whole[intact], len(data)]
-    others = starts[starts >= good[np.searchsorted(good, starts, side="right") - 1] + length]
-    ends = np.minimum(others + length, np.minimum(np.r_[others[1:], len(data)], good[np.searchsorted(good, others)]))
-    cut = others + length > len(data)
-    dropped = {
-        "junk_bytes": len(data) - length * int(intact.sum()) - int(np.sum(ends - others)),
-        "bad_checksum_frames": int(np.sum(~cut)),
-        "cut_frames": int(cut.sum()),
-        "other_apid_frames": int(np.sum(intact & ~wanted)),
-    }
-    rows = rows[wanted]
-    with np.errstate(invalid="ignore"):
-        fields = pd.DataFrame({field.name: _values(rows, field, frame) for field in frame.fields})
-    time_ns = np.full(len(rows), pd.Timestamp(frame.clock.epoch).value)
-    for name, seconds in frame.clock.seconds.items():
-        fraction, whole_s = np.modf(fields[name].to_numpy() * seconds)
-        time_ns += whole_s.astype(np.int64) * SECOND_NS + np.round(fraction * SECOND_NS).astype(np.int64)
-    return time_ns, fields, dropped
+def decode_frames(content: bytes | str, frame: Frame) -> Decoded:
+    """Text is taken as lines of hex."""
+    dropped: Counter[str] = Counter()
+    if isinstance(content, str):
+        kinds = sort_frames(hex_frames(content, dropped), frame, dropped)
+    elif frame.kiss or (frame.ax25 and content.startswith(b"\xc0")):
+        kinds = sort_frames(kiss_frames(content, dropped), frame, dropped)
+    else:
+        kinds = [(rows, np.full(len(rows), NO_TIME)) for rows in split_stream(content, frame, dropped)]
+    times, tables, moved = [], [], 0
+    for packet, (rows, received_ns) in zip(frame.kinds, kinds, strict=True):
+        fields = {field.name: read_field(rows, field, frame.byte_order) for field in packet.fields}
+        time_ns, count = received_ns, len(rows)
+        if frame.clock.names:
+            time_ns, count = _clock_ns(fields, frame.clock), 0
+        if packet.samples:
+            time_ns, fields = _spread(rows, time_ns, fields, packet, frame)
+            received_ns = np.repeat(received_ns, packet.samples.count)
+        time_ns, in_leap = to_utc(time_ns, frame.clock.scale, frame.clock.epoch)
+        if frame.clock.correlate and frame.clock.names:
+            step = packet.samples.count if packet.samples else 1
+            first_ns, count = correlate(time_ns[::step], received_ns[::step])
+            time_ns = time_ns + np.repeat(first_ns - time_ns[::step], step)
+        table = pd.DataFrame(fields, copy=False)
+        dropped["leap_second_rows"] += int(in_leap.sum())
+        times.append(time_ns[~in_leap])
+        tables.append(table[~in_leap] if in_leap.any() else table)
+        moved += count
+    return Decoded(np.concatenate(times), pd.concat(tables, ignore_index=True), +dropped, moved)
 
 
-def _values(rows: Array, field: FrameField, frame: Frame) -> Array:
-    stored = np.ascontiguousarray(rows[:, field.offset : field.offset + field.size_bytes]).view(
-        stored_type(field, frame)
-    )
-    return stored[:, 0].astype(float) * field.scale + field.add
+def _clock_ns(fields: dict[str, Array], clock: FrameClock) -> Array:
+    epoch_ns: int | Array = pd.Timestamp(clock.epoch).value
+    parts = [(fields[name], seconds) for name, seconds in clock.seconds.items()]
+    if clock.year and clock.day:
+        year, day = fields[clock.year], fields[clock.day]
+        month = fields[clock.month] if clock.month else np.ones(len(year))
+        valid = (abs(year - 2030) < 74) & (abs(month - 6.5) < 6) & (day >= 1) & (day <= (31 if clock.month else 366))
+        months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.int64).astype("datetime64[M]")
+        epoch_ns = np.where(valid, months.astype("datetime64[ns]").astype(np.int64), NO_TIME)
+        parts.append((day - 1, DAY_NS / SECOND_NS))
+    return counted_ns(parts, epoch_ns, clock.rollover_s)
 
 
-def _apart(starts: Array, length: int) -> Array:
-    """Of frames that overlap, keeps the first."""
-    keep = np.ones(len(starts), dtype=bool)
-    for k in np.flatnonzero(np.diff(starts) < length) + 1:
-        previous = k - 1
-        while not keep[previous]:
-            previous -= 1
-        keep[k] = starts[k] - starts[previous] >= length
-    return keep
+def _spread(
+    rows: Array, time_ns: Array, fields: dict[str, Array], packet: Packet, frame: Frame
+) -> tuple[Array, dict[str, Array]]:
+    """A row for each of a frame's samples. A field that does not repeat goes with the first."""
+    samples, spread = packet.samples, {}
+    assert samples
+    for field in packet.fields:
+        values = np.full((len(rows), samples.count), np.nan)
+        values[:, 0] = fields[field.name]
+        for number in range(1, samples.count) if field.repeats else ():
+            values[:, number] = read_field(rows[:, number * samples.stride_bytes :], field, frame.byte_order)
+        spread[field.name] = values.ravel()
+    after_ns = np.round((samples.first_s + samples.interval_s * np.arange(samples.count)) * SECOND_NS).astype(np.int64)
+    return np.where(time_ns[:, None] == NO_TIME, NO_TIME, time_ns[:, None] + after_ns).ravel(), spread

@@ -1,5 +1,6 @@
 """Downlinked files to one table in time order."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,14 +9,24 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..mission.errors import InputError, read_bytes
+from ..mission.errors import InputError
 from ..mission.profile import MAG_COLUMNS, Profile
 from ..physics.timescale import from_ns
+from ..physics.vectors import Array
+from .files import read_input
 from .frames import decode_frames
+from .ordering import in_order
+from .sheets import is_binary_table
 from .tables import read_table
 from .text import as_text
 
-_FAR, _MOST_STRAYS = pd.Timedelta(days=7), 3
+_LONGEST_SPAN_YEARS = 20
+_LARGEST_READING = 1e30  # beyond any sensor, and its square still fits a float
+_NOTES = {
+    "borrowed_header_rows": "rows are on sheets with no header, and were read under that of an earlier sheet",
+    "spread_rows": "rows shared whole-second stamps, and were spread evenly over each second",
+    "correlated_frames": "frames were dated by their reception, which may be seconds off",
+}
 
 
 @dataclass(frozen=True)
@@ -30,22 +41,19 @@ class Telemetry:
 
 def read_telemetry(paths: Sequence[Path], profile: Profile) -> Telemetry:
     dropped: Counter[str] = Counter()
-    table = pd.concat([_read_file(path, profile, dropped) for path in paths], ignore_index=True)
-    counts = {"rows_read": len(table), "reordered_rows": int((table["time"].diff() < pd.Timedelta(0)).sum())}
-    for reason, unwanted in (
-        ("unreadable_time_rows", lambda rows: rows["time"].isna()),
-        ("reset_clock_rows", lambda rows: _after_reset(rows["time"], profile)),
-        ("stray_time_rows", lambda rows: _stray(rows["time"])),
-        ("empty_rows", lambda rows: rows.drop(columns="time").isna().all(axis=1)),
-        ("repeated_rows", lambda rows: rows.duplicated()),
-        ("conflicting_time_rows", lambda rows: rows.duplicated("time")),
-    ):
-        before, table = len(table), table[~unwanted(table)]
-        dropped[reason] += before - len(table)
+    counts: Counter[str] = Counter()
+    table = pd.concat([_read_file(path, profile, dropped, counts) for path in paths], ignore_index=True)
+    counts.update(rows_read=len(table), reordered_rows=int((table["time"].diff() < pd.Timedelta(0)).sum()))
+    table = in_order(table, profile, dropped, counts)
     if not table[MAG_COLUMNS].notna().all(axis=1).any():
         raise InputError(paths[0], "has no row with a time and all three magnetometer readings")
+    first, last = table["time"].iloc[[0, -1]]
+    if last.year - first.year > _LONGEST_SPAN_YEARS:
+        raise InputError(
+            paths[0], f"runs from {first:%Y-%m-%d} to {last:%Y-%m-%d}, over the limit of {_LONGEST_SPAN_YEARS} years"
+        )
 
-    table = table.sort_values("time", ignore_index=True).dropna(axis="columns", how="all")
+    table = table.dropna(axis="columns", how="all")
     absent: dict[str, list[str]] = {}
     for channel in profile.channels:
         if channel.name not in table:
@@ -53,46 +61,58 @@ def read_telemetry(paths: Sequence[Path], profile: Profile) -> Telemetry:
     warnings = [
         f"{paths[0].name} has no readings of the {sensor} ({', '.join(names)})" for sensor, names in absent.items()
     ]
-    return Telemetry(table, dict(+dropped), counts, warnings)
+    warnings += [f"{counts[name]:,} {note}" for name, note in _NOTES.items() if counts[name]]
+    table = table[["time", *(channel.name for channel in profile.channels if channel.name in table)]]
+    return Telemetry(table, dict(+dropped), {"reordered_rows": 0} | dict(+counts), warnings)
 
 
-def _after_reset(times: pd.Series, profile: Profile) -> pd.Series:
-    """Times just after a clock's epoch, in a pass whose other times are long after it."""
-    reset = pd.Series(False, index=times.index)
-    for epoch in (pd.Timestamp(0, tz="UTC"), *([profile.frame.clock.epoch] if profile.frame else [])):
-        if times.max() > epoch + 3 * _FAR:
-            reset |= times.between(epoch, epoch + _FAR)
-    return reset
-
-
-def _stray(times: pd.Series) -> pd.Series:
-    """A few times that lie far from all the rest."""
-    ordered = times.sort_values()
-    sizes = ordered.groupby((ordered.diff() > _FAR).cumsum()).transform("size")
-    return ((sizes <= _MOST_STRAYS) & (sizes < 0.1 * sizes.max())).reindex(times.index)
-
-
-def _read_file(path: Path, profile: Profile, dropped: Counter[str]) -> pd.DataFrame:
-    content = read_bytes(path)
+def _read_file(path: Path, profile: Profile, dropped: Counter[str], counts: Counter[str]) -> pd.DataFrame:
+    content = read_input(path)
     if not content.strip():
         raise InputError(path, "is empty")
-    text = as_text(content)
-    if text is not None and not (profile.frame and profile.frame.sync_bytes in content and b"\0" in content[2:]):
-        table = read_table(path, [profile.time.column, *profile.magnetometer.columns], text)
-        times = table.times(profile.time.column)
-        sources = {each.source: table.numbers(each.source) for each in profile.channels if each.source in table}
-        dropped.update(table.dropped)
+    frames = _frames_in(content, profile)
+    if frames is None:
+        time_ns, sources = _from_table(path, content, profile, dropped, counts)
     elif profile.frame is None:
         raise InputError(path, f"is binary, but the profile '{profile.name}' has no [frame] that describes it")
     else:
-        time_ns, fields, lost = decode_frames(content, profile.frame)
-        if not len(time_ns):
-            found = ", ".join(f"{count:,} {reason.replace('_', ' ')}" for reason, count in lost.items() if count)
+        decoded = decode_frames(frames, profile.frame)
+        if not len(decoded.time_ns):
+            found = ", ".join(f"{count:,} {reason.replace('_', ' ')}" for reason, count in decoded.dropped.items())
             raise InputError(path, f"has no intact frame of '{profile.name}' ({found}); is --mission right?")
-        for name in set(profile.magnetometer.columns).difference(fields):
+        for name in set(profile.magnetometer.columns).difference(decoded.fields):
             raise InputError(path, f"has no magnetometer: the [frame] of '{profile.name}' has no field '{name}'")
-        times = pd.Series(from_ns(time_ns))
-        sources = {name: np.where(np.isfinite(column), column, np.nan) for name, column in fields.items()}
-        dropped.update(lost)
-    readings = {each.name: sources[each.source] * each.factor for each in profile.channels if each.source in sources}
-    return pd.DataFrame({"time": times} | readings)
+        time_ns, sources = decoded.time_ns, {str(name): column.to_numpy() for name, column in decoded.fields.items()}
+        dropped.update(decoded.dropped)
+        counts["correlated_frames"] += decoded.correlated_frames
+    readings = {}
+    for channel in (each for each in profile.channels if each.source in sources):
+        values = sources[channel.source]
+        impossible = np.abs(values) > _LARGEST_READING
+        dropped["unreadable_cells"] += int(impossible.sum())
+        readings[channel.name] = np.where(impossible, np.nan, values) * channel.factor
+    return pd.DataFrame({"time": from_ns(time_ns)} | readings)
+
+
+def _frames_in(content: bytes, profile: Profile) -> bytes | str | None:
+    """Binary frames, or their lines of hex. None for a table."""
+    if is_binary_table(content):
+        return None
+    text, frame = as_text(content), profile.frame
+    if text is None or (frame and len(frame.sync) >= 8 and frame.sync_bytes in content and b"\0" in content[2:]):
+        return content
+    shortest = min(packet.length_bytes for packet in frame.kinds) if frame else 0
+    return text if frame and re.search(rf"(?:[0-9A-Fa-f]{{2}} ?){{{max(shortest, 10)}}}", text[:1_000_000]) else None
+
+
+def _from_table(
+    path: Path, content: bytes, profile: Profile, dropped: Counter[str], counts: Counter[str]
+) -> tuple[Array, dict[str, Array]]:
+    time = profile.time
+    required = [*filter(None, (time.date_column, time.column)), *profile.magnetometer.columns]
+    table = read_table(path, required, content, profile.aliases)
+    time_ns, leap = table.clock(time)
+    sources = {each.source: table.numbers(each.source)[~leap] for each in profile.channels if each.source in table}
+    dropped.update(table.dropped, leap_second_rows=int(leap.sum()))
+    counts["borrowed_header_rows"] += table.borrowed_header_rows
+    return time_ns[~leap], sources

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from pydantic import PositiveInt
+from pydantic import Field, PositiveInt
 
 from .body import Body
 from .errors import InputError
@@ -16,6 +16,7 @@ from .sources import OrbitSource, Time
 MAG_COLUMNS = ["mag_x_nt", "mag_y_nt", "mag_z_nt"]
 GYRO_COLUMNS = ["gyro_x_deg_s", "gyro_y_deg_s", "gyro_z_deg_s"]
 COIL_COLUMNS = ["coil_x_a_m2", "coil_y_a_m2", "coil_z_a_m2"]
+POSITION_COLUMNS = ["position_x_km", "position_y_km", "position_z_km"]
 OPTIONAL_SENSORS = ("gyro", "photodiodes", "uv", "ir")
 
 
@@ -41,6 +42,7 @@ class Profile(Table):
     ir: HorizonSensor | None = None
     coils: Coils | None = None
     frame: Frame | None = None
+    aliases: dict[str, str] = Field(default_factory=dict)
 
     @property
     def sun_sensors(self) -> dict[str, SunSensor]:
@@ -61,6 +63,9 @@ class Profile(Table):
             found.append(Channel("ir", "ir", self.ir.column))
         if self.coils:
             found += _axes(COIL_COLUMNS, "coils", self.coils.columns, self.coils.a_m2_per_unit)
+        if self.orbit.position_columns:
+            km_per_unit = {"m": 1e-3, "km": 1.0}[self.orbit.position_unit]
+            found += _axes(POSITION_COLUMNS, "GPS position", self.orbit.position_columns, [km_per_unit] * 3)
         return found + [Channel(f"aux_{each.column}", "regressors", each.column) for each in magnetometer.regressors]
 
     def columns_of(self, sensors: Iterable[str]) -> list[str]:
