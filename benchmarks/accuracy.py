@@ -80,7 +80,8 @@ def iss_figures(result):
     turns = [
         (event["time"], round(event["angle_deg"], 1)) for event in result.summary["events"] if event["kind"] == "turn"
     ]
-    return f"{result.summary['motion']['rate_deg_s']:.4f} deg/s, spread {np.round(spreads, 2)}, {turns}, {result.summary['quality']}"
+    rate_deg_s = result.summary["motion"]["rate_deg_s"]
+    return f"{rate_deg_s:.4f} deg/s, spread {np.round(spreads, 2)}, {turns}, {result.summary['quality']}"
 
 
 def iss(shared):

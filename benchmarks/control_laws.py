@@ -75,7 +75,8 @@ def relay():
             switches = np.diff(vectors(flight.commands, "dipole_{}_a_m2").any(axis=1)).sum()
             bound = math.degrees(band / (share * 5 / (math.pi / 2)))
             print(
-                f"relay {share} {band}: {flight.truth['pointing_error_deg'][-4000:].max():.3f} of {bound:.3f}; {switches}"
+                f"relay {share} {band}: "
+                f"{flight.truth['pointing_error_deg'][-4000:].max():.3f} of {bound:.3f}; {switches}"
             )
     law = {"turn_deg": 0, "design_field_nt": 50_000}
     truth = fly("relay-turn", field=BENCH_FIELD, law=law, start={"rate_deg_s": [0, 0, 5]}, duration_s=8000).truth
@@ -91,7 +92,8 @@ def gyrodines():
         )
         within = {level: int(np.flatnonzero(error > level)[-1]) + 1 for level in (0.25, 0.1)}
         print(
-            f"friction {friction}: zero at {error[:20].argmin()} s, overshoot {error[15:].max():.2f}, {within}, {error[200:].max():.3f}"
+            f"friction {friction}: zero at {error[:20].argmin()} s, overshoot {error[15:].max():.2f}, "
+            f"within {within}, at the end {error[200:].max():.3f}"
         )
     for seed in range(4):
         for method in ("pulse_width", "relay"):

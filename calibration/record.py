@@ -160,7 +160,7 @@ def _principal_axes(found: Parameters) -> dict[str, Any]:
         return upper_triangle(outer + outer.T - np.diag(np.diag(outer)))
 
     def sigma(gradient: Array) -> float:
-        return math.sqrt(max(gradient @ found.covariance[span, span] @ gradient, 0))
+        return math.sqrt(max(float(gradient @ found.covariance[span, span] @ gradient), 0))
 
     ratios = moments[:2] / moments[2]
     turns = [sigma(slope(i, j)) / max(moments[j] - moments[i], 1e-12) for i, j in ((1, 2), (0, 2), (0, 1))]

@@ -15,11 +15,25 @@ from .triad import triad, triad_covariance_rad2
 
 Columns = dict[str, Array]
 
-_VECTORS = (
-    "rate_{}_deg_s sigma_{}_deg rate_sigma_{}_deg_s filter_rate_{}_deg_s filter_sigma_{}_deg triad_sigma_{}_deg "
-    "triad_rate_{}_deg_s triad_exact_rate_{}_deg_s bhur_rate_{}_deg_s bhur_chord_rate_{}_deg_s field_body_{}_nt "
-    "bias_{}_nt mag_residual_{}_nt igrf_gcrs_{}_nt sun_gcrs_{} position_gcrs_{}_km velocity_gcrs_{}_km_s"
-).split()
+_VECTORS = [
+    "rate_{}_deg_s",
+    "sigma_{}_deg",
+    "rate_sigma_{}_deg_s",
+    "filter_rate_{}_deg_s",
+    "filter_sigma_{}_deg",
+    "triad_sigma_{}_deg",
+    "triad_rate_{}_deg_s",
+    "triad_exact_rate_{}_deg_s",
+    "bhur_rate_{}_deg_s",
+    "bhur_chord_rate_{}_deg_s",
+    "field_body_{}_nt",
+    "bias_{}_nt",
+    "mag_residual_{}_nt",
+    "igrf_gcrs_{}_nt",
+    "sun_gcrs_{}",
+    "position_gcrs_{}_km",
+    "velocity_gcrs_{}_km_s",
+]
 
 
 def named(pattern: str, values: Array) -> Columns:

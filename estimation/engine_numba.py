@@ -165,7 +165,7 @@ def _combine(x: Array, p: Array, r: Array, n: Array, p_n: Array, correction: Arr
 
 @leaf
 def _take_back(h: Array, gain: Array, inverse_sigma: float, u: Array, r: Array, n: Array, n_gain: Array) -> float:
-    """Fold one reading into r and N. `u` comes in as its innovation and leaves as its score; returns its information."""
+    """Fold one reading into r and N, and return its information. `u` turns from its innovation into its score."""
     states, columns = r.shape
     n_gain[:] = 0.0
     for i in range(states):

@@ -60,7 +60,7 @@ def workspace() -> Array:
 
 
 def rod_memory(forcing: Forcing) -> Array:
-    """For each rod: the drive that its magnetisation answers to (NaN before the first step), and the way it last slid."""
+    """For each rod: the drive at which it is stuck (NaN before the first step), and the way it last slid."""
     return np.tile([np.nan, 0.0], (len(forcing.rods), 1))
 
 

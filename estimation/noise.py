@@ -199,7 +199,7 @@ class Tuner:
 
         def sums(name: str) -> tuple[float, float]:
             noise = motion_noise(silent | {name: levels[name]}, step_s, self.dynamic)
-            return np.einsum("ki,ki", score, np.einsum("kij,kj->ki", noise, score)), np.vdot(noise, information)
+            return np.einsum("ki,ki", score, np.einsum("kij,kj->ki", noise, score)), float(np.vdot(noise, information))
 
         inertia = self.problem.profile.body.inertia_kg_m2
         relative = np.array([levels[name] for name in RATE_WALKS]) / walk_shape(

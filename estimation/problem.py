@@ -70,7 +70,7 @@ class Problem:
     @property
     def present(self) -> list[str]:
         """The channels that have any reading."""
-        seen = np.isfinite(self.sensing.readings).any(axis=0)
+        seen = np.isfinite(self.sensing.readings).sum(axis=0)
         return [name for name, has_reading in zip(self.channels, seen, strict=True) if has_reading]
 
     @property

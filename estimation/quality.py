@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
@@ -192,7 +193,8 @@ def _misfit(fit: Fit) -> Array:
     sun_used = used[:, sun].any(axis=1) & (problem.sensing.light == SUNLIT)
     sun_bad = sun_used & (bad[:, sun].sum(axis=1) >= 2)
     doubtful = fit.unsettled.copy()
-    for wrong, counted in ((bad[:, :3].any(axis=1), used[:, :3].any(axis=1)), (sun_bad, sun_used)):
+    checks: list[tuple[Any, Any]] = [(bad[:, :3].any(axis=1), used[:, :3].any(axis=1)), (sun_bad, sun_used)]
+    for wrong, counted in checks:
         rows = np.flatnonzero(counted)
         if len(rows):
             share = uniform_filter1d(wrong[rows].astype(float), _WINDOW)

@@ -9,7 +9,7 @@ from ..physics.vectors import Array, angle_rows_rad, dot_rows, unit_rows
 def rotation_vector_rates_rad_s(time_s: Array, quaternions: Array) -> Array:
     """The constant rate that takes each attitude to the next. Exact for a steady turn of under 180 deg a sample."""
     rates = np.full((len(time_s), 3), np.nan)
-    known = np.isfinite(quaternions).all(axis=1)
+    known: Array = np.asarray(np.isfinite(quaternions).all(axis=1))
     rows = np.flatnonzero(known[:-1] & known[1:])
     if len(rows):
         turns = Rotation.from_quat(quaternions[rows]).inv() * Rotation.from_quat(quaternions[rows + 1])

@@ -103,7 +103,6 @@ def refine(
         if not (hold and number == 1):
             trajectory = replace(trajectory, breaks=breaks, weights=robust_weights(smoothed, model, variance))
             levels = tuned
-        del linear, model, smoothed  # or two rounds' arrays are alive at once
 
     return Fit(
         problem=problem,

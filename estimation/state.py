@@ -1,5 +1,6 @@
 """The filter's error state, and a trajectory of it."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -54,4 +55,4 @@ class Trajectory:
 
 def runs_from(starts: Array, length: int) -> list[slice]:
     edges = np.union1d(starts, [0, length]).astype(int).tolist()
-    return [slice(first, last) for first, last in zip(edges, edges[1:], strict=False)]
+    return [slice(first, last) for first, last in itertools.pairwise(edges)]

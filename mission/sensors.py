@@ -17,7 +17,8 @@ def _orthonormal(matrix: Square) -> Square:
     if np.abs(singular_values - 1).max() > 0.01:
         raise ValueError("a mounting matrix must have perpendicular rows of length 1")
     # Typed matrices are rounded; the nearest exact one keeps the rounding out of the gain.
-    return matrix if np.abs(singular_values - 1).max() < 1e-12 else tuple(map(tuple, (left @ right).tolist()))
+    x, y, z = map(tuple, (left @ right).tolist())
+    return matrix if np.abs(singular_values - 1).max() < 1e-12 else (x, y, z)
 
 
 Mounting = Annotated[Square, AfterValidator(_orthonormal)]

@@ -18,7 +18,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 # No "nnan" or "ninf": a missing reading is a NaN, and must compare as one.
-_FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
+_FAST_MATH: Any = {"contract", "reassoc", "arcp", "nsz"}
 
 
 def kernel(function: Function) -> Function:
@@ -50,16 +50,17 @@ def on_compilation(notify: Callable[[], None]) -> Iterator[None]:
         yield
 
 
-def _compile(function: Function, **options: bool) -> Function:
+def _compile(function: Function, **options: Any) -> Function:
     root = _cache_root()
-    users_choice = numba.config.CACHE_DIR
+    config: Any = numba.config
+    users_choice = config.CACHE_DIR
     try:
         if root:
-            numba.config.CACHE_DIR = str(root / _fingerprint(Path(function.__code__.co_filename)))
+            config.CACHE_DIR = str(root / _fingerprint(Path(function.__code__.co_filename)))
         decorate = numba.njit(cache=bool(root), fastmath=_FAST_MATH, error_model="numpy", nogil=True, **options)
         return cast(Function, decorate(function))
     finally:
-        numba.config.CACHE_DIR = users_choice
+        config.CACHE_DIR = users_choice
 
 
 @cache

@@ -21,7 +21,7 @@ def render_report(result: Result) -> str:
     sections = [
         Section(
             "History",
-            "Grey bands are eclipses and amber bands are gaps. Drag to zoom all panels together; double-click to return. "
+            "Grey bands are eclipses and amber bands are gaps. Drag to zoom all panels; double-click to return. "
             "A long pass is thinned to its highs and lows; attitude.parquet has every sample.",
             timeline(result.attitude["time"], _panels(result), result.attitude["sunlit"].to_numpy()),
         ),

@@ -75,7 +75,7 @@ class Actuators(Table):
 
 
 class Start(Table):
-    """The body starts along `frame`, then turned by `turn_deg`. A single number for the rate has its direction drawn."""
+    """The body starts along `frame`, then turned by `turn_deg`. A rate of one number has its direction drawn."""
 
     frame: Literal["random", "gcrs", "orbital", "field", "sun"] = "random"
     turn_deg: Triple = (0, 0, 0)

@@ -17,7 +17,7 @@ from .scenario import FieldPlan, Scenario
 
 _SGP4_EPOCH_NS = pd.Timestamp("1949-12-31").value
 _UNCATALOGUED = 99_999
-_WAVES, _WAVE_PERIODS_S = 12, (300.0, 6000.0)
+_WAVES, _SHORTEST_WAVE_S, _LONGEST_WAVE_S = 12, 300.0, 6000.0
 
 
 def element_lines(scenario: Scenario, rng: np.random.Generator) -> tuple[str, str]:
@@ -57,7 +57,7 @@ def true_environment(lines: tuple[str, str], plan: FieldPlan, time_ns: Array, rn
     """The orbit is SGP4 on the very text that is written out, so that the estimator can have the same one."""
     orbit = ElementHistory(parse_tle("\n".join(lines), "orbit.tle of the scenario"))
     model = main_field(plan)
-    rates_rad_s = 2 * math.pi / np.exp(rng.uniform(*np.log(_WAVE_PERIODS_S), (_WAVES, 3)))
+    rates_rad_s = 2 * math.pi / np.exp(rng.uniform(math.log(_SHORTEST_WAVE_S), math.log(_LONGEST_WAVE_S), (_WAVES, 3)))
     phases = rng.uniform(0, 2 * math.pi, (_WAVES, 3))
 
     def field_gcrs_nt(grid_ns: Array, position_km: Array) -> Array:

@@ -57,9 +57,8 @@ def validate(
     if smoother["attitude_rms_deg"].notna().any():
         worst = smoother["attitude_rms_deg"].idxmax()
         say(f"Worst run: seed {worst}, {smoother.loc[worst, 'attitude_rms_deg']:.3f} deg RMS.")
-    say(
-        f"Largest bias error: {smoother['bias_error_nt'].max():.0f} nT; {smoother['bias_error_sigmas'].max():.1f} sigmas."
-    )
+    error_nt, error_sigmas = smoother[["bias_error_nt", "bias_error_sigmas"]].max()
+    say(f"Largest bias error: {error_nt:.0f} nT; {error_sigmas:.1f} sigmas.")
     wrong = smoother.index[smoother["worst_good_deg"] > WRONG_DEG].tolist()
     say(
         f"Samples marked good: {smoother['good'].mean():.1%}. Runs wrong by over {WRONG_DEG:g} deg while marked good: "
