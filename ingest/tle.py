@@ -25,6 +25,12 @@ def parse_tle(text: str, source: str | Path) -> list[Satrec]:
     """Every set in the text. Names and prose between sets are passed over."""
     lines = [(number, line.strip()) for number, line in enumerate(text.split("\n"), 1)]
     lines = [(number, line) for number, line in lines if _LOOKS_LIKE_ELEMENTS.match(line)]
+    # A malformed line 1 that is followed by another line 1 belongs to no set.
+    lines = [
+        (number, line)
+        for (number, line), (_, following) in zip(lines, [*lines[1:], (0, "")], strict=False)
+        if not (line[0] == following[:1] == "1" and not _PATTERNS["1"].fullmatch(line))
+    ]
     for place, (number, line) in enumerate(lines):
         kind = "12"[place % 2]
         if not _PATTERNS[kind].fullmatch(line):
