@@ -1,4 +1,4 @@
-"""Decoding speed on clean, simulated packets, beside ccsdspy. Ours also checks each CRC and makes times."""
+"""Decoding speed on clean, simulated packets, beside ccsdspy. Ours also checks each CRC."""
 
 import io
 import logging
@@ -21,7 +21,7 @@ def main() -> None:
     profile, random = load_profile("tns0"), np.random.default_rng(0)
     layout = profile.frame.model_dump()  # ccsdspy reads no sync word
     fields = [field | {"offset": field["offset"] - 4} for field in layout["fields"]]
-    frame = Frame.model_validate(layout | {"sync": "", "length_bytes": 36, "fields": fields})
+    frame = Frame.model_validate(layout | {"sync": None, "length_bytes": 36, "fields": fields})
     table = pd.DataFrame({channel.name: random.normal(0, 10, PACKETS) for channel in profile.channels})
     table["time"] = pd.date_range("2017-08-20", periods=PACKETS, freq="s", tz="UTC")
     content = encode_frames(table, profile.model_copy(update={"frame": frame}))

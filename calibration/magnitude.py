@@ -7,11 +7,12 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from ..mission.parameters import MAG_BIAS, Parameters, corrected_field_nt
+from ..physics.field import TYPICAL_FIELD_NT
 from ..physics.vectors import Array
 
 _MOST_SAMPLES = 1500
 _MEMORY_S = 300.0  # residuals closer in time than this are not counted as independent
-_TYPICAL_FIELD_NT, _FIELD_SPREAD_NT = 37_000.0, 10_000.0
+_FIELD_SPREAD_NT = 10_000.0
 _RIVAL_COST = 12.0
 
 
@@ -78,7 +79,7 @@ def fit_without_orbit(time_s: Array, raw_nt: Array, regressors: Array, prior: Pa
     bias = bias[prior.sigmas[bias] > 0]
     only_bias = np.zeros_like(prior.covariance)
     only_bias[np.ix_(bias, bias)] = prior.covariance[np.ix_(bias, bias)]
-    magnitude_nt = np.full(len(time_s), _TYPICAL_FIELD_NT)
+    magnitude_nt = np.full(len(time_s), TYPICAL_FIELD_NT)
     found = fit_magnitude(
         time_s, raw_nt, regressors, magnitude_nt, replace(prior, covariance=only_bias), _FIELD_SPREAD_NT
     )[0]

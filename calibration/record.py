@@ -28,7 +28,7 @@ _NOT_CARRIED = ("time.", "body.drag", "earth.")
 class Calibration:
     parameters: Parameters
     prior: Parameters
-    method: str  # "joint", or "magnitude" where there was no orbit
+    method: str  # "joint", or "magnitude" where no attitude could be fitted with it
     dynamic: bool
     noise: dict[str, float]
     spans: list[tuple[str, str]]  # the first and last time of each pass behind it

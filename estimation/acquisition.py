@@ -6,7 +6,7 @@ at the motion model and at its noise are filtered side by side, and the likelies
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -43,9 +43,7 @@ def acquire(problem: Problem, guesses: Sequence[Parameters], models: Sequence[bo
     """`guesses` are rival first guesses at the parameters, and `models` says which of dynamic and constant to try."""
     problem = problem.at_offset(guesses[0].mean[TIME_OFFSET])
     spikes = magnitude_spikes(problem, field_body_nt(problem, guesses[0].mean))
-    readings = problem.sensing.readings.copy()
-    readings[spikes, :3] = np.nan
-    search = _Search(replace(problem, sensing=problem.sensing._replace(readings=readings)), guesses)
+    search = _Search(problem.without_field_at(spikes), guesses)
     runs = sorted(runs_from(problem.gaps, len(problem)), key=lambda run: run.start - run.stop)
     stretches: list[tuple[int, Hypothesis]] = []
     for run in runs:

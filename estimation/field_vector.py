@@ -36,6 +36,21 @@ def magnitude_spikes(problem: Problem, field_nt: Array) -> Array:
     return rows[np.abs(excess_nt) > 6 * max(robust_sigma(excess_nt), problem.profile.magnetometer.noise_nt / 2)]
 
 
+def without_impossible_fields(problem: Problem, theta: Array) -> tuple[Problem, Array]:
+    """Less the readings whose magnitude is nowhere near the field's, as from a sensor that is off; and their rows.
+
+    In a long run of them, the smoother's test for outliers would have nothing sound to compare with.
+    """
+    miss_nt = magnitude_miss_nt(problem, field_body_nt(problem, theta))
+    if not np.isfinite(miss_nt).any():
+        return problem, np.zeros(len(problem), dtype=bool)
+    limit_nt = np.maximum(
+        0.5 * np.linalg.norm(problem.forcing.field_gcrs_nt, axis=1), 6 * robust_sigma(miss_nt[np.isfinite(miss_nt)])
+    )
+    impossible = np.abs(miss_nt) > limit_nt
+    return problem.without_field_at(impossible), impossible
+
+
 def field_misfit(problem: Problem, field_nt: Array) -> FieldMisfit:
     """The magnitude needs no attitude, so it gives the noise before anything else is known."""
     miss_nt = magnitude_miss_nt(problem, field_nt)

@@ -17,6 +17,7 @@ from ..physics.vectors import Array
 from . import columns
 from .acquisition import acquire
 from .events import Event, find_events
+from .field_vector import without_impossible_fields
 from .linear import Engine
 from .measurement import DIRECT
 from .noise import REJECTED_WEIGHT, Levels, first_levels
@@ -69,6 +70,9 @@ def estimate_history(
         problem = build_problem(
             table.iloc[first : min(edges[number + 1] + OVERLAP_SAMPLES, covered.stop)], profile, environment
         )
+        problem, impossible = without_impossible_fields(problem, parameters.mean)
+        kept = slice(edges[number] - first, edges[number + 1] - first)
+        history.outliers += Counter(dict.fromkeys(MAG_COLUMNS, int(impossible[kept].sum())))
         found = acquire(problem, [parameters], [dynamic])
         start = first_levels(problem, found.rate_walk, *found.misfit) | levels
         try:
@@ -77,7 +81,7 @@ def estimate_history(
             )
         except Diverged:
             continue
-        _record(history, fit, first, slice(edges[number] - first, edges[number + 1] - first))
+        _record(history, fit, first, kept)
     history.table["arc"] = (history.table["arc"].cumsum() - 1).astype("Int64")
     columns.make_signs_continuous(history.table)
     return history

@@ -1,7 +1,7 @@
 """A pass laid out for the kernels: readings, reference vectors and sensor geometry as plain arrays."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -96,20 +96,18 @@ class Problem:
         indices = parameters.indices(*prefixes)
         return indices[parameters.sigmas[indices] > 0]
 
+    def without_field_at(self, rows: Array) -> "Problem":
+        readings = self.sensing.readings.copy()
+        readings[rows, :3] = np.nan
+        return replace(self, sensing=self.sensing._replace(readings=readings))
+
     def at_offset(self, offset_s: float) -> "Problem":
         """With the reference vectors taken at the stamps plus this offset. The kernels make up a small remainder."""
         offset_s = float(np.clip(offset_s, -MARGIN_S, MARGIN_S))
         if abs(offset_s - self.forcing.offset_s) < 0.3:
             return self
         forcing, sensing = _references(self.environment, self.forcing.time_s, offset_s)
-        return Problem(
-            self.profile,
-            self.environment,
-            self.time_ns,
-            self.channels,
-            self.forcing._replace(**forcing),
-            self.sensing._replace(**sensing),
-        )
+        return replace(self, forcing=self.forcing._replace(**forcing), sensing=self.sensing._replace(**sensing))
 
 
 def build_problem(table: pd.DataFrame, profile: Profile, environment: Environment) -> Problem:

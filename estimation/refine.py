@@ -44,7 +44,7 @@ class Fit:
     residual_sigmas: Array
     regime: Array
     needs_optics: Array  # samples whose turn about the field would be lost without the optical sensors
-    rounds: int
+    held: bool  # the parameters were
     unsettled: Array  # samples that the last round still moved by more than their sigma
 
 
@@ -117,7 +117,7 @@ def refine(
         residual_sigmas=np.sqrt(variance),
         regime=linear.regime,
         needs_optics=_needs_optics(problem, model, settlement, levels) if hold else np.zeros(len(problem), bool),
-        rounds=number,
+        held=hold,
         unsettled=~(moved < 1),
     )
 

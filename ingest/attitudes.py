@@ -19,7 +19,7 @@ def read_attitudes(path: Path) -> pd.DataFrame:
         if f"w_{axis}" in table:
             columns[f"rate_{axis}_deg_s"] = np.degrees(table.numbers(f"w_{axis}"))
         columns |= {name: table.numbers(name) for name in (f"rate_{axis}_deg_s", f"sigma_{axis}_deg") if name in table}
-    attitudes = pd.DataFrame({"time": table.times("time")} | columns).dropna(subset="time")
+    attitudes = pd.DataFrame({"time": table.times("time")[0]} | columns).dropna(subset="time")
     lengths = np.linalg.norm(attitudes[QUATERNION_COLUMNS], axis=1)
     for row in np.flatnonzero(np.abs(lengths - 1) > 0.02)[:1]:
         raise InputError(path, f"the quaternion at {attitudes['time'].iloc[row]} has length {lengths[row]:.3g}, not 1")

@@ -1,65 +1,98 @@
-"""A clock's readings to UTC, as int64 nanoseconds."""
+"""From a clock's readings to UTC: rollover, time scales, resets, and correlation with the time of reception."""
 
-from datetime import datetime
+from collections import Counter
 
 import numpy as np
 import pandas as pd
 
-from ..physics.timescale import DAY_NS, SECOND_NS, tai_minus_utc_s
+from ..mission.sources import Time
+from ..physics.timescale import SECOND_NS, tai_minus_utc_s, to_ns
 from ..physics.vectors import Array
+from .timestamps import GPS_EPOCH
 
-NO_TIME = int(np.iinfo(np.int64).min)  # pandas reads it as NaT
 _TAI_MINUS_GPS_S = 19
-_LONGEST_COUNT_S = 4.2e9
-_SAME_LAG_NS, _USUAL_LAG_NS = 30 * SECOND_NS, 60 * SECOND_NS
+_UNSET_SPAN = pd.Timedelta(days=366)  # a clock this near its epoch has not been set, if others are long after
+_USUAL_STARTS = [GPS_EPOCH, *(pd.Timestamp(year=year, month=1, day=1, tz="UTC") for year in (1970, 2000, 2010))]
+_NEW_RUN_S, _LONG_RUN_S, _LARGEST_DRIFT = 60.0, 3600.0, 1e-3
+_FAR_FROM_RECEPTION = pd.Timedelta(days=366)
 
 
-def counted_ns(parts: list[tuple[Array, float]], epoch_ns: int | Array, rollover_s: float | None = None) -> Array:
-    """The epoch plus each count times its seconds. Whole seconds are kept apart, so that no precision is lost."""
-    whole_s = fraction_s = np.zeros(len(parts[0][0]))
-    with np.errstate(invalid="ignore", over="ignore"):
-        for counts, seconds in parts:
-            fraction, whole = np.modf(counts * seconds)
-            whole_s, fraction_s = whole_s + whole, fraction_s + fraction
-        valid = np.abs(whole_s) < _LONGEST_COUNT_S
-    whole_s, fraction_s = np.where(valid, whole_s, 0), np.where(valid, fraction_s, 0)
-    if rollover_s and valid.any():
-        shown_s = (whole_s + fraction_s)[valid]
-        fraction_s[valid] += np.round((np.unwrap(shown_s, period=rollover_s) - shown_s) / rollover_s) * rollover_s
-    time_ns = epoch_ns + whole_s.astype(np.int64) * SECOND_NS + np.round(fraction_s * SECOND_NS).astype(np.int64)
-    return np.where(valid & (epoch_ns != NO_TIME), time_ns, NO_TIME)
+def unrolled(counts: Array, modulus: float | None) -> Array:
+    """A counter that wraps. The earliest reading is taken to be in its first cycle."""
+    known = np.flatnonzero(np.isfinite(counts))
+    if not modulus or len(known) < 2:
+        return counts
+    steps = np.diff(counts[known]) / modulus
+    cycles = np.cumsum(np.r_[0, -np.sign(steps) * (np.abs(steps) > 0.75)])
+    result = counts.copy()
+    result[known] += modulus * (cycles - cycles.min())
+    return result
 
 
-def to_utc(shown_ns: Array, scale: str, epoch: datetime | None = None) -> tuple[Array, Array]:
-    """UTC, and which instants fall inside a leap second, where a column of UTC has no place for them."""
+def scale_to_utc(times: pd.Series, scale: str) -> tuple[pd.Series, Array]:
+    """UTC, and the rows inside a leap second, which become NaT."""
     if scale == "utc":
-        return shown_ns, np.zeros(len(shown_ns), dtype=bool)
-    ahead_s = _TAI_MINUS_GPS_S * (scale == "gps")
-    if scale == "elapsed":
-        ahead_s = tai_minus_utc_s(np.array([pd.Timestamp(epoch).value]))[0]
-    valid = shown_ns != NO_TIME
-    tai_ns = np.where(valid, shown_ns, 0) + ahead_s * SECOND_NS
+        return times, np.zeros(len(times), dtype=bool)
+    tai_ns = to_ns(times.fillna(GPS_EPOCH)) + (scale == "gps") * _TAI_MINUS_GPS_S * SECOND_NS
     offset_s = tai_minus_utc_s(tai_ns - tai_minus_utc_s(tai_ns) * SECOND_NS)
-    utc_ns = tai_ns - offset_s * SECOND_NS
-    return np.where(valid, utc_ns, NO_TIME), valid & (tai_minus_utc_s(utc_ns) != offset_s)
+    leap = tai_minus_utc_s(tai_ns - offset_s * SECOND_NS) != offset_s
+    behind_s = offset_s - (scale == "gps") * _TAI_MINUS_GPS_S
+    return (times - pd.to_timedelta(behind_s, unit="s")).mask(leap), leap
 
 
-def correlate(clock_ns: Array, received_ns: Array) -> tuple[Array, int]:
-    """Times for frames that are sent as they are made, and how many of them were moved.
+def to_utc(
+    clock: pd.Series,
+    leap: Array,
+    received: pd.Series | None,
+    epoch: pd.Timestamp | None,
+    settings: Time,
+    dropped: Counter[str],
+    counts: Counter[str],
+) -> pd.Series:
+    """NaT for a row that cannot be dated, which is counted."""
+    unreadable = clock.isna() & ~leap
+    unset = pd.Series(settings.correlate, index=clock.index) & clock.notna()
+    latest = pd.concat([clock, received] if received is not None else [clock]).quantile(0.95)
+    for start in [*_USUAL_STARTS, *([epoch] if epoch else [])]:
+        if latest > start + 2 * _UNSET_SPAN:
+            unset |= clock.between(start, start + _UNSET_SPAN)
+    if received is not None:
+        unset |= ((clock - received).abs() > _FAR_FROM_RECEPTION).fillna(False)
 
-    A clock that mostly agrees with reception is trusted to a day, since stations' clocks are wrong too.
-    Elsewhere each run of steady lag keeps the clock's spacing and takes its date from reception.
-    """
-    rows = np.flatnonzero((received_ns != NO_TIME) & (clock_ns != NO_TIME))
-    rows = rows[np.argsort(received_ns[rows], kind="stable")]
-    lag_ns = received_ns[rows] - clock_ns[rows]
-    agree = np.abs(lag_ns) < _USUAL_LAG_NS
-    wrong = np.abs(lag_ns) > DAY_NS if 2 * agree.sum() > np.sum(np.abs(lag_ns) < DAY_NS) else ~agree
-    latency_ns = int(np.median(lag_ns[agree])) if agree.any() else 0
-    rows, lag_ns, time_ns = rows[wrong], lag_ns[wrong], clock_ns.copy()
-    for run in np.split(np.arange(len(rows)), np.flatnonzero(np.abs(np.diff(lag_ns)) > _SAME_LAG_NS) + 1):
-        if len(np.unique(clock_ns[rows[run]])) < len(run):  # a stopped clock has no spacing to keep
-            time_ns[rows[run]] = received_ns[rows[run]] - latency_ns
-        elif len(run):
-            time_ns[rows[run]] += np.sort(lag_ns[run])[len(run) // 2] - latency_ns
-    return time_ns, len(rows)
+    times, in_leap = scale_to_utc(clock, settings.scale)
+    leap = leap | (in_leap & ~unset.to_numpy())
+    times = times.mask(unset)
+    if received is not None and (rows := unset & received.notna()).any():
+        times[rows] = _correlated(clock[rows], received[rows])
+        counts["dated_by_reception_rows"] += int(rows.sum())
+    absurd = times.notna() & ~times.dt.year.between(1957, 2052)
+    dropped["unreadable_time_rows"] += int((unreadable | absurd).sum())
+    dropped["leap_second_rows"] += int(leap.sum())
+    dropped["reset_clock_rows"] += int((unset & times.isna()).sum())
+    return times.mask(absurd)
+
+
+def _correlated(clock: pd.Series, received: pd.Series) -> pd.Series:
+    """Within each run of the clock, a line under the receptions: a frame can be heard late, but never early."""
+    clock = clock[received.sort_values(kind="stable").index]
+    lag_s = (received[clock.index] - clock).dt.total_seconds()
+    clock_s = (clock - clock.iloc[0]).dt.total_seconds()
+    smooth_s = lag_s.rolling(5, center=True, min_periods=1).median()
+    late = (lag_s - smooth_s).between(_NEW_RUN_S, _LONG_RUN_S)  # one frame heard late starts no run
+    level_s = lag_s.mask(late, smooth_s)
+    runs = (level_s.diff().abs() > _NEW_RUN_S + _LARGEST_DRIFT * clock_s.diff().abs()).cumsum()
+    fitted_s = lag_s.copy()
+    for _, lags in lag_s.groupby(runs):
+        elapsed, slope = clock_s[lags.index] - clock_s[lags.index[0]], 0.0
+        if np.ptp(elapsed) > _LONG_RUN_S and len(lags) >= 10:
+            early, last = (lags[end].sort_values().index[end.sum() // 20] for end in _ends(elapsed))
+            slope = (lags[last] - lags[early]) / max(elapsed[last] - elapsed[early], _LONG_RUN_S / 2)
+        line = np.clip(slope, -_LARGEST_DRIFT, _LARGEST_DRIFT) * elapsed
+        fitted_s[lags.index] = line + (lags - line).quantile(0.05, interpolation="lower")
+    return clock + pd.to_timedelta((fitted_s * 1e3).round(), unit="ms")
+
+
+def _ends(elapsed_s: pd.Series) -> tuple[pd.Series, pd.Series]:
+    """The first and the last quarter of a run."""
+    low, span = elapsed_s.min(), np.ptp(elapsed_s)
+    return elapsed_s <= low + span / 4, elapsed_s >= low + 3 * span / 4

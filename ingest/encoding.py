@@ -1,44 +1,59 @@
-"""A telemetry table to the profile's frames: the inverse of decoding, for the simulator."""
+"""Values to frames: the inverse of decoding, for the simulator."""
 
 import numpy as np
 import pandas as pd
 
-from ..mission.errors import InputError
+from ..mission.frames import Frame, Packet
 from ..mission.profile import Profile
 from ..physics.timescale import SECOND_NS, to_ns
-from .crc import checksums
+from ..physics.vectors import Array
+from .crc import frame_checksums
 from .fields import write_field
-from .framing import signature
+from .framing import marks
 
 _UNSEGMENTED = 0xC000
 
 
-def encode_frames(table: pd.DataFrame, profile: Profile) -> bytes:
-    """Each value is rounded to its field's step and clipped to its range."""
-    frame = profile.frame
-    if frame is None:
-        raise InputError(profile.name, "the profile has no [frame], so frames cannot be written")
-    clock, curved = frame.clock, any(field.polynomial for field in frame.fields)
-    if frame.packets or frame.samples or frame.kiss or curved or clock.year or clock.scale != "utc" or not clock.names:
-        raise InputError(
-            profile.name,
-            "only a stream of one kind of frame, with one sample, linear fields and a UTC count is written",
+def encode_packets(values: pd.DataFrame, frame: Frame, kind: Packet) -> Array:
+    """A row of bytes for each `samples` rows of the values. A field with no column is zero."""
+    count, length = len(values) // kind.samples, kind.length_bytes or 0
+    rows = np.zeros((count, length), dtype=np.uint8)
+    for field in kind.fields:
+        for sample in range((kind.samples if field.stride else 1) * (field.name in values)):
+            write_field(
+                rows, field, frame.byte_order, values[field.name].to_numpy(dtype=float)[sample :: kind.samples], sample
+            )
+    for place, _, value in marks(frame, kind):
+        rows[:, place] |= value
+    if kind.apid is not None:
+        first = len(frame.sync_bytes) + 2
+        rows[:, first : first + 2] = (
+            (_UNSEGMENTED | np.arange(count) % 2**14).astype(">u2").reshape(-1, 1).view(np.uint8)
         )
-    values = {each.source: table[each.name].to_numpy() / each.factor for each in profile.channels if each.name in table}
-    left_ns = to_ns(table["time"]) - pd.Timestamp(clock.epoch).value
-    for name, seconds in sorted(clock.seconds.items(), key=lambda part: -part[1]):
-        values[name], left_ns = np.divmod(left_ns, round(seconds * SECOND_NS))
-
-    rows, sync = np.zeros((len(table), frame.length_bytes), dtype=np.uint8), len(frame.sync_bytes)
-    for field in frame.fields:
-        write_field(rows, field, frame.byte_order, values.get(field.name, np.zeros(len(table))))
-    for offset, _, byte in signature(frame, frame):
-        rows[:, offset] = byte
-    if frame.apid is not None:
-        rows[:, sync + 2], rows[:, sync + 3] = np.divmod(_UNSEGMENTED | np.arange(len(table)) % 2**14, 256)
     if frame.crc:
-        size, starts = frame.crc_bytes, np.arange(sync, rows.size, frame.length_bytes)
-        sums = checksums(frame.crc, np.frombuffer(rows.tobytes(), np.uint8), starts, frame.length_bytes - sync - size)
-        order = ">" if frame.crc_byte_order == "big" else "<"
-        rows[:, -size:] = sums.astype(f"{order}u{size}").reshape(-1, 1).view(np.uint8)
-    return rows.tobytes()
+        rows[:, -frame.crc_bytes :] = frame_checksums(frame, rows.ravel(), np.arange(count) * length, length)
+    return rows
+
+
+def can_encode(profile: Profile, first: pd.Timestamp) -> bool:
+    """Whether `encode_frames` can put all the profile's channels, from this time on, in its own frame."""
+    frame = profile.frame
+    if not (frame and frame.clock and frame.clock.epoch and frame.clock.epoch <= first) or frame.clock.year:
+        return False
+    plain = not (frame.packets or frame.kiss or frame.where or frame.samples > 1)
+    writable = {field.name for field in frame.fields if not field.polynomial}
+    return plain and writable >= {field.name for field in frame.fields} | {each.source for each in profile.channels}
+
+
+def encode_frames(table: pd.DataFrame, profile: Profile) -> bytes:
+    """A telemetry table in the profile's frames, with a UTC clock."""
+    frame = profile.frame
+    if not (frame and frame.clock and frame.clock.epoch):
+        raise ValueError(f"the profile '{profile.name}' has no [frame] with a clock and its epoch")
+    values = pd.DataFrame(
+        {each.source: table[each.name] / each.factor for each in profile.channels if each.name in table}
+    )
+    left_ns = to_ns(table["time"]) - pd.Timestamp(frame.clock.epoch).value
+    for name, seconds in sorted(frame.clock.seconds.items(), key=lambda part: -part[1]):
+        values[name], left_ns = np.divmod(left_ns, round(seconds * SECOND_NS))
+    return encode_packets(values, frame, frame).tobytes()

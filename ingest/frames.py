@@ -1,85 +1,98 @@
-"""Binary frames to times and columns."""
+"""Frames to a table of their fields."""
 
 from collections import Counter
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
-from ..mission.frames import Frame, FrameClock, Packet
-from ..physics.timescale import DAY_NS, SECOND_NS
+from ..mission.frames import Frame, Packet
 from ..physics.vectors import Array
-from .clocks import NO_TIME, correlate, counted_ns, to_utc
+from . import links
 from .fields import read_field
-from .framing import split_stream
-from .links import hex_frames, kiss_frames, sort_frames
+from .framing import find_frames
+from .text import as_text
+from .xtce import with_xtce_fields
+
+_BLOCK_ROWS = 8192  # few enough to stay in the processor's cache while each field is read
 
 
 @dataclass(frozen=True)
 class Decoded:
-    """One row a sample, kind after kind, each in the order of the file."""
+    """A row a sample, in the file's order. A field that a kind of frame lacks is NaN in its rows."""
 
-    time_ns: Array
     fields: pd.DataFrame
+    delay_s: Array  # of the sample after its frame's time
+    received: pd.Series | None
     dropped: Counter[str]
-    correlated_frames: int
+    frame: Frame  # with any XTCE file read in
 
 
-def decode_frames(content: bytes | str, frame: Frame) -> Decoded:
-    """Text is taken as lines of hex."""
+def decode_frames(content: bytes, frame: Frame) -> Decoded:
+    """From a stream, KISS, or hex lines."""
+    frame = with_xtce_fields(frame, Path(frame.xtce)) if frame.xtce else frame
     dropped: Counter[str] = Counter()
-    if isinstance(content, str):
-        kinds = sort_frames(hex_frames(content, dropped), frame, dropped)
-    elif frame.kiss or (frame.ax25 and content.startswith(b"\xc0")):
-        kinds = sort_frames(kiss_frames(content, dropped), frame, dropped)
-    else:
-        kinds = [(rows, np.full(len(rows), NO_TIME)) for rows in split_stream(content, frame, dropped)]
-    times, tables, moved = [], [], 0
-    for packet, (rows, received_ns) in zip(frame.kinds, kinds, strict=True):
-        fields = {field.name: read_field(rows, field, frame.byte_order) for field in packet.fields}
-        time_ns, count = received_ns, len(rows)
-        if frame.clock.names:
-            time_ns, count = _clock_ns(fields, frame.clock), 0
-        if packet.samples:
-            time_ns, fields = _spread(rows, time_ns, fields, packet, frame)
-            received_ns = np.repeat(received_ns, packet.samples.count)
-        time_ns, in_leap = to_utc(time_ns, frame.clock.scale, frame.clock.epoch)
-        if frame.clock.correlate and frame.clock.names:
-            step = packet.samples.count if packet.samples else 1
-            first_ns, count = correlate(time_ns[::step], received_ns[::step])
-            time_ns = time_ns + np.repeat(first_ns - time_ns[::step], step)
-        table = pd.DataFrame(fields, copy=False)
-        dropped["leap_second_rows"] += int(in_leap.sum())
-        times.append(time_ns[~in_leap])
-        tables.append(table[~in_leap] if in_leap.any() else table)
-        moved += count
-    return Decoded(np.concatenate(times), pd.concat(tables, ignore_index=True), +dropped, moved)
+    received, edges, head = None, None, as_text(content[:100_000])
+    if head is not None and links.is_hex_lines(head):
+        received = links.from_hex_lines(as_text(content) or "", dropped)
+    elif frame.kiss:
+        received = links.from_kiss(content, dropped)
+    if received:
+        received = _once_each(received, frame, dropped)
+        content, edges = b"".join(received.frames), np.cumsum([0, *map(len, received.frames)])
+
+    data, found = np.frombuffer(content, dtype=np.uint8), []
+    for kind, starts in zip(frame.kinds, find_frames(data, frame, dropped, edges), strict=True):
+        found.append(_samples(data, starts, kind, frame, dropped))
+    fields, starts, delay_s = found[0]
+    if len(found) > 1:
+        starts = np.concatenate([each[1] for each in found])
+        order = np.argsort(starts, kind="stable")
+        fields = pd.concat([each[0] for each in found], ignore_index=True).iloc[order].reset_index(drop=True)
+        starts, delay_s = starts[order], np.concatenate([each[2] for each in found])[order]
+    times = None
+    if received and edges is not None:
+        times = received.times.iloc[np.searchsorted(edges, starts, side="right") - 1].reset_index(drop=True)
+    return Decoded(fields, delay_s, times, +dropped, frame)
 
 
-def _clock_ns(fields: dict[str, Array], clock: FrameClock) -> Array:
-    epoch_ns: int | Array = pd.Timestamp(clock.epoch).value
-    parts = [(fields[name], seconds) for name, seconds in clock.seconds.items()]
-    if clock.year and clock.day:
-        year, day = fields[clock.year], fields[clock.day]
-        month = fields[clock.month] if clock.month else np.ones(len(year))
-        valid = (abs(year - 2030) < 74) & (abs(month - 6.5) < 6) & (day >= 1) & (day <= (31 if clock.month else 366))
-        months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.int64).astype("datetime64[M]")
-        epoch_ns = np.where(valid, months.astype("datetime64[ns]").astype(np.int64), NO_TIME)
-        parts.append((day - 1, DAY_NS / SECOND_NS))
-    return counted_ns(parts, epoch_ns, clock.rollover_s)
+def _once_each(received: links.Received, frame: Frame, dropped: Counter[str]) -> links.Received:
+    """Several stations hear one beacon. The earliest reception is the nearest to its sending."""
+    frames = [links.without_ax25(each) for each in received.frames] if frame.ax25 else received.frames
+    if frame.clock is None or received.times.isna().all():
+        return received._replace(frames=frames)
+    table = pd.DataFrame({"frame": pd.Series(frames, dtype=object), "time": received.times})
+    first = table.sort_values("time", kind="stable").drop_duplicates("frame").sort_index()
+    dropped["repeated_frames"] += len(table) - len(first)
+    return links.Received(first["frame"].tolist(), first["time"])
 
 
-def _spread(
-    rows: Array, time_ns: Array, fields: dict[str, Array], packet: Packet, frame: Frame
-) -> tuple[Array, dict[str, Array]]:
-    """A row for each of a frame's samples. A field that does not repeat goes with the first."""
-    samples, spread = packet.samples, {}
-    assert samples
-    for field in packet.fields:
-        values = np.full((len(rows), samples.count), np.nan)
-        values[:, 0] = fields[field.name]
-        for number in range(1, samples.count) if field.repeats else ():
-            values[:, number] = read_field(rows[:, number * samples.stride_bytes :], field, frame.byte_order)
-        spread[field.name] = values.ravel()
-    after_ns = np.round((samples.first_s + samples.interval_s * np.arange(samples.count)) * SECOND_NS).astype(np.int64)
-    return np.where(time_ns[:, None] == NO_TIME, NO_TIME, time_ns[:, None] + after_ns).ravel(), spread
+def _samples(
+    data: Array, starts: Array, kind: Packet, frame: Frame, dropped: Counter[str]
+) -> tuple[pd.DataFrame, Array, Array]:
+    """The fields, and for each sample its frame's start and its delay."""
+    values, length = np.empty((len(kind.fields), len(starts), kind.samples)), kind.length_bytes or 0
+    for first in range(0, len(starts), _BLOCK_ROWS):
+        block = starts[first : first + _BLOCK_ROWS]
+        unbroken = block[-1] - block[0] == length * (len(block) - 1)
+        rows = (
+            data[block[0] : block[-1] + length].reshape(-1, length)
+            if unbroken
+            else sliding_window_view(data, length)[block]
+        )
+        for number, field in enumerate(kind.fields):
+            for sample in range(kind.samples):
+                values[number, first : first + _BLOCK_ROWS, sample] = read_field(rows, field, frame.byte_order, sample)
+    names = [field.name for field in kind.fields]
+    if kind.where:
+        wanted = np.all([values[names.index(name), :, 0] == value for name, value in kind.where.items()], axis=0)
+        dropped["unwanted_frames"] += int(np.sum(~wanted))
+        values, starts = values[:, wanted], starts[wanted]
+    fields = pd.DataFrame(values.reshape(len(names), -1).T, columns=names, copy=False)
+    return (
+        fields,
+        np.repeat(starts, kind.samples),
+        np.tile(np.arange(kind.samples) * kind.sample_interval_s, len(starts)),
+    )

@@ -1,78 +1,101 @@
-"""Rows to one row an instant, in time order. Each row that goes is counted under a reason."""
+"""Dated rows to one row an instant, in order. Each row that is left out is counted."""
 
 from collections import Counter
 
 import numpy as np
 import pandas as pd
 
-from ..mission.profile import MAG_COLUMNS, Profile
+from ..mission.profile import MAG_COLUMNS
 from ..physics.timescale import SECOND_NS, from_ns, to_ns
+from ..physics.vectors import Array
 
-_FAR, _MOST_STRAYS = pd.Timedelta(days=7), 3
-
-
-def in_order(table: pd.DataFrame, profile: Profile, dropped: Counter[str], counts: Counter[str]) -> pd.DataFrame:
-    for reason, unwanted in (
-        ("unreadable_time_rows", lambda rows: rows["time"].isna()),
-        ("reset_clock_rows", lambda rows: _after_reset(rows["time"], profile)),
-        ("stray_time_rows", lambda rows: _stray(rows["time"])),
-        ("empty_rows", lambda rows: rows.drop(columns="time").isna().all(axis=1)),
-        ("corrupt_rows", lambda rows: _corrupt(rows, profile)),
-        ("repeated_rows", lambda rows: rows.duplicated()),
-    ):
-        before, table = len(table), table[~unwanted(table)]
-        dropped[reason] += before - len(table)
-    table = _spread(table, counts).sort_values("time", kind="stable", ignore_index=True)
-    # Sensors that come in different packets share a row. Two readings of one sensor cannot.
-    shared = table[table.duplicated("time", keep=False)]
-    readings = shared.drop(columns="time").notna()
-    conflicts = shared.index[(readings & (readings.groupby(shared["time"]).cumsum() > 1)).any(axis=1)]
-    dropped["conflicting_time_rows"] += len(conflicts)
-    merged = table.drop(conflicts).groupby("time", as_index=False).first()
-    counts["merged_rows"] += len(table) - len(conflicts) - len(merged)
-    return merged
+_LARGEST_STEP_BACK_NS = 60 * SECOND_NS
+_FAR, _MOST_STRAYS = pd.Timedelta(days=1), 3
 
 
-def _after_reset(times: pd.Series, profile: Profile) -> pd.Series:
-    """Times just after a clock's epoch, in a pass whose other times are long after it."""
-    reset = pd.Series(False, index=times.index)
-    for epoch in (pd.Timestamp(0, tz="UTC"), *([profile.frame.clock.epoch] if profile.frame else [])):
-        if times.max() > epoch + 3 * _FAR:
-            # No telemetry is of 1970, however long the clock has run since it was reset.
-            reset |= times.between(epoch, epoch + (_FAR if epoch.year != 1970 else 52 * _FAR))
-    return reset
+def untangled(table: pd.DataFrame, dropped: Counter[str], counts: Counter[str]) -> pd.DataFrame:
+    """One file's rows, while their order in it still says something about its clock."""
+    table = _without(table, table.drop(columns="time").isna().all(axis=1), "empty_rows", dropped)
+    steps = np.diff(to_ns(table["time"]))
+    table = table.iloc[::-1] if np.sum(steps < 0) > np.sum(steps > 0) else table
+    table = table.reset_index(drop=True)
+    rows = table.index[table.reindex(columns=MAG_COLUMNS).notna().any(axis=1)]
+    if _samples_a_second(to_ns(table["time"])[rows], table.loc[rows]) < 2:
+        table = _without(table, table.duplicated(), "repeated_rows", dropped)
+        rows = rows.intersection(table.index)
+    time_ns = to_ns(table.loc[rows, "time"])
+    counts["reordered_rows"] += int(np.sum(np.diff(time_ns) < 0))
+    spread_ns = _spread(time_ns, _samples_a_second(time_ns, table.loc[rows]))
+    counts["restamped_rows"] += int(np.sum(spread_ns != time_ns))
+    table.loc[rows, "time"] = from_ns(spread_ns)
+    overtaken = rows[_overtaken(spread_ns, table.loc[rows].duplicated().to_numpy())]
+    return _without(table, table.index.isin(overtaken), "clock_step_rows", dropped)
 
 
-def _corrupt(table: pd.DataFrame, profile: Profile) -> pd.Series:
-    """Rare rows in which several Sun sensors at once read ten times their full scale."""
-    scales = pd.Series({name: sensor.full_scale for name, sensor in profile.sun_sensors.items()}, dtype=float)
-    corrupt = (table.reindex(columns=scales.index).abs() > 10 * scales).sum(axis=1) > 1
-    return corrupt & (corrupt.mean() < 0.05)  # were they common, the profile's scale would be what is wrong
+def merged(table: pd.DataFrame, dropped: Counter[str], counts: Counter[str]) -> pd.DataFrame:
+    """All the files' rows. Packets of different sensors with one stamp become one row."""
+    table = _without(table, table.duplicated(), "repeated_rows", dropped).sort_values(
+        "time", kind="stable", ignore_index=True
+    )
+    if table["time"].duplicated().any():
+        readings = table.drop(columns="time").notna()
+        clashes = (readings & (readings.groupby(table["time"]).cumsum() > 1)).any(axis=1)
+        table = _without(table, clashes, "conflicting_time_rows", dropped)
+        counts["merged_rows"] += int(table["time"].duplicated().sum())
+        table = table.groupby("time", as_index=False).first()
+    sizes = table.groupby((table["time"].diff() > _FAR).cumsum())["time"].transform("size")
+    # Where lone rows are many, they are a mission's sparse beacons.
+    stray = (sizes <= _MOST_STRAYS) & ((sizes <= _MOST_STRAYS).sum() <= min(_MOST_STRAYS, len(table) / 10))
+    return _without(table, stray, "stray_time_rows", dropped).reset_index(drop=True)
 
 
-def _stray(times: pd.Series) -> pd.Series:
-    """A few times that lie far from all the rest."""
-    ordered = times.sort_values()
-    sizes = ordered.groupby((ordered.diff() > _FAR).cumsum()).transform("size")
-    return ((sizes <= _MOST_STRAYS) & (sizes < 0.1 * sizes.max())).reindex(times.index)
+def _without(table: pd.DataFrame, unwanted: pd.Series | Array, reason: str, dropped: Counter[str]) -> pd.DataFrame:
+    dropped[reason] += int(unwanted.sum())
+    return table[~unwanted]
 
 
-def _spread(table: pd.DataFrame, counts: Counter[str]) -> pd.DataFrame:
-    """Where most whole-second stamps are shared, sampling is faster than the stamps: spread each second's rows."""
-    time_ns, sampled = to_ns(table["time"]).copy(), np.flatnonzero(table[MAG_COLUMNS[0]].notna())
-    stamps = time_ns[sampled]
-    if len(stamps) < 2 or (stamps % SECOND_NS).any():
-        return table
-    if np.sum(np.diff(stamps) < 0) > np.sum(np.diff(stamps) > 0):
-        sampled, stamps = sampled[::-1], stamps[::-1]
-    starts = np.flatnonzero(np.r_[True, np.diff(stamps) != 0])
-    sizes = np.diff(np.r_[starts, len(stamps)])
-    usual = int(np.median(np.repeat(sizes, sizes)))
-    if usual < 2 or (np.median(np.abs(np.diff(stamps[starts]))) > SECOND_NS if len(starts) > 1 else True):
-        return table
-    place = np.arange(len(stamps)) - np.repeat(starts, sizes)
-    place[: sizes[0]] += max(usual - sizes[0], 0)  # the log began within its first second
-    sizes_or_usual = np.r_[max(sizes[0], usual), sizes[1:-1], max(sizes[-1], usual)]
-    time_ns[sampled] += place * SECOND_NS // np.repeat(sizes_or_usual, sizes)
-    counts["spread_rows"] += len(stamps)
-    return table.assign(time=from_ns(time_ns))
+def _samples_a_second(time_ns: Array, rows: pd.DataFrame) -> int:
+    """How many different rows usually share a stamp, if stamps are whole seconds; else 0."""
+    if not len(time_ns) or (time_ns % SECOND_NS).any():
+        return 0
+    return int(np.median(np.unique(time_ns[~rows.duplicated().to_numpy()], return_counts=True)[1]))
+
+
+def _spread(time_ns: Array, usual: int) -> Array:
+    """Rows that share a whole-second stamp are spread over that second, or, at 1 Hz, into empty seconds beside it."""
+    if not usual:
+        return time_ns
+    starts = np.flatnonzero(np.r_[True, np.diff(time_ns) != 0])
+    lengths = np.diff(starts, append=len(time_ns))
+    place, stamps_ns = np.arange(len(time_ns)) - np.repeat(starts, lengths), time_ns[starts]
+    room_before, room_after = (
+        np.diff(stamps_ns, **{side: end}) // SECOND_NS - 1
+        for side, end in (("prepend", stamps_ns[0]), ("append", stamps_ns[-1]))
+    )
+    if usual == 1:
+        back, on = room_before >= lengths - 1, room_after >= lengths - 1
+        shift = np.repeat(np.where(back & ~on, 1 - lengths, 0), lengths) + place
+        return time_ns + SECOND_NS * np.where(np.repeat(back ^ on, lengths), shift, 0)
+    # A second that opens a run is short of its first samples, and one that closes it of its last.
+    slots = np.where((room_before != 0) | (room_after != 0), np.maximum(lengths, usual), lengths)
+    missed = np.where((room_before != 0) & (room_after == 0), slots - lengths, 0)
+    return time_ns + (place + np.repeat(missed, lengths)) * SECOND_NS // np.repeat(slots, lengths)
+
+
+def _overtaken(time_ns: Array, repeated: Array) -> Array:
+    """The rows before a small step back of the clock whose times are then passed again.
+
+    Sorting would shuffle the two runs together. A frame that only came late differs: it fills a hole.
+    """
+    overtaken, steps_ns = np.zeros(len(time_ns), dtype=bool), np.diff(time_ns)
+    backs = np.flatnonzero((steps_ns < 0) & (steps_ns > -_LARGEST_STEP_BACK_NS)) + 1
+    if not 0 < len(backs) < 0.05 * len(time_ns) + 1 or not (steps_ns > 0).any():
+        return overtaken
+    usual_ns = np.median(steps_ns[steps_ns > 0])
+    for k in backs[~repeated[backs]]:
+        reach = int(-steps_ns[k - 1] / usual_ns) + 2
+        before, after = steps_ns[max(k - 1 - reach, 0) : k - 1], steps_ns[k : k + reach]
+        if (np.abs(np.r_[before, after] / usual_ns - 1) < 0.5).all():
+            first = max(k - reach, 0)
+            overtaken[first:k] = time_ns[first:k] > time_ns[k] - usual_ns / 2
+    return overtaken

@@ -1,117 +1,119 @@
-"""The cells of a table file, as text, whatever its format."""
+"""The cells of a table file, whatever its format: CSV and its kin, xlsx, JSON Lines or Parquet."""
 
 import csv
 import io
 import json
+import warnings
 import zipfile
 from collections import Counter
-from collections.abc import Callable
-from datetime import datetime
+from collections.abc import Sequence
+from datetime import date, time
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+import pyarrow.parquet as pq
+
 from ..mission.errors import InputError
-from .files import check_size
+from .content import LARGEST_BYTES, LARGEST_TEXT_BYTES, check_unpacked_size
 from .text import as_text
 
 Rows = list[list[str]]
-HEADER_SEARCH_LINES = 100
-_ZIP, _PARQUET, _OLD_EXCEL = b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0"
-_CELL_BYTES = 8
+
+_XLSX, _PARQUET, _XLS = b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0"
+_DELIMITERS = (";", "\t", ",", "|", " ")  # in order of preference: a comma may be a decimal mark
+_SAMPLE_LINES = 200
+_MOST_CELLS = 200_000_000
 
 
-def is_binary_table(content: bytes) -> bool:
-    return content.startswith((_ZIP, _PARQUET, _OLD_EXCEL))
+def is_packed_table(content: bytes) -> bool:
+    return content.startswith((_XLSX, _PARQUET, _XLS))
 
 
-def read_sheets(path: Path, content: bytes, score: Callable[[list[str]], int], dropped: Counter[str]) -> list[Rows]:
-    """Rows that are not blank. Text is split at the delimiter that gives the line with the highest score."""
-    if content.startswith(_OLD_EXCEL):
-        raise InputError(path, "is an .xls or a protected workbook; save it as .xlsx or CSV")
-    if is_binary_table(content):
+def read_sheets(path: Path, content: bytes, names: Sequence[str], dropped: Counter[str]) -> list[Rows] | pd.DataFrame:
+    """Rows of text for each sheet, or a frame where the format itself names the columns."""
+    if content.startswith(_XLS):
+        raise InputError(path, "is in the old .xls format; save it as .xlsx or CSV")
+    if is_packed_table(content):
         try:
-            sheets = _workbook(path, content) if content.startswith(_ZIP) else [_parquet(path, content)]
+            return _parquet(path, content) if content.startswith(_PARQUET) else _workbook(path, content, names)
         except InputError:
             raise
-        except Exception as error:  # the two libraries raise many kinds on a damaged file
-            raise InputError(path, f"is not a readable workbook or Parquet file: {error}") from error
-    elif (text := as_text(content)) is None:
-        raise InputError(path, "is binary, where a table of text was expected")
-    else:
-        sheets = [_json_lines(text, dropped) if text.lstrip().startswith("{") else _delimited(path, text, score)]
-    return [[row for row in rows if "".join(row).strip()] for rows in sheets]
+        except Exception as error:  # the libraries raise many kinds for a damaged file
+            raise InputError(
+                path, f"is not a whole {'Parquet' if content.startswith(_PARQUET) else 'xlsx'} file: {error}"
+            ) from error
+    check_unpacked_size(path, len(content), LARGEST_TEXT_BYTES)
+    text = as_text(content)
+    if text is None:
+        raise InputError(path, "is binary, where a table was expected")
+    return (
+        _json_lines(text, dropped)
+        if text.lstrip()[:50].replace(" ", "").replace("\n", "").startswith(("{", "[{"))
+        else [_delimited(text)]
+    )
 
 
-def _cell(value: Any) -> str:
-    return "" if value is None else value.isoformat() if isinstance(value, datetime) else str(value)
+def _delimited(text: str) -> Rows:
+    lines = text.removesuffix("\n").split("\n")
+
+    def split(lines: list[str], delimiter: str) -> Rows:
+        # A line at a time, so that one stray quote cannot swallow the rows after it.
+        return [
+            next(csv.reader([line[: csv.field_size_limit()]], delimiter=delimiter, skipinitialspace=True), [])
+            if '"' in line
+            else line.split(delimiter.strip(" ") or None)
+            for line in lines
+        ]
+
+    def evidence(delimiter: str) -> int:
+        """How many lines share the commonest width over one. Spaces count for half: they also pad cells."""
+        widths = Counter(len(row) for row in split([line for line in lines[:_SAMPLE_LINES] if line.strip()], delimiter))
+        return max((count for width, count in widths.items() if width > 1), default=0) * (1 if delimiter == " " else 2)
+
+    return split(lines, max(_DELIMITERS, key=evidence))
 
 
-def _workbook(path: Path, content: bytes) -> list[Rows]:
+def _workbook(path: Path, content: bytes, names: Sequence[str]) -> list[Rows]:
     from openpyxl import load_workbook
 
-    check_size(path, sum(each.file_size for each in zipfile.ZipFile(io.BytesIO(content)).infolist()), " when unpacked")
-    sheets, cells = [], 0
-    for sheet in load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets:
-        sheet.reset_dimensions()  # some programs state them wrongly
-        rows = []
-        for row in sheet.iter_rows(values_only=True):
-            rows.append([_cell(value) for value in row])
-            cells += len(row) + 1
-            check_size(path, cells * _CELL_BYTES, " when unpacked")
-        width = max(map(len, rows), default=0)
-        check_size(path, width * len(rows) * _CELL_BYTES, " when unpacked")
-        sheets.append([row + [""] * (width - len(row)) for row in rows])
-    return sheets
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        check_unpacked_size(path, sum(member.file_size for member in archive.infolist()), LARGEST_TEXT_BYTES)
+        if any(b"<!DOCTYPE" in archive.read(name) for name in archive.namelist() if name.endswith((".xml", ".rels"))):
+            raise InputError(path, "has a DOCTYPE in its XML, which is not read")
+    with warnings.catch_warnings(action="ignore"):
+        book = load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        for name in set(names).difference(book.sheetnames):
+            raise InputError(path, f"has no sheet '{name}'; its sheets are {', '.join(book.sheetnames)}")
+        sheets = [sheet for sheet in book.worksheets if not names or sheet.title in names]
+        for sheet in sheets:
+            sheet.reset_dimensions()  # a sheet may claim to be far larger than its cells
+        rows = [[[_cell_text(cell) for cell in row] for row in sheet.iter_rows(values_only=True)] for sheet in sheets]
+    widths = [max(map(len, sheet), default=0) for sheet in rows]
+    check_unpacked_size(path, sum(width * len(sheet) for width, sheet in zip(widths, rows, strict=True)), _MOST_CELLS)
+    return [[row + [""] * (width - len(row)) for row in sheet] for width, sheet in zip(widths, rows, strict=True)]
 
 
-def _parquet(path: Path, content: bytes) -> Rows:
-    from pyarrow.parquet import ParquetFile
-
-    file = ParquetFile(io.BytesIO(content))
-    check_size(path, file.metadata.num_rows * file.metadata.num_columns * _CELL_BYTES, " when unpacked")
-    table = file.read()
-    columns = [map(_cell, column.to_pylist()) for column in table.columns]
-    return [table.column_names, *map(list, zip(*columns, strict=True))]
+def _cell_text(cell: Any) -> str:
+    return "" if cell is None else cell.isoformat() if isinstance(cell, date | time) else str(cell)
 
 
-def _json_lines(text: str, dropped: Counter[str]) -> Rows:
+def _parquet(path: Path, content: bytes) -> pd.DataFrame:
+    file = pq.ParquetFile(io.BytesIO(content))
+    check_unpacked_size(path, 8 * file.metadata.num_rows * file.metadata.num_columns, 4 * LARGEST_BYTES)
+    table = file.read().to_pandas()
+    return table.reset_index(drop=table.index.name is None)
+
+
+def _json_lines(text: str, dropped: Counter[str]) -> pd.DataFrame:
+    """An object a line, or one array of them. Nested keys are joined with dots."""
     records = []
-    for line in filter(str.strip, text.split("\n")):
+    for piece in [text] if text.lstrip().startswith("[") else filter(str.strip, text.split("\n")):
         try:
-            records.append(_flat(json.loads(line)))
+            found = json.loads(piece)
         except (ValueError, RecursionError):
-            dropped["unreadable_lines"] += 1
-    names = list(dict.fromkeys(name for record in records for name in record))
-    return [names, *([_cell(record.get(name)) for name in names] for record in records)]
-
-
-def _flat(value: Any, name: str = "") -> dict[str, Any]:
-    """Nested values are named like `mag.x` and `mag.0`."""
-    if not isinstance(value, dict | list):
-        return {name[1:]: value}
-    items = value.items() if isinstance(value, dict) else enumerate(value)
-    return {inner: cell for key, each in items for inner, cell in _flat(each, f"{name}.{key}").items()}
-
-
-def _delimited(path: Path, text: str, score: Callable[[list[str]], int]) -> Rows:
-    lines = text.split("\n")
-    head = [line[:100_000] for line in lines[: 10 * HEADER_SEARCH_LINES] if line.strip()][:HEADER_SEARCH_LINES]
-
-    def split(line: str, delimiter: str) -> list[str]:
-        if delimiter == " ":
-            line = line.strip().removeprefix("#").strip()
-        # Line by line, so that one stray quote cannot swallow the rows after it.
-        if '"' in line or delimiter == " ":
-            return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-        return line.split(delimiter)
-
-    def merit(delimiter: str) -> tuple[int, bool]:
-        return max(
-            ((score(cells), len(cells) > 1) for cells in (split(line, delimiter) for line in head)), default=(0, False)
-        )
-
-    try:
-        delimiter = max(",;\t| ", key=merit)
-        return [split(line, delimiter) for line in lines]
-    except csv.Error as error:
-        raise InputError(path, f"is not a well-formed table: {error}") from error
+            found = None
+        records += found if isinstance(found, list) else [found]
+    objects = [record for record in records if isinstance(record, dict)]
+    dropped["unreadable_rows"] += len(records) - len(objects)
+    return pd.json_normalize(objects)

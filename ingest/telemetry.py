@@ -1,6 +1,5 @@
 """Downlinked files to one table in time order."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,23 +9,22 @@ import numpy as np
 import pandas as pd
 
 from ..mission.errors import InputError
+from ..mission.frames import Frame
 from ..mission.profile import MAG_COLUMNS, Profile
-from ..physics.timescale import from_ns
+from ..mission.sources import Time
 from ..physics.vectors import Array
-from .files import read_input
-from .frames import decode_frames
-from .ordering import in_order
-from .sheets import is_binary_table
+from . import links, ordering
+from .clocks import to_utc, unrolled
+from .content import read_content
+from .frames import Decoded, decode_frames
+from .sheets import is_packed_table
 from .tables import read_table
 from .text import as_text
+from .timestamps import GPS_EPOCH, from_seconds
 
-_LONGEST_SPAN_YEARS = 20
-_LARGEST_READING = 1e30  # beyond any sensor, and its square still fits a float
-_NOTES = {
-    "borrowed_header_rows": "rows are on sheets with no header, and were read under that of an earlier sheet",
-    "spread_rows": "rows shared whole-second stamps, and were spread evenly over each second",
-    "correlated_frames": "frames were dated by their reception, which may be seconds off",
-}
+LONGEST_SPAN = pd.Timedelta(days=3660)
+_IMPOSSIBLE_SCALES = 10
+_LARGEST_READING = 1e30  # a damaged float past this would overflow when squared
 
 
 @dataclass(frozen=True)
@@ -42,15 +40,14 @@ class Telemetry:
 def read_telemetry(paths: Sequence[Path], profile: Profile) -> Telemetry:
     dropped: Counter[str] = Counter()
     counts: Counter[str] = Counter()
-    table = pd.concat([_read_file(path, profile, dropped, counts) for path in paths], ignore_index=True)
-    counts.update(rows_read=len(table), reordered_rows=int((table["time"].diff() < pd.Timedelta(0)).sum()))
-    table = in_order(table, profile, dropped, counts)
-    if not table[MAG_COLUMNS].notna().all(axis=1).any():
-        raise InputError(paths[0], "has no row with a time and all three magnetometer readings")
+    tables = [ordering.untangled(_read_file(path, profile, dropped, counts), dropped, counts) for path in paths]
+    table = ordering.merged(pd.concat(tables, ignore_index=True), dropped, counts)
+    if not table.reindex(columns=MAG_COLUMNS).notna().all(axis=1).any():
+        raise InputError(paths[0], f"has no row with a time and all three magnetometer readings ({_listed(dropped)})")
     first, last = table["time"].iloc[[0, -1]]
-    if last.year - first.year > _LONGEST_SPAN_YEARS:
+    if last - first > LONGEST_SPAN:
         raise InputError(
-            paths[0], f"runs from {first:%Y-%m-%d} to {last:%Y-%m-%d}, over the limit of {_LONGEST_SPAN_YEARS} years"
+            paths[0], f"runs from {first:%Y-%m-%d} to {last:%Y-%m-%d}, over the limit of ten years; check its clock"
         )
 
     table = table.dropna(axis="columns", how="all")
@@ -61,58 +58,114 @@ def read_telemetry(paths: Sequence[Path], profile: Profile) -> Telemetry:
     warnings = [
         f"{paths[0].name} has no readings of the {sensor} ({', '.join(names)})" for sensor, names in absent.items()
     ]
-    warnings += [f"{counts[name]:,} {note}" for name, note in _NOTES.items() if counts[name]]
-    table = table[["time", *(channel.name for channel in profile.channels if channel.name in table)]]
-    return Telemetry(table, dict(+dropped), {"reordered_rows": 0} | dict(+counts), warnings)
+    if counts["dated_by_reception_rows"] and not profile.time.correlate:
+        warnings.append(
+            f"{counts['dated_by_reception_rows']:,} rows have a clock that was reset, and are dated by their reception"
+        )
+    if dropped["reset_clock_rows"]:
+        warnings.append(
+            f"{dropped['reset_clock_rows']:,} rows have a clock that was reset, and nothing else to date them by"
+        )
+    return Telemetry(table, dict(+dropped), dict(+counts), warnings)
 
 
 def _read_file(path: Path, profile: Profile, dropped: Counter[str], counts: Counter[str]) -> pd.DataFrame:
-    content = read_input(path)
-    if not content.strip():
-        raise InputError(path, "is empty")
-    frames = _frames_in(content, profile)
-    if frames is None:
-        time_ns, sources = _from_table(path, content, profile, dropped, counts)
-    elif profile.frame is None:
+    """The dated rows, in the file's order."""
+    content, frame = read_content(path), profile.frame
+    head = None if is_packed_table(content) else as_text(content[:100_000])
+    if is_packed_table(content) or (head is not None and not (frame and _holds_frames(content, head, frame))):
+        times, sources = _from_table(path, content, profile, dropped, counts)
+    elif frame is None:
         raise InputError(path, f"is binary, but the profile '{profile.name}' has no [frame] that describes it")
     else:
-        decoded = decode_frames(frames, profile.frame)
-        if not len(decoded.time_ns):
-            found = ", ".join(f"{count:,} {reason.replace('_', ' ')}" for reason, count in decoded.dropped.items())
-            raise InputError(path, f"has no intact frame of '{profile.name}' ({found}); is --mission right?")
-        for name in set(profile.magnetometer.columns).difference(decoded.fields):
-            raise InputError(path, f"has no magnetometer: the [frame] of '{profile.name}' has no field '{name}'")
-        time_ns, sources = decoded.time_ns, {str(name): column.to_numpy() for name, column in decoded.fields.items()}
-        dropped.update(decoded.dropped)
-        counts["correlated_frames"] += decoded.correlated_frames
-    readings = {}
-    for channel in (each for each in profile.channels if each.source in sources):
-        values = sources[channel.source]
-        impossible = np.abs(values) > _LARGEST_READING
-        dropped["unreadable_cells"] += int(impossible.sum())
-        readings[channel.name] = np.where(impossible, np.nan, values) * channel.factor
-    return pd.DataFrame({"time": from_ns(time_ns)} | readings)
+        times, sources = _from_frames(path, decode_frames(content, frame), profile, dropped, counts)
+    counts["rows_read"] += len(times)
+    with np.errstate(over="ignore"):
+        readings = pd.DataFrame(
+            {each.name: sources[each.source] * each.factor for each in profile.channels if each.source in sources}
+        )
+    readings = readings.where(readings.abs() < _LARGEST_READING)
+    readings.insert(0, "time", times.dt.as_unit("ns"))
+    readings = readings[times.notna()]
+    # Several sun sensors far past full scale at once show a row that was damaged before it was stored.
+    limits = {
+        name: _IMPOSSIBLE_SCALES * each.full_scale for name, each in profile.sun_sensors.items() if name in readings
+    }
+    corrupt = (readings[list(limits)].abs() > pd.Series(limits, dtype=float)).sum(axis=1) > 1
+    corrupt &= corrupt.mean() < 0.02  # any more, and it is the profile's scale that is wrong
+    dropped["corrupt_rows"] += int(corrupt.sum())
+    return readings[~corrupt]
 
 
-def _frames_in(content: bytes, profile: Profile) -> bytes | str | None:
-    """Binary frames, or their lines of hex. None for a table."""
-    if is_binary_table(content):
-        return None
-    text, frame = as_text(content), profile.frame
-    if text is None or (frame and len(frame.sync) >= 8 and frame.sync_bytes in content and b"\0" in content[2:]):
-        return content
-    shortest = min(packet.length_bytes for packet in frame.kinds) if frame else 0
-    return text if frame and re.search(rf"(?:[0-9A-Fa-f]{{2}} ?){{{max(shortest, 10)}}}", text[:1_000_000]) else None
+def _holds_frames(content: bytes, head: str, frame: Frame) -> bool:
+    """For a file that starts like text. A binary one may open with a banner."""
+    return links.is_hex_lines(head) or (len(frame.sync_bytes) > 2 and frame.sync_bytes in content)
 
 
 def _from_table(
     path: Path, content: bytes, profile: Profile, dropped: Counter[str], counts: Counter[str]
-) -> tuple[Array, dict[str, Array]]:
-    time = profile.time
-    required = [*filter(None, (time.date_column, time.column)), *profile.magnetometer.columns]
-    table = read_table(path, required, content, profile.aliases)
-    time_ns, leap = table.clock(time)
-    sources = {each.source: table.numbers(each.source)[~leap] for each in profile.channels if each.source in table}
-    dropped.update(table.dropped, leap_second_rows=int(leap.sum()))
-    counts["borrowed_header_rows"] += table.borrowed_header_rows
-    return time_ns[~leap], sources
+) -> tuple[pd.Series, dict[str, Array]]:
+    settings = profile.time
+    named = [name for name in (settings.column, settings.date_column, settings.reception_column) if name]
+    table = read_table(path, [*named, *profile.magnetometer.columns], profile.table, content)
+    clock, leap, numeric_format = table.times(settings.column, settings)
+    if numeric_format == "gps":
+        settings = settings.model_copy(update={"scale": "gps"})
+    received = None
+    if settings.reception_column:
+        received = table.times(settings.reception_column, Time(day_first=settings.day_first, zone=settings.zone))[0]
+    elif settings.correlate:
+        raise InputError(path, "time.correlate needs time.reception_column in the profile")
+    sources = {each.source: table.numbers(each.source) for each in profile.channels if each.source in table}
+    dropped.update(table.dropped)
+    return to_utc(
+        clock, leap, received, pd.Timestamp(settings.epoch) if settings.epoch else None, settings, dropped, counts
+    ), sources
+
+
+def _from_frames(
+    path: Path, decoded: Decoded, profile: Profile, dropped: Counter[str], counts: Counter[str]
+) -> tuple[pd.Series, dict[str, Array]]:
+    fields, clock, settings = decoded.fields, decoded.frame.clock, profile.time
+    if fields.empty:
+        raise InputError(
+            path, f"has no intact frame of '{profile.name}' ({_listed(decoded.dropped)}); is --mission right?"
+        )
+    for name in set(profile.magnetometer.columns).difference(fields):
+        raise InputError(path, f"has no magnetometer: the [frame] of '{profile.name}' has no field '{name}'")
+    dropped.update(decoded.dropped)
+    received = decoded.received if decoded.received is not None and decoded.received.notna().any() else None
+    if not (clock and (clock.epoch or clock.year)):
+        settings = settings.model_copy(update={"correlate": clock is not None})
+        if received is None:
+            raise InputError(path, "has no times of reception, so frame.clock in the profile needs an epoch")
+    elif settings.correlate and received is None:
+        raise InputError(path, "has no times of reception, which time.correlate needs")
+    readings = _frame_clock(decoded) if clock else received
+    epoch = pd.Timestamp(clock.epoch) if clock and clock.epoch else None
+    times = to_utc(readings, np.zeros(len(fields), dtype=bool), received, epoch, settings, dropped, counts)
+    return times + pd.to_timedelta(np.round(decoded.delay_s * 1e9), unit="ns"), {
+        name: fields[name].to_numpy() for name in fields
+    }
+
+
+def _frame_clock(decoded: Decoded) -> pd.Series:
+    fields, clock = decoded.fields, decoded.frame.clock
+    assert clock
+    coarsest = max(clock.seconds, key=lambda name: clock.seconds[name])
+    layout = next(field for field in decoded.frame.kinds[0].fields if field.name == coarsest)
+    modulus = None if clock.year or layout.type[0] == "f" else 2.0**layout.bits * abs(layout.scale)
+    parts = {name: unrolled(fields[name].to_numpy(), modulus if name == coarsest else None) for name in clock.seconds}
+    with np.errstate(over="ignore", invalid="ignore"):
+        seconds = np.sum([parts[name] * unit_s for name, unit_s in clock.seconds.items()], axis=0)
+    if not clock.year:
+        return from_seconds(seconds, pd.Timestamp(clock.epoch or GPS_EPOCH))
+    years = fields[clock.year].where(fields[clock.year].between(1900, 2100))
+    return from_seconds(seconds, pd.to_datetime(years.astype("Int64").astype("string"), format="%Y", utc=True))
+
+
+def _listed(dropped: Counter[str]) -> str:
+    return (
+        ", ".join(f"{count:,} {reason.replace('_', ' ')}" for reason, count in dropped.items() if count)
+        or "no readings"
+    )

@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from sgp4.alpha5 import to_alpha5
 from sgp4.api import SGP4_ERRORS, Satrec
 from sgp4.io import compute_checksum
 
@@ -13,41 +14,61 @@ _LAYOUTS = {
     "2": "2 NNNNN NNN.NNNN NNN.NNNN NNNNNNN NNN.NNNN NNN.NNNN NN.NNNNNNNNNNNNNN",
 }
 _PATTERNS = {
-    "1": re.compile(
-        r"1 [\w ]{5}[A-Z ] .{8} [\d ]{5}\.[\d ]{8} [-+ 0]\.\d{8}( [-+ 0][\d ]{5}[-+ 0]\d){2} [\d ] [\d ]{4}\d", re.A
-    ),
-    "2": re.compile(r"2 [\w ]{5}( [\d ]{3}\.\d{4}){2} [\d ]{7}( [\d ]{3}\.\d{4}){2} [\d ]{2}\.\d{8}[\d ]{5}\d", re.A),
+    "1": r"1 [A-Z\d ][\d ]{3}\d[A-Z ] [ -~]{8} [\d ]{5}\.[\d ]{8} [-+ 0]\.\d{8}( [-+ 0][\d ]{5}[-+ 0]\d){2} [\d ] [\d ]{4}\d",
+    "2": r"2 [A-Z\d ][\d ]{3}\d( [\d ]{3}\.\d{4}){2} [\d ]{7}( [\d ]{3}\.\d{4}){2} [\d ]{2}\.\d{8}[\d ]{5}\d",
 }
-_LOOKS_LIKE_ELEMENTS = re.compile(r"[12]\s+[A-Z]?\d{1,5}[A-Z]?\s.*\d\.\d{4}")
+_LOOKS_LIKE_ELEMENTS = re.compile(r"[12]\s+([A-Z]?\d{1,5})[A-Z]?\s.*\d\.\d{4}")
+_LARGEST_NUMBER = 339_999
 
 
-def parse_tle(text: str, source: str | Path) -> list[Satrec]:
-    """Every set in the text. Names and prose between sets are passed over."""
-    lines = [(number, line.strip()) for number, line in enumerate(text.split("\n"), 1)]
-    lines = [(number, line) for number, line in lines if _LOOKS_LIKE_ELEMENTS.match(line)]
-    # A malformed line 1 that is followed by another line 1 belongs to no set.
-    lines = [
-        (number, line)
-        for (number, line), (_, following) in zip(lines, [*lines[1:], (0, "")], strict=False)
-        if not (line[0] == following[:1] == "1" and not _PATTERNS["1"].fullmatch(line))
-    ]
-    for place, (number, line) in enumerate(lines):
-        kind = "12"[place % 2]
-        if not _PATTERNS[kind].fullmatch(line):
-            raise InputError(
-                source, f"line {number} is not line {kind} of an element set:\n  {_LAYOUTS[kind]}\n  {line[:90]}"
-            )
-        if int(line[68]) != compute_checksum(line):
-            raise InputError(
-                source, f"line {number} fails its checksum, which should be {compute_checksum(line)}:\n  {line}"
-            )
-    if len(lines) % 2:
-        raise InputError(source, f"line {lines[-1][0]} has no line 2 after it:\n  {lines[-1][1]}")
-    sets = []
-    for (_, first), (number, second) in zip(lines[::2], lines[1::2], strict=True):
-        elements = Satrec.twoline2rv(first, second)
-        if first[2:7] != second[2:7] or elements.error:
-            cause = SGP4_ERRORS.get(elements.error, "it is of another satellite than the line before")
-            raise InputError(source, f"line {number} cannot be used: {cause}:\n  {second}")
-        sets.append(elements)
+def parse_tle(text: str, source: str | Path, norad_id: int | None = None) -> list[Satrec]:
+    """Every set in the text; or, if it has any of `norad_id`, only those, so that another's fault costs nothing.
+
+    Names and prose between sets are passed over, and so is a malformed line that stands alone among them.
+    """
+    lines = [(number, line.strip(' \t"')) for number, line in enumerate(text.split("\n"), 1)]
+    found = [(number, line, match[1]) for number, line in lines if (match := _LOOKS_LIKE_ELEMENTS.match(line))]
+    wanted = to_alpha5(norad_id).lstrip("0") if norad_id and norad_id <= _LARGEST_NUMBER else None
+    found = [each for each in found if each[2].lstrip("0") == wanted] or found
+    sets, place = [], 0
+    while place < len(found):
+        number, line, _ = found[place]
+        if line[0] == "1" and place + 1 < len(found) and found[place + 1][1][0] == "2":
+            sets.append(_elements(found[place][:2], found[place + 1][:2], source))
+            place += 1
+        elif re.fullmatch(_PATTERNS[line[0]], line, re.A):
+            raise InputError(source, f"line {number} has lost the other line of its set:\n  {line}")
+        place += 1
+    if found and not sets:
+        _check(*found[0][:2], source)
     return sets
+
+
+def _check(number: int, line: str, source: str | Path) -> None:
+    if not re.fullmatch(_PATTERNS[line[0]], line, re.A):
+        cause = (
+            "its columns have collapsed, as when spaces are lost in copying"
+            if len(line) < 68
+            else "it is out of layout"
+        )
+        raise InputError(
+            source, f"line {number} is not an element line; {cause}:\n  {_LAYOUTS[line[0]]}\n  {line[:90]}"
+        )
+    if int(line[68]) != compute_checksum(line):
+        raise InputError(
+            source, f"line {number} fails its checksum, which should be {compute_checksum(line)}:\n  {line}"
+        )
+
+
+def _elements(first: tuple[int, str], second: tuple[int, str], source: str | Path) -> Satrec:
+    _check(*first, source)
+    _check(*second, source)
+    try:
+        elements = Satrec.twoline2rv(first[1], second[1])
+        cause = SGP4_ERRORS.get(elements.error)
+    except ValueError:
+        cause = "it is out of layout"
+    if cause or first[1][2:7] != second[1][2:7]:
+        cause = cause or "it is of another satellite than the line before"
+        raise InputError(source, f"line {second[0]} cannot be used: {cause}:\n  {second[1]}")
+    return elements

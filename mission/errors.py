@@ -15,8 +15,12 @@ class InputError(Exception):
         return f"{self.source}: {self.cause}"
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, largest_bytes: int | None = None) -> bytes:
     try:
+        if path.exists() and not (path.is_file() or path.is_dir()):
+            raise InputError(path, "is a pipe or a device, and not a file")
+        if largest_bytes and path.stat().st_size > largest_bytes:
+            raise InputError(path, f"is over the limit of {largest_bytes / 1e6:g} MB; split it")
         return path.read_bytes()
     except OSError as error:
         raise InputError(path, f"cannot be read: {error.strerror}") from error

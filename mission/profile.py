@@ -4,19 +4,19 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from pydantic import Field, PositiveInt
+from pydantic import PositiveInt
 
 from .body import Body
 from .errors import InputError
 from .frames import Frame
 from .schema import Table, locate, read_toml, validate
 from .sensors import DEG_S_PER, NANOTESLA_PER, Coils, Gyro, HorizonSensor, Magnetometer, SunSensor
-from .sources import OrbitSource, Time
+from .sources import Gps, OrbitSource, TableLayout, Time
 
 MAG_COLUMNS = ["mag_x_nt", "mag_y_nt", "mag_z_nt"]
 GYRO_COLUMNS = ["gyro_x_deg_s", "gyro_y_deg_s", "gyro_z_deg_s"]
 COIL_COLUMNS = ["coil_x_a_m2", "coil_y_a_m2", "coil_z_a_m2"]
-POSITION_COLUMNS = ["position_x_km", "position_y_km", "position_z_km"]
+GPS_COLUMNS = ["gps_x_km", "gps_y_km", "gps_z_km"]
 OPTIONAL_SENSORS = ("gyro", "photodiodes", "uv", "ir")
 
 
@@ -41,8 +41,10 @@ class Profile(Table):
     uv: SunSensor | None = None
     ir: HorizonSensor | None = None
     coils: Coils | None = None
+    gps: Gps | None = None
+    keep: tuple[str, ...] = ()  # other columns to carry into the telemetry table
+    table: TableLayout = TableLayout()
     frame: Frame | None = None
-    aliases: dict[str, str] = Field(default_factory=dict)
 
     @property
     def sun_sensors(self) -> dict[str, SunSensor]:
@@ -63,10 +65,12 @@ class Profile(Table):
             found.append(Channel("ir", "ir", self.ir.column))
         if self.coils:
             found += _axes(COIL_COLUMNS, "coils", self.coils.columns, self.coils.a_m2_per_unit)
-        if self.orbit.position_columns:
-            km_per_unit = {"m": 1e-3, "km": 1.0}[self.orbit.position_unit]
-            found += _axes(POSITION_COLUMNS, "GPS position", self.orbit.position_columns, [km_per_unit] * 3)
-        return found + [Channel(f"aux_{each.column}", "regressors", each.column) for each in magnetometer.regressors]
+        if self.gps:
+            found += _axes(GPS_COLUMNS, "gps", self.gps.columns, [1e-3 if self.gps.unit == "m" else 1.0] * 3)
+        extras = dict.fromkeys(self.keep, "kept columns") | {
+            each.column: "regressors" for each in magnetometer.regressors
+        }
+        return found + [Channel(f"aux_{column}", sensor, column) for column, sensor in extras.items()]
 
     def columns_of(self, sensors: Iterable[str]) -> list[str]:
         """The telemetry columns of optional sensors, such as those to ignore."""

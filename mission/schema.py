@@ -13,6 +13,8 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
 
 from .errors import InputError, read_bytes
 
+_LARGEST_TOML_BYTES = 10_000_000
+
 Triple = tuple[float, float, float]
 Square = tuple[Triple, Triple, Triple]
 IDENTITY: Square = ((1, 0, 0), (0, 1, 0), (0, 0, 1))
@@ -51,7 +53,7 @@ def locate(name_or_path: str | Path, folder: str) -> Path:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    content = read_bytes(path)
+    content = read_bytes(path, _LARGEST_TOML_BYTES)
     encoding = "utf-16" if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
     try:
         return tomllib.loads(content.decode(encoding))

@@ -11,6 +11,7 @@ from .timescale import DAY_NS, skyfield_time
 from .vectors import Array, dot_rows
 
 MU_0 = 4e-7 * math.pi
+TYPICAL_FIELD_NT = 37_000.0  # in a low orbit
 IGRF_SPAN_NS = (pd.Timestamp("1900-01-01").value, pd.Timestamp("2030-01-01").value)
 _POINTS_A_CALL = 5000  # ppigrf takes 10 kB a point
 

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 from scipy.spatial.transform import Rotation
-from sgp4.api import SGP4_ERRORS, Satrec
+from sgp4.api import SGP4_ERRORS, WGS72, Satrec
 from skyfield.sgp4lib import TEME
 
 from .timescale import DAY_NS, UNIX_EPOCH_JD, iso, skyfield_time
@@ -13,6 +13,9 @@ from .vectors import Array, unit_rows
 
 EARTH_MU_KM3_S2 = 398_600.4418
 EARTH_RADIUS_KM = 6378.137
+EARTH_RATE_RAD_S = 7.292115e-5
+_SGP4_EPOCH_DAYS = 7306  # from 1949-12-31 to 1970
+_UNCATALOGUED, _LARGEST_NUMBER = 99_999, 339_999
 
 
 class OrbitError(ValueError):
@@ -31,9 +34,8 @@ class Orbit(Protocol):
 class ElementHistory:
     """SGP4 on whichever of several element sets is nearest in time."""
 
-    span_ns = None
-
-    def __init__(self, element_sets: Sequence[Satrec]) -> None:
+    def __init__(self, element_sets: Sequence[Satrec], span_ns: tuple[int, int] | None = None) -> None:
+        self.span_ns = span_ns
         self.element_sets = sorted(element_sets, key=epoch_ns)
         self.epochs_ns = np.array([epoch_ns(elements) for elements in self.element_sets])
 
@@ -67,6 +69,25 @@ def orbital_frame(position_gcrs_km: Array, velocity_gcrs_km_s: Array) -> Rotatio
     """Orbital axes to GCRS: Z to nadir, Y against the orbit's normal, X forward."""
     z, y = unit_rows(-position_gcrs_km), unit_rows(np.cross(velocity_gcrs_km_s, position_gcrs_km))
     return Rotation.from_matrix(np.stack([np.cross(y, z), y, z], axis=-1))
+
+
+def mean_elements(
+    time_ns: int,
+    turns_a_day: float,
+    eccentricity: float,
+    angles_deg: Sequence[float],
+    drag: float = 0.0,
+    number: int | None = None,
+) -> Satrec:
+    """The angles are the inclination, the node, the perigee and the mean anomaly."""
+    inclination, node, perigee, anomaly = np.radians(np.mod(angles_deg, 360))
+    elements, epoch_days = Satrec(), _SGP4_EPOCH_DAYS + time_ns / DAY_NS
+    number = number if number and 0 < number <= _LARGEST_NUMBER else _UNCATALOGUED
+    motion_rad_min = turns_a_day * 2 * np.pi / 1440
+    elements.sgp4init(
+        WGS72, "i", number, epoch_days, drag, 0, 0, eccentricity, perigee, inclination, anomaly, motion_rad_min, node
+    )
+    return elements
 
 
 def epoch_ns(elements: Satrec) -> int:

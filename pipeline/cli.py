@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ..mission.errors import InputError
-from .commands import bench, passes, scoring, simulate
+from .commands import bench, init, passes, scoring, simulate
 from .console import complain
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -16,6 +16,7 @@ for command in (
     passes.ingest,
     passes.calibrate,
     passes.estimate,
+    init.init,
     simulate.simulate,
     scoring.validate,
     scoring.compare,

@@ -78,7 +78,9 @@ def calibrate_pass(
         fit = fit_jointly(problem, guesses, prior, progress)
     except Diverged:
         return Calibration(guesses[0], prior, "magnitude", False, {}, list(spans))
-    return Calibration(fit.parameters, prior, "joint", fit.dynamic, fit.levels, list(spans))
+    return Calibration(
+        fit.parameters, prior, "magnitude" if fit.held else "joint", fit.dynamic, fit.levels, list(spans)
+    )
 
 
 def estimate_pass(prepared: Prepared, calibration: Calibration, engine: str, progress: Progress) -> History:

@@ -75,6 +75,10 @@ def _warnings(source: Pass, prepared: Prepared, calibration: Calibration, histor
         outside = len(table) - (prepared.covered.stop - prepared.covered.start)
         cause = f"{outside:,} lie outside the orbit's span" if outside else _NO_FIT
         found.append(f"{missing:,} samples have no attitude: {cause}")
+    if prepared.environment and calibration.method != "joint":
+        found.append(
+            "the calibration is from the field's magnitude alone: the motion is too poorly known to improve it"
+        )
     if prepared.environment and to_ns(table["time"])[-1] > IGRF_SPAN_NS[1]:
         found.append("IGRF-14 ends in 2030; its last coefficients are used, and grow worse by about 100 nT a year")
     found += [f"{count:,} samples are weak because {CAUSES[cause]}" for cause, count in history.doubts.items()]

@@ -7,14 +7,13 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ..physics.environment import Environment
-from ..physics.orbit import orbital_frame
+from ..physics.orbit import EARTH_RATE_RAD_S, orbital_frame
 from ..physics.vectors import Array, dot_rows, unit_rows
 from . import dynamics
 from .dynamics import SPEEDS, TABLE_COLUMNS, TABLE_STEP_S, Plant
 from .laws.interface import Command, Law, Situation
 from .scenario import Scenario
 
-_EARTH_RATE_RAD_S = np.array([0, 0, 7.292115e-5])
 _DAY_BULGE = 0.5  # the air's density swings by this share between noon and midnight; assumed
 _SHORTEST_HOLD_S = 1e-4
 
@@ -103,7 +102,7 @@ def _checked(answer: object, period_s: float, time_s: float) -> tuple[Array, flo
 
 def _tabulate(scenario: Scenario, environment: Environment, end_s: float) -> Array:
     around = environment.at(np.arange(math.ceil(end_s / TABLE_STEP_S) + 2) * TABLE_STEP_S)
-    wind_m_s = 1e3 * (np.cross(_EARTH_RATE_RAD_S, around.position_gcrs_km) - around.velocity_gcrs_km_s)
+    wind_m_s = 1e3 * (np.cross([0, 0, EARTH_RATE_RAD_S], around.position_gcrs_km) - around.velocity_gcrs_km_s)
     density = scenario.body.drag.density_kg_m3 if scenario.body.drag else 0.0
     density_kg_m3 = density * (1 + _DAY_BULGE * dot_rows(unit_rows(around.position_gcrs_km), around.sun_gcrs))
     vectors = (around.field_gcrs_nt, around.position_gcrs_km, around.velocity_gcrs_km_s, around.sun_gcrs)

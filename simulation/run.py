@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.transform import Rotation
 
-from ..ingest.encoding import encode_frames
+from ..ingest.encoding import can_encode, encode_frames
 from ..mission.frames import SPACE_PACKET_HEADER_BYTES, Frame
 from ..mission.profile import COIL_COLUMNS, GYRO_COLUMNS, MAG_COLUMNS, Profile
 from ..mission.sensors import NANOTESLA_PER, Regressor
+from ..mission.sources import Time
 from ..physics.environment import Environment
 from ..physics.gyrodines import cluster_momentum_n_m_s
 from ..physics.rotations import continuous_sign
@@ -64,7 +65,7 @@ def run_scenario(scenario: Scenario, seed: int, law: Law | None = None, telemetr
     table, drawn = _readings(scenario, environment, time_s, flight, sensor_rng)
     table.insert(0, "time", from_ns(time_ns))
     sending = _sending_profile(scenario)
-    assert sending.frame
+    assert sending.frame and sending.frame.clock
     link = Downlink(
         table=table,
         time_s=time_s,
@@ -81,9 +82,8 @@ def run_scenario(scenario: Scenario, seed: int, law: Law | None = None, telemetr
     frames = received_bytes(encode_frames(link.table, sending), link)
 
     # With its own elements, the scenario may not be of the profile's catalogue number.
-    first = scenario.mission.model_copy(
-        update={"frame": sending.frame} | ({"norad_id": None} if scenario.orbit.tle else {})
-    )
+    mission = scenario.mission.model_copy(update={"time": Time(offset_sigma_s=scenario.mission.time.offset_sigma_s)})
+    first = mission.model_copy(update={"frame": sending.frame} | ({"norad_id": None} if scenario.orbit.tle else {}))
     second = first.model_copy(
         update={"magnetometer": first.magnetometer.model_copy(update={"columns": _SECOND_COLUMNS})}
     )
@@ -178,8 +178,7 @@ def _sending_profile(scenario: Scenario) -> Profile:
             update={"magnetometer": profile.magnetometer.model_copy(update={"regressors": regressors})}
         )
     sources = [channel.source for channel in profile.channels]
-    frame = profile.frame
-    if frame and {field.name for field in frame.fields} >= set(sources) and frame.clock.epoch <= scenario.start_time:
+    if can_encode(profile, pd.Timestamp(scenario.start_time)):
         return profile
     first = 4 + SPACE_PACKET_HEADER_BYTES
     fields = [

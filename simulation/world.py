@@ -4,19 +4,16 @@ import math
 
 import numpy as np
 import pandas as pd
-from sgp4.api import WGS72, Satrec
 from sgp4.exporter import export_tle
 
 from ..ingest.tle import parse_tle
 from ..physics.environment import Environment, FieldModel
 from ..physics.field import dipole_field_nt, igrf_gcrs_nt
-from ..physics.orbit import EARTH_MU_KM3_S2, EARTH_RADIUS_KM, ElementHistory
-from ..physics.timescale import DAY_NS, SECOND_NS, elapsed_s
+from ..physics.orbit import EARTH_MU_KM3_S2, EARTH_RADIUS_KM, ElementHistory, mean_elements
+from ..physics.timescale import SECOND_NS, elapsed_s
 from ..physics.vectors import Array
 from .scenario import FieldPlan, Scenario
 
-_SGP4_EPOCH_NS = pd.Timestamp("1949-12-31").value
-_UNCATALOGUED = 99_999
 _WAVES, _SHORTEST_WAVE_S, _LONGEST_WAVE_S = 12, 300.0, 6000.0
 
 
@@ -29,28 +26,11 @@ def element_lines(scenario: Scenario, rng: np.random.Generator) -> tuple[str, st
         drawn if given is None else given
         for given, drawn in zip((plan.node_deg, plan.mean_anomaly_deg), drawn_deg, strict=True)
     )
-    perigee, inclination, anomaly, node = np.radians(
-        np.mod([plan.perigee_deg, plan.inclination_deg, anomaly_deg, node_deg], 360)
+    turns_a_day = 86_400 / (2 * math.pi) * math.sqrt(EARTH_MU_KM3_S2 / (EARTH_RADIUS_KM + plan.altitude_km) ** 3)
+    angles_deg = (plan.inclination_deg, node_deg, plan.perigee_deg, anomaly_deg)
+    return export_tle(
+        mean_elements(pd.Timestamp(scenario.start_time).value, turns_a_day, plan.eccentricity, angles_deg)
     )
-    motion_rad_min = 60 * math.sqrt(EARTH_MU_KM3_S2 / (EARTH_RADIUS_KM + plan.altitude_km) ** 3)
-    epoch_days = (pd.Timestamp(scenario.start_time).value - _SGP4_EPOCH_NS) / DAY_NS
-    elements = Satrec()
-    elements.sgp4init(
-        WGS72,
-        "i",
-        _UNCATALOGUED,
-        epoch_days,
-        0,
-        0,
-        0,
-        plan.eccentricity,
-        perigee,
-        inclination,
-        anomaly,
-        motion_rad_min,
-        node,
-    )
-    return export_tle(elements)
 
 
 def true_environment(lines: tuple[str, str], plan: FieldPlan, time_ns: Array, rng: np.random.Generator) -> Environment:

@@ -1,30 +1,33 @@
-"""attpipe init: a first profile from a table."""
+"""attpipe init."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from ...mission.errors import InputError
+from ..console import say
 
 
 def init(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A table of telemetry.")],
-    out: Annotated[Path | None, typer.Option(help="A new file for the profile; otherwise it is printed.")] = None,
+    table: Annotated[Path, typer.Argument(metavar="FILE", help="A table of telemetry.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the profile here, and not to the screen.")
+    ] = None,
 ) -> None:
-    """Draft a commented mission profile from a table's header.
+    """Draft a commented mission profile from a table.
 
     Example: attpipe init telemetry.csv --out mysat.toml
     """
     from ...ingest.draft import draft_profile
+    from ...mission.errors import InputError
 
-    draft = draft_profile(file)
+    draft = draft_profile(table)
     if out is None:
-        typer.echo(draft, nl=False)
+        say(draft.rstrip())
         return
     try:
         with out.open("x", encoding="utf-8") as stream:
             stream.write(draft)
     except OSError as error:
         raise InputError(out, f"cannot be written: {error.strerror}") from error
-    typer.echo(f"Wrote {out}. Check it, complete any line marked FILL IN, and give it to --mission.")
+    say(f"The draft is in {out}. Check its guesses, then give it to process with --mission.")

@@ -5,37 +5,50 @@ import pandas as pd
 import pytest
 
 from attpipe.ingest.frames import decode_frames
-from attpipe.ingest.messages import is_oem, is_omm, parse_oem, parse_omm
-from attpipe.ingest.orbits import find_orbit, read_orbit
+from attpipe.ingest.orbits import find_orbit, load_orbit_file, read_orbit
 from attpipe.ingest.telemetry import read_telemetry
-from attpipe.ingest.tle import parse_tle
 from attpipe.mission.errors import InputError
 from attpipe.mission.frames import Frame
 from attpipe.mission.profile import MAG_COLUMNS, load_profile
-from attpipe.physics.orbit import OrbitError, epoch_ns
+from attpipe.physics.ephemeris import Ephemeris
+from attpipe.physics.orbit import ElementHistory, OrbitError
 from attpipe.physics.timescale import to_ns
+from attpipe.pipeline import process
+from attpipe.products.result import vectors
 from support import shared
 
 CYGNSS = "flight/cygnss/CYGNSS_F7_L0_2022_086_10_15_V01_F__first101pkts.tlm"
 
 
 def test_every_lightsail_frame_gives_the_missions_values():
-    frame, lines = load_profile("lightsail2").frame, shared("flight/lightsail2/frames_hex.csv").read_text().split()[1:]
-    truth = pd.read_csv(shared("flight/lightsail2/adcs_decoded.csv"))
-    truth.columns = truth.columns.str.replace(r"_(nT|deg_s|A)$", "", regex=True).str.replace("rtc_unix", "clock_s")
-    decoded = decode_frames("\n".join(lines), frame)
-    repeated = pd.Series([line[-512:] for line in lines]).duplicated()
-    assert len(truth) == 5736 and decoded.dropped.total() == decoded.dropped["repeated_frames"] == repeated.sum()
-    np.testing.assert_allclose(decoded.fields, truth.loc[~repeated, decoded.fields.columns], atol=1e-6)
+    fields = decode_frames(
+        shared("flight/lightsail2/frames_hex.csv").read_bytes(), load_profile("lightsail2").frame
+    ).fields
+    truth = pd.read_csv(shared("flight/lightsail2/adcs_decoded.csv")).rename(columns={"rtc_unix": "clock"})
+    for old, new in ((r"_(nT|deg_s)$", ""), ("^mb_", ""), (r"^q(\d)", r"q_\1"), (r"torq_(.)_curr_A", r"torquer_\1_a")):
+        truth.columns = truth.columns.str.replace(old, new, regex=True)
+    assert fields.shape == (5736, 20)
+    np.testing.assert_allclose(fields, truth[fields.columns], atol=1e-6)
 
 
 def test_the_satnogs_export_is_accounted_for():
-    path, profile = shared("flight/lightsail2/satnogs_export.csv"), load_profile("lightsail2")
-    decoded = decode_frames(path.read_text(), profile.frame)
-    assert len(decoded.time_ns) == 3128 and len(decoded.time_ns) + decoded.dropped.total() == 4425
-    telemetry = read_telemetry([path], profile)
+    telemetry = read_telemetry([shared("flight/lightsail2/satnogs_export.csv")], load_profile("lightsail2"))
+    assert telemetry.counts["rows_read"] == 3128
     assert len(telemetry.table) + sum(telemetry.dropped.values()) == 4425
-    assert telemetry.table["time"].min().year == 2019
+    assert len(telemetry.table) > 3110 and telemetry.table["time"].min().year == 2019
+
+
+def test_each_usable_lightsail_pass_gets_an_estimate_that_admits_how_poor_it_is(tmp_path):
+    lines = shared("flight/lightsail2/frames_hex.csv").read_text().splitlines()
+    (tmp_path / "july.csv").write_text("\n".join(lines[:2600]))
+    result = process(tmp_path / "july.csv", "lightsail2", shared("flight/lightsail2/sat44420.txt"))
+    table = result.attitude
+    assert set(table["quality"][table["time"] < "2019-07-06"]) == {"none"}  # the magnetometer was useless until then
+    later = table[table["time"] > "2019-07-07"]
+    for _, ground_pass in later.groupby((later["time"].diff() > pd.Timedelta(seconds=125)).cumsum()):
+        assert ground_pass["field_body_x_nt"].count() < 10 or set(ground_pass["quality"]) == {"weak"}
+    assert np.nanmin(np.linalg.norm(vectors(table, "sigma_{}_deg"), axis=1)) > 4  # the field itself is 4 deg off
+    assert np.diag(result.calibration["magnetometer"]["gain"]) == pytest.approx(1, abs=0.2)
 
 
 def test_cygnss_matches_a_separate_decode_and_gives_its_orbit():
@@ -44,10 +57,9 @@ def test_cygnss_matches_a_separate_decode_and_gives_its_orbit():
     table = telemetry.table.dropna(subset=MAG_COLUMNS)
     np.testing.assert_array_equal(table[MAG_COLUMNS], truth.iloc[:, 1:4])
     np.testing.assert_array_equal(to_ns(table["time"]), to_ns(pd.to_datetime(truth["utc"], utc=True)))
-    assert telemetry.counts["rows_read"] + sum(telemetry.dropped.values()) == 101
+    assert telemetry.counts["rows_read"] + telemetry.dropped["other_apid_frames"] == 101
     orbit = find_orbit(None, [shared(CYGNSS)], profile, telemetry.table).orbit
-    position, velocity = orbit.state_gcrs(to_ns(table["time"])[20:21])
-    normal = np.cross(position, velocity)[0]
+    normal = np.cross(*orbit.state_gcrs(to_ns(table["time"])[20:21]))[0]
     assert np.degrees(np.arccos(normal[2] / np.linalg.norm(normal))) == pytest.approx(35, abs=0.3)
     with pytest.raises(OrbitError):
         orbit.state_gcrs(np.array([orbit.span_ns[1] + 1]))
@@ -57,12 +69,10 @@ def test_noaa20_through_xtce_matches_ccsdspy():
     import ccsdspy
 
     folder = shared("flight/noaa20")
-    path, clock = next(folder.glob("*.DAT1")), {"DOY": 86400, "MSEC": 1e-3, "USEC": 1e-6}
-    layout = {"xtce": str(folder / "jpss1_geolocation_xtce_v1.xml"), "apid": 11}
-    frame = Frame.model_validate(layout | {"clock": {"epoch": "1958-01-01T00:00:00Z", "seconds": clock}})
-    decoded = decode_frames(path.read_bytes(), frame)
+    path = next(folder.glob("*.DAT1"))
+    decoded = decode_frames(path.read_bytes(), Frame(xtce=str(folder / "jpss1_geolocation_xtce_v1.xml")))
     truth = ccsdspy.FixedLength.from_file(folder / "ccsdspy_jpss1_geolocation.csv").load(str(path))
-    assert len(decoded.fields) == 7200 and str(pd.Timestamp(decoded.time_ns[0]).date()) == "2021-04-09"
+    assert len(decoded.fields) == 7200 and len(truth) == 20
     for name, values in truth.items():
         np.testing.assert_array_equal(decoded.fields[name], values)
 
@@ -73,12 +83,17 @@ def test_a_workbook_gives_the_same_as_its_csv():
         read_telemetry([folder / name], profile).table for name in ("gyros-S3-040923.xlsx", "suchai3_2023-09-04.csv")
     ]
     pd.testing.assert_frame_equal(*tables)
+    assert len(tables[0]) == 5328
 
 
-def test_the_2024_workbook_loses_its_corrupt_row():
-    telemetry = read_telemetry([shared("flight/suchai3/S3-gyros-08032024_v3.xlsx")], load_profile("suchai3"))
-    assert telemetry.dropped["corrupt_rows"] == 1 and 1711984446 * 10**9 not in to_ns(telemetry.table["time"])
-    assert telemetry.table["time"].max().month == 5
+def test_the_2024_workbook_goes_through_without_its_corrupt_row():
+    result = process(shared("flight/suchai3/S3-gyros-08032024_v3.xlsx"), "suchai3")
+    assert result.summary["dropped"]["corrupt_rows"] == 1
+    assert 1711984446 * 10**9 not in to_ns(result.telemetry["time"])
+    # The element history ends in mid-April, and the workbook in May.
+    estimated = result.attitude["quality"] != "none"
+    assert (estimated == (result.attitude["time"] < "2024-04-30")).mean() > 0.99
+    assert result.summary["status"] == "partly_done" and result.summary["quality"]["good"] > 2000
 
 
 def test_every_orbit_sample_loads_or_is_refused_for_cause():
@@ -86,20 +101,24 @@ def test_every_orbit_sample_loads_or_is_refused_for_cause():
     paths = [path for path in paths if not path.name.startswith(("LICENSE", "NOTICE"))]
     assert len(paths) == 19
     for path in paths:
-        text, profile = path.read_text(), load_profile("cygnss")
-        if "MARS" in text.upper() and is_oem(text):
-            with pytest.raises(InputError, match=r"(?i)CENTER_NAME = mars"):
-                parse_oem(text, path)
+        if "MARS BARYCENTER" in path.read_text():
+            with pytest.raises(InputError, match="not about the Earth"):
+                load_orbit_file(path)
             continue
-        if path.name.startswith(("ISS.resampled", "OEMExample5")):
-            assert np.diff(parse_oem(text, path).time_ns).min() >= 1800e9  # a third of a low orbit, or more
-            with pytest.raises(InputError, match="too far apart"):
-                read_orbit(path, profile, parse_oem(text, path).time_ns)
-            continue
-        if is_oem(text):
-            time_ns = parse_oem(text, path).time_ns[:2]
-        else:
-            first = (parse_omm if is_omm(text) else parse_tle)(text.replace("\u00a0", " "), path)[0]
-            time_ns, profile = np.array([epoch_ns(first)]), profile.model_copy(update={"norad_id": first.satnum})
-        radius_km = np.linalg.norm(read_orbit(path, profile, time_ns).state_gcrs(time_ns)[0], axis=1)
-        assert (radius_km > 6600).all() and (radius_km < 43_000).all(), path
+        loaded = load_orbit_file(path)
+        orbit = loaded if isinstance(loaded, Ephemeris) else ElementHistory(loaded[:1])
+        time_ns = orbit.time_ns[:1] + 10**11 if isinstance(orbit, Ephemeris) else orbit.epochs_ns
+        assert 6600 < np.linalg.norm(orbit.state_gcrs(time_ns)[0]) < 43_000, path
+
+
+def test_tns0_is_picked_out_of_a_catalogue_and_old_elements_are_refused():
+    time_ns = np.array([pd.Timestamp("2017-09-03").value])
+    orbit = read_orbit(shared("formats/tle/catalog_2017-09-03.tle"), load_profile("tns0"), time_ns)
+    assert [elements.satnum for elements in orbit.element_sets] == [42914]
+    for name in ("iss_2018-04.tle", "iss_2019-04.tle"):
+        with pytest.raises(InputError, match=r"days from the data(?s:.*)2 25544  51.64"):
+            process(
+                shared("flight/iss/astropi_2022-01-31.csv"),
+                shared("missions/astropi.toml"),
+                shared(f"flight/iss/{name}"),
+            )
