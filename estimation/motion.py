@@ -16,6 +16,7 @@ from ..mission.parameters import (
 from ..physics.compiled import leaf
 from ..physics.orbit import EARTH_MU_KM3_S2
 from ..physics.rotations import Quaternion, from_rotation_vector, multiply, normalised, to_body, turned
+from ..physics.runge_kutta import STAGE_TIMES, STAGE_WEIGHTS
 from ..physics.torques import (
     angular_acceleration_rad_s2,
     gravity_gradient_torque_n_m,
@@ -50,8 +51,6 @@ COLUMNS = DRIVING + MOTION_PARAMETERS
 _LARGEST_TURN_RAD = 0.25  # in one Runge-Kutta step
 _LONGEST_STEP_S = 2.6
 _MOST_STEPS = 1000
-_STAGE_TIMES = (0.0, 0.5, 0.5, 1.0)
-_STAGE_WEIGHTS = (1 / 6, 1 / 3, 1 / 3, 1 / 6)
 _START, _STAGE, _SLOPE, _TORQUE = 0, 1, 2, 3  # layers of the workspace
 
 
@@ -111,8 +110,8 @@ def fly(
             for j in range(COLUMNS):
                 work[_START, i, j] = transition[i, j]
         for stage in range(4):
-            ahead_s, weight_s = h * _STAGE_TIMES[stage], h * _STAGE_WEIGHTS[stage]
-            along = (step + _STAGE_TIMES[stage]) / steps
+            ahead_s, weight_s = h * STAGE_TIMES[stage], h * STAGE_WEIGHTS[stage]
+            along = (step + STAGE_TIMES[stage]) / steps
             q_stage, rate_stage = _advanced(q_start, ahead_s, q_slope), add_scaled(rate_start, ahead_s, acceleration)
             q_slope = multiply(q_stage, (0.5 * rate_stage[0], 0.5 * rate_stage[1], 0.5 * rate_stage[2], 0.0))
             field_nt = _hermite(forcing.field_gcrs_nt, forcing.field_rate_gcrs_nt_s, start, end, span_s, along)

@@ -1,4 +1,4 @@
-"""A first profile from a table's headers and values. What is guessed is marked, and what is unknown is commented out."""
+"""A first profile from a table's headers and values. Guesses are marked, and what is unknown is commented out."""
 
 import json
 import math

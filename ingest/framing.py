@@ -29,7 +29,7 @@ def marks(frame: Frame, kind: Packet) -> list[Mark]:
 
 
 def find_frames(data: Array, frame: Frame, dropped: Counter[str], edges: Array | None = None) -> list[Array]:
-    """The starts of the intact frames of each kind. `edges` are those of the lines or KISS frames that hold the data."""
+    """The starts of the intact frames of each kind. `edges` are those of the lines or KISS frames, if any."""
     kinds = frame.kinds
     sizes = np.array([kind.length_bytes or 0 for kind in kinds])
     if edges is None and len(kinds) == 1 and len(data) % sizes[0] == 0:  # the usual case: nothing is wrong
@@ -52,7 +52,7 @@ def find_frames(data: Array, frame: Frame, dropped: Counter[str], edges: Array |
 
     if edges is not None:
         used = np.unique(np.searchsorted(edges, starts[intact], side="right"))
-        damaged = np.setdiff1d(np.searchsorted(edges, starts, side="right"), used) if frame.crc else []
+        damaged = np.setdiff1d(np.searchsorted(edges, starts, side="right"), used) if frame.crc else used[:0]
         dropped["bad_checksum_frames"] += len(damaged)
         dropped["unrecognised_frames"] += len(edges) - 1 - len(used) - len(damaged)
         dropped["junk_bytes"] += int(np.sum(edges[used] - edges[used - 1]) - np.sum((ends - starts)[intact]))

@@ -9,7 +9,7 @@ import pandas as pd
 
 from .timestamps import text_times
 
-_HEX_LINE = re.compile(r"(?:(.*?)[\"\s]*[|,;\t])?[\"\s]*(?:0x)?((?:[0-9A-Fa-f]{2} ?)+)[\"\s,;]*")
+_HEX_LINE = re.compile(r"(?:(.*?)[\"\s]*[|,;\t])?[\"\s]*(?:0x)?((?:[0-9A-Fa-f]{2} ?)+)[\"\s,;|]*")
 _SHORTEST_HEX = 16
 _END, _ESCAPE = b"\xc0", b"\xdb"
 _KISS_TIMESTAMP = 0x09

@@ -24,7 +24,7 @@ def parse_oem(text: str, path: Path) -> Ephemeris:
 
     check_xml(path, text)
     try:
-        segments = ccsds_ndm.Oem.from_str(text.strip() + "\n").segments
+        segments = ccsds_ndm.Oem.from_str("".join(line.strip() + "\n" for line in text.strip().split("\n"))).segments
     except Exception as error:  # the library raises several kinds
         raise InputError(path, f"is not a well-formed OEM: {str(error)[:400]}") from error
     found = [_states(segment, path) for segment in segments]

@@ -29,7 +29,7 @@ _ANGLES = ("INCLINATION", "RA_OF_ASC_NODE", "ARG_OF_PERICENTER", "MEAN_ANOMALY")
 def parse_omm(text: str, path: Path) -> list[Satrec]:
     try:
         records = [
-            {str(key).strip().upper(): str(value).strip() for key, value in each.items()}
+            {str(key).strip().upper().replace(" ", "_"): str(value).strip() for key, value in each.items()}
             for each in _records(text, path)
         ]
     except (ValueError, AttributeError, TypeError, RecursionError, csv.Error, ElementTree.ParseError) as error:

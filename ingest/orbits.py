@@ -37,7 +37,7 @@ class FoundOrbit:
 
 
 def find_orbit(orbit_path: Path | None, inputs: Sequence[Path], profile: Profile, table: pd.DataFrame) -> FoundOrbit:
-    """The named file, which must be right; else GPS fixes; else a file beside the input; else the profile's elements."""
+    """The named file, which must be right; else GPS fixes, a file beside the input, or the profile's elements."""
     time_ns, refusals = to_ns(table["time"]), []
     if orbit_path:
         return _found(read_orbit(orbit_path, profile, time_ns), orbit_path, time_ns)
@@ -75,7 +75,7 @@ def load_orbit_file(path: Path, norad_id: int | None = None) -> list[Satrec] | E
     text = as_text(read_content(path, LARGEST_DOCUMENT_BYTES)) or ""
     if "CCSDS_OEM_VERS" in text:
         return parse_oem(text, path)
-    return parse_omm(text, path) if re.search("MEAN_ANOMALY", text, re.I) else parse_tle(text, path, norad_id)
+    return parse_omm(text, path) if re.search("MEAN[_ ]ANOMALY", text, re.I) else parse_tle(text, path, norad_id)
 
 
 def read_orbit(path: Path, profile: Profile, time_ns: Array) -> ElementHistory | Ephemeris:
@@ -111,7 +111,7 @@ def _history(sets: list[Satrec], source: str | Path, profile: Profile, time_ns: 
         first, stop = max(np.flatnonzero(np.diff(np.r_[False, ages <= limit, False])).reshape(-1, 2), key=np.ptp)
         time_ns, ages = time_ns[first:stop], ages[first:stop]
         history.span_ns = (int(time_ns[0]), int(time_ns[-1]))
-    for instant_ns in time_ns[[ages.argmax(), 0, -1]]:
+    for instant_ns in (time_ns[ages.argmax()], time_ns[0], time_ns[-1]):
         try:
             history.state_gcrs(np.array([instant_ns]))
         except OrbitError as error:

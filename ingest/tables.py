@@ -55,7 +55,11 @@ class Table:
         try:
             values = np.array(text.to_numpy(dtype=object), dtype=float)
         except ValueError:
-            values = pd.to_numeric(text.str.replace(r"(?<=\d)[ '](?=\d{3})", "", regex=True), errors="coerce")
+            # Digits in groups, and negatives as spreadsheets can write them: (5) and 5-.
+            plain = text.str.replace(r"(?<=\d)[ '](?=\d{3})", "", regex=True).str.replace(
+                r"^\(?([\d.]+)[-)]$", r"-\1", regex=True
+            )
+            values = pd.to_numeric(plain, errors="coerce")
             values = np.array(values.to_numpy(dtype=float, na_value=np.nan))
         values[~np.isfinite(values)] = np.nan
         if count:

@@ -11,6 +11,7 @@ _MARKS = (
 )
 _SAMPLE_BYTES = 4096
 _LOOKALIKES = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": "", "\u200b": "", "\x1a": ""})
+_LOOKALIKES |= {0xFF01 + n: chr(0x21 + n) for n in range(94)}  # full-width forms
 
 
 def as_text(content: bytes) -> str | None:

@@ -14,7 +14,8 @@ _LAYOUTS = {
     "2": "2 NNNNN NNN.NNNN NNN.NNNN NNNNNNN NNN.NNNN NNN.NNNN NN.NNNNNNNNNNNNNN",
 }
 _PATTERNS = {
-    "1": r"1 [A-Z\d ][\d ]{3}\d[A-Z ] [ -~]{8} [\d ]{5}\.[\d ]{8} [-+ 0]\.\d{8}( [-+ 0][\d ]{5}[-+ 0]\d){2} [\d ] [\d ]{4}\d",
+    "1": r"1 [A-Z\d ][\d ]{3}\d[A-Z ] [ -~]{8} [\d ]{5}\.[\d ]{8} [-+ 0]\.\d{8}"
+    r"( [-+ 0][\d ]{5}[-+ 0]\d){2} [\d ] [\d ]{4}\d",
     "2": r"2 [A-Z\d ][\d ]{3}\d( [\d ]{3}\.\d{4}){2} [\d ]{7}( [\d ]{3}\.\d{4}){2} [\d ]{2}\.\d{8}[\d ]{5}\d",
 }
 _LOOKS_LIKE_ELEMENTS = re.compile(r"[12]\s+([A-Z]?\d{1,5})[A-Z]?\s.*\d\.\d{4}")

@@ -1,5 +1,6 @@
 """The `attpipe` command. Exit status: 0 done, 1 failed, 2 wrong usage, 3 partly done."""
 
+import io
 import os
 import sys
 from typing import Annotated
@@ -48,6 +49,9 @@ def _about(
 def main() -> None:
     # The matrices are small: extra BLAS threads only spin, and slow down other jobs on the machine.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a job's locale may have no ± or µ
+            stream.reconfigure(errors="replace")
     try:
         app()
     except InputError as error:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from ..physics.compiled import leaf
 from ..physics.gyrodines import cluster_jacobian_n_m_s, cluster_momentum_n_m_s
 from ..physics.rotations import multiply, normalised, quaternion_at, to_body
+from ..physics.runge_kutta import STAGE_TIMES, STAGE_WEIGHTS
 from ..physics.torques import (
     drag_torque_n_m,
     gravity_gradient_torque_n_m,
@@ -49,7 +50,6 @@ DIPOLE, TORQUE, GIMBAL_TORQUE = 0, 3, 6
 _LARGEST_TURN_RAD = 0.012  # in a step; this keeps energy and momentum to 1e-9 over hundreds of turns
 # Dry friction is rounded off over this gimbal rate, because the integrator cannot follow a true corner.
 FRICTION_RATE_RAD_S = 3e-4
-_STAGE_TIMES, _STAGE_WEIGHTS = (0.0, 0.5, 0.5, 1.0), (1 / 6, 1 / 3, 1 / 3, 1 / 6)
 
 
 class Plant(NamedTuple):
@@ -137,14 +137,14 @@ def _runge_kutta(
     for i in range(len(state)):
         start[i], slope[i] = state[i], 0.0
     for stage in range(4):
-        ahead_s = step_s * _STAGE_TIMES[stage]
+        ahead_s = step_s * STAGE_TIMES[stage]
         for i in range(len(state)):
             trial[i] = start[i] + ahead_s * slope[i]
         look_up(table, time_s + ahead_s, around)
         torque = _outside_torque_n_m(plant, around, command, trial, rods_stuck_at, stage == 0)
         derivative(plant, torque, command, trial, slope, forces)
         for i in range(len(state)):
-            state[i] += step_s * _STAGE_WEIGHTS[stage] * slope[i]
+            state[i] += step_s * STAGE_WEIGHTS[stage] * slope[i]
     state[0], state[1], state[2], state[3] = normalised(quaternion_at(state, 0))
 
 

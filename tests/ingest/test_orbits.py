@@ -50,7 +50,7 @@ FORMS = [
     (pd.DataFrame([OMM]).to_csv(index=False), 0.01),
     ("CCSDS_OMM_VERS = 2.0\n" + "\n".join(f"{key} = {value}" for key, value in OMM.items()), 0.01),
     ("<omm><segment>" + "".join(f"<{key}>{value}</{key}>" for key, value in OMM.items()) + "</segment></omm>", 0.01),
-    (oem(12), 0.01),
+    (oem(12).replace("\n", "  \n"), 0.01),
     (oem(12, "ITRF2014"), 0.01),
     (oem(360), 0.2),
 ]

@@ -53,12 +53,13 @@ def seconds(telemetry, origin=START):
         TEXT.replace(",", " , ").replace("mag_", "MAG "),
         TEXT.replace(",", "   "),
         CLEAN.to_csv(index=False, quoting=1),
+        TEXT.replace("-3.25", "(3.25)").replace("-30.75", "30.75-").replace("21", "\uff12\uff11"),
         CLEAN[::-1].to_csv(index=False),
         TEXT + "\n,,,\n" + TEXT,
         CLEAN.to_json(orient="records", lines=True),
         CLEAN.assign(time=pd.to_datetime(CLEAN["time"])).to_parquet(),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_a_saved_table_gives_the_same_as_a_clean_one(content, tmp_path):
     telemetry = read(tmp_path, content)

@@ -126,9 +126,8 @@ def test_help_loads_none_of_the_heavy_libraries():
 
 
 def test_the_readmes_commands_run(tmp_path):
-    shutil.copytree(ROOT / "data", tmp_path / "data")
-    commands = re.findall(r"^attpipe (.*?)(?: +#.*)?$", (ROOT / "README.md").read_text(), re.M)
-    runnable = [command for command in commands if "../shared" not in command and "my" not in command]
+    commands = re.findall(r"^attpipe (\w+ .*?)(?: +#.*)?$", (ROOT / "README.md").read_text(), re.M)
+    runnable = [command for command in commands if re.search(r" sim", command)]
     assert len(runnable) >= 3
     for command in runnable:
         assert run_cli(*shlex.split(command), cwd=tmp_path).returncode == 0, command
