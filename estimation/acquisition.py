@@ -77,7 +77,11 @@ class _Search:
 
     def follow(self, first: int, stop: int, models: Sequence[bool]) -> tuple[Hypothesis, int]:
         """Write the likeliest path from `first` on. Returns its hypothesis, and where it ends or was lost."""
+        # The guesses need the field, so the search begins at its first reading and goes back for the samples before.
+        opening = first
+        first += int(np.argmax(np.isfinite(self.guesses[0][1][first:stop, 0])))
         start, ambiguous = self._compete(first, stop, models)
+        self.path.ambiguous[opening:first] = True
         forward, window_end = start.copy(), self._window_end(first, stop)
         if forgetful := self._forgetful(start):
             # It cannot carry the turn about the field through an eclipse, so the search begins again at sunrise.
@@ -91,11 +95,12 @@ class _Search:
             backward = forward.copy()
             backward.covariance *= 4
             backward.values[STATES + ROD_COERCIVITY] = 0.0  # hysteresis cannot be run backwards
-            kept = [part[first : forward.sample + 1].copy() for part in self._written]
-            self.tracker.advance(backward, first)
+            kept = [part[opening : forward.sample + 1].copy() for part in self._written]
+            self.tracker.advance(backward, opening)
+            self.path.ambiguous[opening:first] = ambiguous or backward.lost
             if backward.lost:
                 for part, old in zip(self._written, kept, strict=True):
-                    part[first : forward.sample + 1] = old
+                    part[opening : forward.sample + 1] = old
             self.tracker.advance(forward, stop - 1, watch_sun=forgetful or self.doubts_of_sun < 3)
         if forward.lost:
             stop = min(max(forward.sample - 12, first + _FIRST_STAGE), stop)

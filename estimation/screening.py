@@ -11,14 +11,18 @@ from ..physics.vectors import Array
 _SHORTEST_RUN = 5
 _CHANCE = 1e-6  # of a healthy channel being called stuck anywhere in a pass
 _DARK_SHARE = 0.1
+_BEYOND_REASON, _FASTEST_DEG_S = 10, 3600.0  # limits for a profile that gives none
 
 
 def screen(table: pd.DataFrame, profile: Profile) -> tuple[pd.DataFrame, dict[str, dict[str, int]]]:
     """A copy with those readings blanked, and their counts by cause and channel."""
     limits = dict.fromkeys(MAG_COLUMNS, profile.magnetometer.saturation_nt)
-    limits |= dict.fromkeys(GYRO_COLUMNS, profile.gyro.saturation_deg_s) if profile.gyro else {}
-    limits |= {name: sensor.saturation for name, sensor in profile.sun_sensors.items()}
-    limits |= {"ir": profile.ir.saturation} if profile.ir else {}
+    limits |= dict.fromkeys(GYRO_COLUMNS, profile.gyro.saturation_deg_s or _FASTEST_DEG_S) if profile.gyro else {}
+    limits |= {
+        name: sensor.saturation or _BEYOND_REASON * sensor.full_scale for name, sensor in profile.sun_sensors.items()
+    }
+    if ir := profile.ir:
+        limits["ir"] = ir.saturation or _BEYOND_REASON * max(abs(ir.earth_level), abs(ir.space_level))
     clean = table.copy()
     counts: dict[str, dict[str, int]] = {"saturated": {}, "stuck": {}}
     for name in table.columns.intersection(list(limits)):

@@ -213,3 +213,16 @@ def test_other_passes_help_a_short_one_and_no_data_count_twice(tmp_path):
         score = smoother_score(helped, truth)
         assert score["sigma_rms_deg"] < 0.5 * alone["sigma_rms_deg"] and score["within_3_sigma"] > 0.9
     assert gain_sigma(calibrate(tmp_path / "a", calibration=earlier)) == pytest.approx(gain_sigma(one), rel=0.1)
+
+
+def test_a_wild_first_reading_and_a_late_magnetometer(tmp_path):
+    table = simulated_table("tumbling")[:700]
+    table.loc[0, "pd_1"], table.loc[:299, ["mag_x", "mag_y", "mag_z"]] = 1e20, np.nan
+    _, score = run_case("tumbling", table, tmp_path)
+    assert score["good"] > 0.55 and score["worst_good_deg"] < 2
+
+
+@pytest.mark.parametrize("change", [{"mag_x": lambda rows: -rows["mag_x"]}, {"mag_x": 0, "mag_y": 0, "mag_z": 0}])
+def test_a_mirrored_or_dead_magnetometer_is_never_good(change, tmp_path):
+    result, score = run_case("tumbling", simulated_table("tumbling")[:600].assign(**change), tmp_path)
+    assert not score["good"] and result.summary["warnings"]
