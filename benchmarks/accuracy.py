@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from attpipe.physics.orbit import orbital_frame
 from attpipe.pipeline import compare, process
-from attpipe.products.result import in_body, vectors
+from attpipe.products.columns import in_body, vectors
 
 ISS_TURN = pd.Timestamp("2022-01-31 21:12:43", tz="UTC")
 

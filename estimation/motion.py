@@ -102,11 +102,13 @@ def fly(
     coil = row_of(forcing.coil_a_m2, min(start, end))
     field_rate = scale(0.5, add(row_of(forcing.field_rate_gcrs_nt_s, start), row_of(forcing.field_rate_gcrs_nt_s, end)))
     field_shift = add_scaled(vector_at(state, FIELD_ERROR), theta[TIME_OFFSET] - forcing.offset_s, field_rate)
-    _set_identity(transition)
+    derive = transition.shape[1] > 0  # a forecast wants no derivatives, and passes no room for them
+    if derive:
+        _set_identity(transition)
     for step in range(steps):
         q_start, rate_start = q, rate
         q_slope, acceleration = (0.0, 0.0, 0.0, 0.0), ZERO
-        for i in range(MOTION):
+        for i in range(MOTION * derive):
             for j in range(COLUMNS):
                 work[_START, i, j] = transition[i, j]
         for stage in range(4):
@@ -133,7 +135,8 @@ def fly(
                 stage == 0,
                 work[_TORQUE],
             )
-            _vary(rate_stage, ahead_s if stage else 0.0, weight_s, work, transition)
+            if derive:
+                _vary(rate_stage, ahead_s if stage else 0.0, weight_s, work, transition)
             q, rate = _advanced(q, weight_s, q_slope), add_scaled(rate, weight_s, acceleration)
         q = normalised(q)
     return q, rate
@@ -186,6 +189,8 @@ def _accelerate(
     dipole = add_scaled(add(vector_at(theta, DIPOLE), coil_a_m2), theta[ROD_STRENGTH], induced)
     torque = add(magnetic_torque_n_m(dipole, field_t), gravity_gradient_torque_n_m(inertia, zenith, radius_km))
     acceleration = angular_acceleration_rad_s2(inertia, inverse, rate, add(torque, cross(heading, drag_moment)))
+    if partials.shape[1] == 0:
+        return acceleration
 
     # From here on, each column is the derivative of the net torque. A turn e moves a body vector v by v x e.
     tidal = 3 * EARTH_MU_KM3_S2 / radius_km**3

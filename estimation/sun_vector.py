@@ -14,8 +14,8 @@ from ..physics.vectors import Array, dot_rows, unit_rows
 from .measurement import SURELY_DIRECT
 from .problem import SUNLIT, Problem
 
-# Of full scale, and assumed. With no attitude, earthshine cannot be taken off: it is a one-sided error.
-_DIODE_SIGMA, _UV_SIGMA, _EARTHSHINE_SIGMA, _EDGE_SIGMA = 0.02, 0.01, 0.15, 0.2
+# Of full scale, and assumed. With no attitude, earthshine cannot be taken off, but only allowed for.
+_DIODE_SIGMA, _UV_SIGMA, _BRIGHTEST_EARTH, _EDGE_SIGMA = 0.02, 0.01, 0.55, 0.2
 _FIELD_ANGLE_SIGMA = 0.02
 _WORST_MISFIT, _CLEAR_LEAD = 16.0, 9.0
 _DISTINCT_RAD, _WIDEST_SIGMA_RAD = math.radians(10), math.radians(10)
@@ -50,14 +50,16 @@ def sun_body(problem: Problem, parameters: Parameters, field_body: Array) -> tup
             np.linalg.solve(information + stiff, (pull + (1e6 + 30) * candidates)[..., None])[..., 0]
         )
 
+    earthshine = _BRIGHTEST_EARTH * np.linalg.norm(problem.sensing.earthshine_gcrs[rows], axis=1)
     cosines = candidates @ normals.T
     misfit = ((dot_rows(candidates, field) - field_cosine) / _FIELD_ANGLE_SIGMA) ** 2
     for number, sensor in enumerate(sensors.values()):
         cosine = cosines[..., number]
         excess = shares[:, number] - cosine_response(cosine, sensor.usable_deg, sensor.half_fov_deg)
         at_edge = (cosine < limits[number] + 0.04) & (cosine > math.cos(math.radians(sensor.half_fov_deg)) - 0.04)
-        sigma = np.where(excess > 0, np.where(lit[:, number], 2 * sigmas[number], _EARTHSHINE_SIGMA), sigmas[number])
-        misfit += np.nan_to_num(excess / np.where(at_edge, _EDGE_SIGMA, sigma)) ** 2
+        room = np.where(lit[:, number] | (sensor is problem.profile.uv), 0, earthshine)
+        excess -= np.clip(excess, 0, room)
+        misfit += np.nan_to_num(excess / np.where(at_edge, _EDGE_SIGMA, 2 * sigmas[number])) ** 2
 
     chosen = candidates[np.argmin(misfit, axis=0), np.arange(len(rows))]
     around_field = unit_rows(np.cross(field, chosen))

@@ -10,7 +10,7 @@ from .body import Body
 from .errors import InputError
 from .frames import Frame
 from .schema import Table, locate, read_toml, validate
-from .sensors import DEG_S_PER, NANOTESLA_PER, Coils, Gyro, HorizonSensor, Magnetometer, SunSensor
+from .sensors import DEG_S_PER, NANOTESLA_PER, Antenna, Coils, Gyro, HorizonSensor, Magnetometer, SunSensor
 from .sources import Gps, OrbitSource, TableLayout, Time
 
 MAG_COLUMNS = ["mag_x_nt", "mag_y_nt", "mag_z_nt"]
@@ -41,6 +41,7 @@ class Profile(Table):
     uv: SunSensor | None = None
     ir: HorizonSensor | None = None
     coils: Coils | None = None
+    antenna: Antenna | None = None
     gps: Gps | None = None
     keep: tuple[str, ...] = ()  # other columns to carry into the telemetry table
     table: TableLayout = TableLayout()

@@ -100,6 +100,11 @@ class HorizonSensor(OpticalSensor):
         return self
 
 
+class Antenna(Table):
+    axis: Direction
+    half_width_deg: Annotated[float, Field(gt=0, le=180)]
+
+
 class Coils(Table):
     """The commanded dipole along the body axes. A value holds from its sample until the next."""
 

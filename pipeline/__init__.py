@@ -14,7 +14,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ..mission.errors import InputError
     from ..products.result import Result, load_result
+    from .exporting import export
     from .passes import calibrate, estimate, ingest, process
+    from .planning import contacts
     from .scoring import compare, validate
     from .simulating import simulate
 
@@ -27,6 +29,8 @@ _HOMES = {
     "ingest": ".passes",
     "process": ".passes",
     "simulate": ".simulating",
+    "contacts": ".planning",
+    "export": ".exporting",
     "compare": ".scoring",
     "validate": ".scoring",
 }
@@ -35,7 +39,9 @@ __all__ = [
     "Result",
     "calibrate",
     "compare",
+    "contacts",
     "estimate",
+    "export",
     "ingest",
     "load_result",
     "process",

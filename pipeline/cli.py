@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from ..mission.errors import InputError
-from .commands import bench, init, passes, scoring, simulate
+from .commands import bench, init, passes, results, scoring, simulate
 from .console import complain
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -21,6 +21,8 @@ for command in (
     simulate.simulate,
     scoring.validate,
     scoring.compare,
+    results.export,
+    results.contacts,
     bench.bench,
 ):
     app.command()(command)

@@ -14,6 +14,7 @@ from ..mission.errors import InputError
 from ..mission.profile import Profile
 from ..products import files
 from ..products.atomic import check_destination, publishing
+from ..products.page import write_page
 from ..products.report import render_report
 from ..products.result import Result
 from .console import Progress, silent
@@ -141,7 +142,7 @@ def _finish(
         files.write_json(staging / files.CALIBRATION, result.calibration)
         files.write_table(staging / files.ATTITUDE, result.attitude, files.ATTITUDE_NOTES)
         files.write_json(staging / files.SUMMARY, result.summary)
-        (staging / files.REPORT).write_text(render_report(result), encoding="utf-8", errors="replace")
+        write_page(staging / files.REPORT, render_report(result))
     return replace(result, folder=Path(out))
 
 

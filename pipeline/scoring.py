@@ -14,22 +14,33 @@ import pandas as pd
 from ..ingest.attitudes import read_attitudes
 from ..mission.errors import InputError
 from ..products import files
+from ..products.atomic import check_destination, publishing
 from ..products.comparison import score
+from ..products.page import write_page
 from ..products.result import Result
+from ..products.score_pages import render_comparison, render_validation
 from .console import Progress, silent
 from .passes import process
 from .simulating import simulate
 
+COMPARISON, VALIDATION = "comparison.html", "validation.html"
 
-def compare(result: str | Path | Result, truth: str | Path | pd.DataFrame) -> pd.DataFrame:
-    """A row an estimator. Either side may be a folder that attpipe wrote, or a table of times and quaternions."""
+
+def compare(
+    result: str | Path | Result, truth: str | Path | pd.DataFrame, *, out: str | Path | None = None
+) -> pd.DataFrame:
+    """A row an estimator. Either side is a folder that attpipe wrote, an AEM, or a table. A page goes into `out`."""
     estimate = result.attitude if isinstance(result, Result) else _read(Path(result), files.ATTITUDE)
     table = truth if isinstance(truth, pd.DataFrame) else _read(Path(truth), "truth.parquet")
     table = table.dropna(subset=["q_x", "q_y", "q_z", "q_w"])
     scores = score(estimate, table) if len(table) else None
+    name = "the truth" if isinstance(truth, pd.DataFrame) else truth
     if scores is None or not scores["samples"].any():
-        name = "the truth" if isinstance(truth, pd.DataFrame) else truth
         raise InputError(name, "has no attitude at any time of the result; is it the truth of another pass?")
+    if out:
+        title = f"{'The result' if isinstance(result, Result) else result} against {name}"
+        with publishing(Path(out)) as staging:
+            write_page(staging / COMPARISON, render_comparison(title, estimate, table, scores))
     return scores
 
 
@@ -40,9 +51,12 @@ def validate(
     seed: int = 0,
     ignore: Iterable[str] = (),
     workers: int = 1,
+    out: str | Path | None = None,
     progress: Progress = silent,
 ) -> pd.DataFrame:
     """Simulate and process `runs` seeds from `seed` up. A row for each seed and estimator."""
+    if out:
+        check_destination(Path(out))
     trial = partial(_trial, scenario, list(ignore))
     seeds = range(seed, seed + runs)
     progress(f"Run 1 of {runs}")
@@ -54,7 +68,12 @@ def validate(
         for number in range(2, runs + 1):
             progress(f"Run {number} of {runs}")
             scores.append(next(later))
-    return pd.concat(scores, keys=seeds, names=["seed"])
+    table = pd.concat(scores, keys=seeds, names=["seed"])
+    if out:
+        with publishing(Path(out)) as staging:
+            files.write_table(staging / "validation.parquet", table.reset_index(), {"content": "validation"})
+            write_page(staging / VALIDATION, render_validation(f"Validation on {Path(scenario).stem}", table))
+    return table
 
 
 def _trial(scenario: str | Path, ignore: list[str], seed: int) -> pd.DataFrame:
@@ -76,4 +95,5 @@ def _trial(scenario: str | Path, ignore: list[str], seed: int) -> pd.DataFrame:
 
 def _read(path: Path, name_in_folder: str) -> pd.DataFrame:
     path = path / name_in_folder if path.is_dir() else path
-    return files.read_table(path) if "format_version" in files.table_notes(path) else read_attitudes(path)
+    ours = files.table_notes(path).get("content") in ("attitude", "simulated truth")
+    return files.read_table(path) if ours else read_attitudes(path)

@@ -13,7 +13,7 @@ from ..ingest.units import unit_warning
 from ..physics.field import IGRF_SPAN_NS
 from ..physics.timescale import to_ns
 from ..products import files
-from ..products.result import vectors
+from ..products.columns import vectors
 from ..products.summary import describe_motion
 from .inputs import Pass, describe_file
 from .stages import Prepared, span_of
@@ -41,6 +41,7 @@ def summarise(
             "format_version": files.FORMAT_VERSION,
             "status": "done" if whole else "partly_done",
             "mission": prepared.profile.name,
+            "norad_id": prepared.profile.norad_id,
             "start": start,
             "end": end,
             "samples": len(table),

@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from ..physics.timescale import to_ns
 from ..physics.vectors import Array, dot_rows, unit_rows
-from .result import vectors
+from .columns import vectors
 
 WRONG_DEG = 10.0
 _SAME_INSTANT_NS = 1_000_000

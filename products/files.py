@@ -15,6 +15,7 @@ from ..mission.errors import InputError, read_bytes
 FORMAT_VERSION = 1
 TELEMETRY, CALIBRATION, ATTITUDE = "telemetry.parquet", "calibration.json", "attitude.parquet"
 SUMMARY, REPORT = "summary.json", "report.html"
+RESULT_FILES = (TELEMETRY, CALIBRATION, ATTITUDE, SUMMARY, REPORT)
 
 TELEMETRY_NOTES = {
     "content": "telemetry",

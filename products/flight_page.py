@@ -5,9 +5,9 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from ..physics.timescale import to_ns
+from .columns import vectors
 from .page import Section, render_page
 from .plots import AXIS_COLOURS, DARK, Line, styled, timeline, xyz_lines
-from .result import vectors
 
 _LOOP_SAMPLES = 1500
 SETTLED_DEG = 15.0  # the angle to the field reported for TNS-0 No. 2 in flight

@@ -10,6 +10,7 @@ from plotly.subplots import make_subplots
 
 from ..physics.timescale import to_ns
 from ..physics.vectors import Array
+from .arcs import GAP_STEPS
 
 AXIS_COLOURS = ("#d55e00", "#009e73", "#0072b2")  # told apart by the colour-blind too
 DARK, GREY = "#1c2430", "#9aa4b1"
@@ -23,6 +24,7 @@ class Line:
     values: Array
     colour: str
     dots: bool = False
+    band: Array | None = None  # shaded this far to either side
 
 
 def xyz_lines(values: Array, dots: bool = False) -> list[Line]:
@@ -47,7 +49,7 @@ def timeline(times: pd.Series, panels: Sequence[tuple[str, Sequence[Line]]], sun
     """Panels on one zoomable time axis, with eclipses and gaps shaded. Empty lines and panels are left out."""
     time_ms = to_ns(times) / 1e6
     steps_ms = np.diff(time_ms)
-    gaps = np.flatnonzero(steps_ms > 10 * np.median(steps_ms)) if len(steps_ms) else np.array([], dtype=int)
+    gaps = np.flatnonzero(steps_ms > GAP_STEPS * np.median(steps_ms)) if len(steps_ms) else np.array([], dtype=int)
     drawn = [(title, [line for line in lines if np.isfinite(line.values).any()]) for title, lines in panels]
     drawn = [(title, lines) for title, lines in drawn if lines] or [("No data", [])]
     figure = make_subplots(
@@ -59,7 +61,7 @@ def timeline(times: pd.Series, panels: Sequence[tuple[str, Sequence[Line]]], sun
     )
     for row, (_, lines) in enumerate(drawn, 1):
         legend = f"legend{row + 1}"
-        figure.add_traces([_trace(time_ms, line, gaps, legend) for line in lines], row, 1)
+        figure.add_traces([trace for line in lines for trace in _traces(time_ms, line, gaps, legend)], row, 1)
         top = figure.get_subplot(row, 1).yaxis.domain[1]
         figure.layout[legend] = {"orientation": "h", "x": 1, "xanchor": "right", "y": top, "yanchor": "bottom"}
         figure.layout[legend].update(itemsizing="constant", bgcolor="rgba(0,0,0,0)")
@@ -84,16 +86,25 @@ def styled(figure: go.Figure, height: int) -> go.Figure:
     return figure.update_layout(template="none", height=height, margin=margin, font={"family": "system-ui, sans-serif"})
 
 
-def _trace(time_ms: Array, line: Line, gaps: Array, legend: str) -> go.Scatter:
-    rows = thinned(line.values)
+def _traces(time_ms: Array, line: Line, gaps: Array, legend: str) -> list[go.Scatter]:
+    rows = thinned(line.values if line.band is None else line.values + line.band)
     if line.dots:  # highs and lows alone would look like two bands, so as many others are drawn between them
-        rows = np.union1d(
-            thinned(line.values, _BUCKETS // 4), np.arange(0, len(time_ms), 1 + len(time_ms) // (2 * _BUCKETS))
-        )
+        even = np.arange(0, len(time_ms), 1 + len(time_ms) // (2 * _BUCKETS))
+        rows = np.union1d(thinned(line.values, _BUCKETS // 4), even)
         rows = rows[np.isfinite(line.values[rows])]
     # A missing point in each gap keeps the line from crossing it.
     places = np.searchsorted(rows, gaps + 1)
     x, y = np.insert(time_ms[rows], places, time_ms[gaps]), np.insert(line.values[rows], places, np.nan)
     style = {"mode": "markers", "marker": {"size": 2.5}} if line.dots else {"mode": "lines", "line": {"width": 1.2}}
-    trace = go.Scatter(x=x, y=y.astype(np.float32), name=line.name, legend=legend, showlegend=True, **style)
-    return trace.update(marker_color=line.colour, line_color=line.colour)
+    shared = {"name": line.name, "legend": legend, "legendgroup": legend + line.name}
+    trace = go.Scatter(x=x, y=y.astype(np.float32), showlegend=True, **shared, **style)
+    trace.update(marker_color=line.colour, line_color=line.colour)
+    if line.band is None:
+        return [trace]
+    # One closed outline for each unbroken piece.
+    band = np.insert(line.band[rows], places, np.nan)
+    pieces = np.flatnonzero(np.diff(np.r_[False, np.isfinite(y + band), False])).reshape(-1, 2)
+    outline_x = np.concatenate([[], *(np.r_[x[a:b], x[a:b][::-1], x[a]] for a, b in pieces)])
+    outline_y = np.concatenate([[], *(np.r_[(y + band)[a:b], (y - band)[a:b][::-1], np.nan] for a, b in pieces)])
+    fill = {"fill": "toself", "fillcolor": line.colour, "opacity": 0.25, "mode": "none", "hoverinfo": "skip"}
+    return [go.Scatter(x=outline_x, y=outline_y.astype(np.float32), showlegend=False, **shared, **fill), trace]

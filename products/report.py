@@ -4,16 +4,19 @@ import html
 import math
 
 import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from ..physics.vectors import Array, angle_rows_rad
+from ..physics.vectors import Array, angle_rows_rad, unit_rows
+from .arcs import orbital_angles_deg
+from .columns import in_body, vectors
 from .page import Section, render_page
 from .plots import AXIS_COLOURS, DARK, GREY, Line, styled, timeline, xyz_lines
-from .result import Result, in_body, vectors
+from .result import Result
 from .summary import plain_lines
 
-_SCATTER_POINTS = 1500
+_SCATTER_POINTS, _VIEW_FRAMES = 1500, 2500
 
 
 def render_report(result: Result) -> str:
@@ -25,6 +28,7 @@ def render_report(result: Result) -> str:
             "A long pass is thinned to its highs and lows; attitude.parquet has every sample.",
             timeline(result.attitude["time"], _panels(result), result.attitude["sunlit"].to_numpy()),
         ),
+        *_body_section(result),
         *_cosine_section(result),
         *_residual_section(result),
         _bias_section(result),
@@ -42,14 +46,24 @@ def render_report(result: Result) -> str:
 
 def _panels(result: Result) -> list[tuple[str, list[Line]]]:
     table = result.attitude
-    quaternions = vectors(table, "q_{}", "xyzw")
+    angles_deg, angle_sigmas_deg = orbital_angles_deg(table)
+    wraps = np.abs(np.diff(angles_deg, axis=0, prepend=np.nan)) > 180  # drawn as a break, and not as a stroke
+    orbital = [
+        Line(name, values, colour, band=np.minimum(3 * sigma, 180))
+        for name, values, colour, sigma in zip(
+            ("Roll", "Pitch", "Yaw"),
+            np.where(wraps, np.nan, angles_deg).T,
+            AXIS_COLOURS,
+            angle_sigmas_deg.T,
+            strict=True,
+        )
+    ]
     sigmas_deg = vectors(table, "sigma_{}_deg")
     weak_deg = np.where(table["quality"] == "weak", 3 * sigmas_deg.max(axis=1), np.nan)
     igrf_nt = vectors(table, "igrf_gcrs_{}_nt")
-    targets = {"Field": igrf_nt, "Sun": vectors(table, "sun_gcrs_{}"), "Nadir": -vectors(table, "position_gcrs_{}_km")}
     angles = [
         Line(name, np.degrees(angle_rows_rad(in_body(table, target), np.eye(3)[2])), colour)
-        for (name, target), colour in zip(targets.items(), ("#cc79a7", "#e69f00", "#56b4e9"), strict=True)
+        for name, colour, target in _directions(table)
     ]
 
     def size_ut(field_nt: Array) -> Array:
@@ -64,12 +78,43 @@ def _panels(result: Result) -> list[tuple[str, list[Line]]]:
         ("Rate from the smoother, deg/s", xyz_lines(vectors(table, "rate_{}_deg_s"))),
         ("Rate from TRIAD differences, deg/s", xyz_lines(vectors(table, "triad_exact_rate_{}_deg_s"), dots=True)),
         ("Bhur rate, across the field only, deg/s", xyz_lines(vectors(table, "bhur_chord_rate_{}_deg_s"), dots=True)),
-        ("Attitude quaternion, body to GCRS", [*xyz_lines(quaternions[:, :3]), Line("W", quaternions[:, 3], DARK)]),
+        ("Attitude in the orbital frame with its 3-sigma band, deg", orbital),
         ("3-sigma attitude error, deg", [*xyz_lines(3 * sigmas_deg), Line("Weak", weak_deg, DARK, dots=True)]),
         ("Angle from body +Z, deg", angles),
         ("Field magnitude, µT", magnitudes),
         ("Magnetometer residual, nT", xyz_lines(vectors(table, "mag_residual_{}_nt"), dots=True)),
     ]
+
+
+def _directions(table: pd.DataFrame) -> list[tuple[str, str, Array]]:
+    return [
+        ("Field", "#b5508b", vectors(table, "igrf_gcrs_{}_nt")),
+        ("Sun", "#d99400", vectors(table, "sun_gcrs_{}")),
+        ("Nadir", "#3a9bd5", -vectors(table, "position_gcrs_{}_km")),
+    ]
+
+
+def _body_section(result: Result) -> list[Section]:
+    known = result.attitude[result.attitude["q_w"].notna()]
+    if known.empty:
+        return []
+    shown = known.iloc[:: math.ceil(len(known) / _VIEW_FRAMES)]
+    sigmas_deg = np.linalg.norm(vectors(shown, "sigma_{}_deg"), axis=1)
+    view = {
+        "quaternions": vectors(shown, "q_{}", "xyzw").round(3).tolist(),
+        "directions": [
+            {"name": name, "colour": colour, "gcrs": unit_rows(target).round(3).tolist()}
+            for name, colour, target in _directions(shown)
+        ],
+        "captions": [
+            f"{time:%Y-%m-%d %H:%M:%S} UTC; {quality}, ±{sigma:.2f} deg; {'sunlit' if sunlit > 0.5 else 'in eclipse'}"
+            for time, quality, sunlit, sigma in zip(
+                shown["time"], shown["quality"], shown["sunlit"], sigmas_deg, strict=True
+            )
+        ],
+    }
+    text = "Seen from inertial space, north up. Drag to look around, and slide in time. The box is only a sketch."
+    return [Section("The body", text, body_view=view)]
 
 
 def _cosine_section(result: Result) -> list[Section]:

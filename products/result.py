@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.transform import Rotation
 
-from ..physics.vectors import Array
+from ..physics.timescale import to_ns
 from . import files
+from .arcs import interpolate
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,14 @@ class Result:
     summary: dict[str, Any]
     folder: Path | None = None
 
+    def attitude_at(self, times: Any) -> Rotation:
+        """Body to GCRS at one time or several, UTC unless they have a zone. ValueError for a time in a gap."""
+        single = np.ndim(times) == 0
+        found = interpolate(
+            self.attitude, to_ns(pd.Series(pd.to_datetime([times] if single else times, utc=True, format="ISO8601")))
+        )
+        return found[0] if single else found
+
 
 def load_result(folder: str | Path) -> Result:
     folder = Path(folder)
@@ -32,18 +41,3 @@ def load_result(folder: str | Path) -> Result:
         files.read_json(folder / files.SUMMARY),
         folder,
     )
-
-
-def vectors(table: pd.DataFrame, pattern: str, axes: str = "xyz") -> Array:
-    """Columns such as "rate_{}_deg_s" side by side; NaN where the table has none."""
-    return table.reindex(columns=[pattern.format(axis) for axis in axes]).to_numpy(dtype=float, copy=True)
-
-
-def in_body(attitude: pd.DataFrame, vectors_gcrs: Array) -> Array:
-    """GCRS vectors in body axes; NaN where there is no estimate."""
-    quaternions = vectors(attitude, "q_{}", "xyzw")
-    known = np.isfinite(quaternions).all(axis=1)
-    result = np.full_like(vectors_gcrs, np.nan)
-    if known.any():
-        result[known] = Rotation.from_quat(quaternions[known]).apply(vectors_gcrs[known], inverse=True)
-    return result

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..physics.vectors import angle_rows_rad, unit_rows
-from .result import in_body, vectors
+from .columns import in_body, vectors
 
 _STEADY_DEG = 20.0  # the spread within which a direction counts as fixed in the body
 

@@ -6,12 +6,12 @@ from typing import Annotated, Literal
 import numpy as np
 import pandas as pd
 from pydantic import Field, NonNegativeFloat, PositiveFloat
-from skyfield.api import wgs84
 
 from ..mission.profile import MAG_COLUMNS, Channel
 from ..mission.schema import Table, Triple
-from ..physics.timescale import skyfield_time, to_ns
-from ..physics.vectors import Array, angle_rows_rad
+from ..physics.station import look_from
+from ..physics.timescale import to_ns
+from ..physics.vectors import Array
 
 Share = Annotated[float, Field(ge=0, le=1)]
 
@@ -58,11 +58,8 @@ class GroundPasses(Table):
 
     def apply(self, link: Downlink) -> None:
         rows = np.unique(np.r_[np.searchsorted(link.time_s, np.arange(0, link.time_s[-1], 10)), len(link.time_s) - 1])
-        time, highest_deg = skyfield_time(link.true_time_ns[rows]), np.full(len(rows), -90.0)
-        for latitude, longitude in self.stations_deg:
-            station_km = wgs84.latlon(latitude, longitude).at(time).position.km.T
-            zenith_angle_rad = angle_rows_rad(link.position_gcrs_km[rows] - station_km, station_km)
-            highest_deg = np.maximum(highest_deg, 90 - np.degrees(zenith_angle_rad))
+        track = link.true_time_ns[rows], link.position_gcrs_km[rows]
+        highest_deg = np.max([look_from(*station, 0.0, *track)[0] for station in self.stations_deg], axis=0)
         link.copies[np.interp(link.time_s, link.time_s[rows], highest_deg) < self.min_elevation_deg] = 0
 
 

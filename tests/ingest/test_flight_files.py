@@ -14,7 +14,7 @@ from attpipe.physics.ephemeris import Ephemeris
 from attpipe.physics.orbit import ElementHistory, OrbitError
 from attpipe.physics.timescale import to_ns
 from attpipe.pipeline import process
-from attpipe.products.result import vectors
+from attpipe.products.columns import vectors
 from support import shared
 
 CYGNSS = "flight/cygnss/CYGNSS_F7_L0_2022_086_10_15_V01_F__first101pkts.tlm"

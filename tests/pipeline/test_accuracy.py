@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from skyfield.api import EarthSatellite, load
 
 from attpipe.pipeline import ingest, process, simulate, validate
-from attpipe.products.result import in_body, vectors
+from attpipe.products.columns import in_body, vectors
 from support import ROOT, process_table, rms, shared, smoother_score
 
 ISS_TURN = pd.Timestamp("2022-01-31 21:12:43", tz="UTC")

@@ -2,7 +2,6 @@
 
 import json
 import re
-import shlex
 import shutil
 import subprocess
 import sys
@@ -14,7 +13,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from attpipe.pipeline import InputError, load_result, passes, process, simulate
-from support import ROOT, run_cli
+from support import run_cli
 
 FILES = {"telemetry.parquet", "calibration.json", "attitude.parquet", "summary.json", "report.html"}
 
@@ -123,11 +122,3 @@ def test_bench_prints_lines_for_the_profile(tmp_path):
 def test_help_loads_none_of_the_heavy_libraries():
     code = "import sys, attpipe.pipeline.cli; print({'numba', 'pandas', 'scipy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
-
-
-def test_the_readmes_commands_run(tmp_path):
-    commands = re.findall(r"^attpipe (\w+ .*?)(?: +#.*)?$", (ROOT / "README.md").read_text(), re.M)
-    runnable = [command for command in commands if re.search(r" sim", command)]
-    assert len(runnable) >= 3
-    for command in runnable:
-        assert run_cli(*shlex.split(command), cwd=tmp_path).returncode == 0, command

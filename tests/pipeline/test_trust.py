@@ -10,8 +10,8 @@ from attpipe.mission.body import Body
 from attpipe.mission.profile import load_profile
 from attpipe.mission.sensors import Regressor
 from attpipe.pipeline import calibrate, estimate, ingest, process, simulate
+from attpipe.products.columns import in_body, vectors
 from attpipe.products.comparison import attitude_errors_deg
-from attpipe.products.result import in_body, vectors
 from support import fly_and_process, process_table, rms, shared, simulated_table, smoother_score
 
 ONE_ORBIT = {"duration_s": 5600, "sample_s": 2}

@@ -7,8 +7,8 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from attpipe.pipeline import InputError, compare, ingest, process, simulate
+from attpipe.products.columns import vectors
 from attpipe.products.flight_page import flight_lines
-from attpipe.products.result import vectors
 from attpipe.simulation.laws import Situation
 from attpipe.simulation.scenario import load_scenario
 from support import fly, fly_and_process, rms, smoother_score

@@ -1,0 +1,126 @@
+"""When the satellite will be in view of a station, and whether its antenna will point there."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.spatial.transform import Rotation
+
+from ..calibration.record import from_document
+from ..estimation.forecast import futures
+from ..estimation.problem import build_problem
+from ..mission.errors import InputError
+from ..mission.profile import COIL_COLUMNS
+from ..physics.environment import Environment
+from ..physics.orbit import OrbitError
+from ..physics.station import look_from
+from ..physics.timescale import SECOND_NS, from_ns, to_ns
+from ..physics.vectors import angle_rows_rad
+from ..products import files
+from ..products.columns import vectors
+from ..products.result import load_result
+from .console import Progress, silent
+from .inputs import Mission, read_pass
+from .stages import covered_rows
+
+STEP_S, LONGEST_HOURS = 10, 240
+_COLUMNS = ["start", "peak", "end", "elevation_deg", "probability", "probability_any", "expected_s", "spread_deg"]
+
+
+def contacts(
+    result: str | Path,
+    station: tuple[float, ...],
+    *,
+    hours: float = 24.0,
+    min_elevation_deg: float = 5.0,
+    members: int = 200,
+    mission: Mission | None = None,
+    orbit: str | Path | None = None,
+    progress: Progress = silent,
+) -> pd.DataFrame:
+    """A row for each pass over (latitude_deg, longitude_deg[, height_m]) after a result's last estimate.
+
+    `probability` is that of the station being inside the beam at the peak, and `probability_any` at any moment.
+    `attrs["warnings"]` says what the forecast cannot know.
+    """
+    if not (0 < hours <= LONGEST_HOURS and members >= 2):
+        raise ValueError(f"hours must be over 0 and at most {LONGEST_HOURS}, and members at least 2")
+    folder = Path(result)
+    stored, source = load_result(folder), read_pass([folder], mission)
+    antenna, last = source.profile.antenna, stored.attitude[stored.attitude["quality"] != "none"].tail(1)
+    if antenna is None:
+        raise InputError(
+            folder, "its profile has no [antenna]; add its axis and half_width_deg, and give it with --mission"
+        )
+    calibration = from_document(stored.calibration, source.profile, folder / files.CALIBRATION)
+    if last.empty or not calibration.noise:
+        raise InputError(folder, "has no attitude to start from")
+
+    steps = np.arange(math.ceil(hours * 3600 / STEP_S) + 1)
+    ahead = pd.DataFrame({"time": from_ns(last["time"].iloc[0].value + steps * STEP_S * SECOND_NS)})
+    noted = stored.calibration["options"]["orbit"]
+    found = replace(source, table=ahead).find_orbit(orbit or (noted if noted and Path(noted).is_file() else None))
+    covered = covered_rows(ahead, found)
+    if found.orbit is None or covered.start or covered.stop < 2:
+        raise InputError(folder, "has no orbit for the time after its last estimate; give one with --orbit")
+    warnings = found.warnings + [f"the orbit ends after {covered.stop * STEP_S / 3600:.1f} h"] * (
+        covered.stop < len(ahead)
+    )
+    warnings += ["the last estimate is weak, so the forecast is too"] * (last["quality"].iloc[0] == "weak")
+    if source.table.reindex(columns=COIL_COLUMNS).fillna(0).any(axis=None) or not calibration.dynamic:
+        warnings.append("coming commands are not known: the forecast holds only if the satellite is left as it is")
+
+    progress("Carrying the ensemble forward")
+    time_ns = to_ns(ahead["time"])[covered]
+    try:
+        environment = Environment(found.orbit, time_ns)
+    except OrbitError as error:
+        raise InputError(found.source or folder, str(error)) from error
+    forcing = (
+        build_problem(ahead.iloc[covered], source.profile, environment)
+        .at_offset(calibration.parameters["time.offset_s"][0])
+        .forcing
+    )
+    latitude_deg, longitude_deg, height_m = (*station, 0.0)[:3]
+    elevation_deg, to_station = look_from(latitude_deg, longitude_deg, height_m, time_ns, forcing.position_gcrs_km)
+    seen = np.flatnonzero(elevation_deg >= min_elevation_deg)
+    table = pd.DataFrame(columns=_COLUMNS)
+    if len(seen):
+        sigmas = np.radians(np.r_[vectors(last, "sigma_{}_deg")[0], vectors(last, "rate_sigma_{}_deg_s")[0]])
+        start = vectors(last, "q_{}", "xyzw")[0], np.radians(vectors(last, "rate_{}_deg_s")[0]), sigmas
+        paths = futures(forcing, *start, calibration.parameters, calibration.noise, calibration.dynamic, members)
+        # A member that has run away to infinity is somewhere unknown, and is left out.
+        axes = np.array(
+            [Rotation.from_quat(path[seen]).apply(antenna.axis) for path in paths if np.isfinite(path).all()]
+        )
+        if len(axes) < members / 2:
+            raise InputError(folder, "its motion is too poorly known to carry forward")
+        inside = np.degrees(angle_rows_rad(axes, to_station[seen])) <= antenna.half_width_deg
+        passes = np.split(np.arange(len(seen)), np.flatnonzero(np.diff(seen) > 1) + 1)
+        table = pd.DataFrame(
+            [_row(time_ns[seen[each]], elevation_deg[seen[each]], inside[:, each], axes[:, each]) for each in passes],
+            columns=_COLUMNS,
+        )
+    table.attrs["warnings"] = warnings
+    return table
+
+
+def _row(time_ns: np.ndarray, elevation_deg: np.ndarray, inside: np.ndarray, axes_gcrs: np.ndarray) -> tuple:
+    peak = int(elevation_deg.argmax())
+
+    def chance(hits: np.ndarray) -> float:
+        """Never quite 0 or 1, which a finite ensemble cannot show."""
+        return (hits.sum() + 0.5) / (len(hits) + 1)
+
+    spread_rad = angle_rows_rad(axes_gcrs[:, peak], axes_gcrs[:, peak].mean(axis=0))
+    chances = chance(inside[:, peak]), chance(inside.any(axis=1))
+    spread_deg = math.degrees(np.sqrt(np.mean(spread_rad**2)))
+    return (
+        *from_ns(time_ns[[0, peak, -1]]),
+        elevation_deg[peak],
+        *chances,
+        STEP_S * inside.mean(axis=0).sum(),
+        spread_deg,
+    )

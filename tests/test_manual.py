@@ -1,0 +1,46 @@
+"""The manual's commands and Python examples, run in order in an empty folder beside a copy of data/."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from attpipe.pipeline.cli import app
+from support import ROOT, run_cli
+
+BLOCK = re.compile(r"^```(sh|python|toml)\n(.*?)^```", re.M | re.S)
+PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if BLOCK.search(page.read_text())]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_examples_run(page, tmp_path):
+    work = tmp_path / "work"
+    shutil.copytree(ROOT / "data", work / "data")
+    (tmp_path / "shared").symlink_to(ROOT.parent / "shared")
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    for language, text in BLOCK.findall(page.read_text()):
+        if text.startswith("make ") or ("../shared" in text and not (tmp_path / "shared").exists()):
+            continue  # make is what runs these tests
+        if language == "toml":
+            (work / "example.toml").write_text(text)
+            text = "from attpipe.mission.profile import load_profile; load_profile('example.toml')"
+        command = ["bash", "-ec", text] if language == "sh" else [sys.executable, "-c", text]
+        done = subprocess.run(command, cwd=work, env=environment, capture_output=True, text=True, check=False)
+        assert done.returncode == 0, f"{text}\n{done.stderr}"
+
+
+def test_every_command_has_an_example_in_its_help(tmp_path):
+    names = [command.callback.__name__ for command in app.registered_commands]
+    assert len(names) == 11
+    for name in names:
+        assert f"Example: attpipe {name}" in run_cli(name, "--help", cwd=tmp_path).stdout
+
+
+def test_links_between_pages_lead_somewhere():
+    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
+        for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
