@@ -18,6 +18,7 @@ from .problem import SUNLIT, Problem
 _DIODE_SIGMA, _UV_SIGMA, _BRIGHTEST_EARTH, _EDGE_SIGMA = 0.02, 0.01, 0.55, 0.2
 _FIELD_ANGLE_SIGMA = 0.02
 _WORST_MISFIT, _CLEAR_LEAD = 16.0, 9.0
+_NEAREST_FIELD_RAD = math.radians(15)  # nearer, a little earthshine swings the Sun right round the field
 _DISTINCT_RAD, _WIDEST_SIGMA_RAD = math.radians(10), math.radians(10)
 
 
@@ -68,6 +69,7 @@ def sun_body(problem: Problem, parameters: Parameters, field_body: Array) -> tup
     same = dot_rows(*candidates) > math.cos(_DISTINCT_RAD)
     sure = (misfit.min(axis=0) < _WORST_MISFIT) & (same | (np.ptp(misfit, axis=0) > _CLEAR_LEAD))
     sure &= sigma < _WIDEST_SIGMA_RAD * np.sqrt(np.maximum(1 - field_cosine**2, 0))
+    sure &= np.abs(field_cosine) < math.cos(_NEAREST_FIELD_RAD)
     sun[rows[sure]], sigma_rad[rows[sure]] = chosen[sure], sigma[sure]
     return sun, sigma_rad
 

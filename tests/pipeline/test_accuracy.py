@@ -8,7 +8,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 from skyfield.api import EarthSatellite, load
 
-from attpipe.pipeline import ingest, process, simulate, validate
+from attpipe.pipeline import compare, ingest, process, simulate, validate
 from attpipe.products.columns import in_body, vectors
 from support import ROOT, process_table, rms, shared, smoother_score
 
@@ -60,7 +60,9 @@ def test_the_sample_pass_and_the_command_that_made_it(tmp_path):
     assert vectors(ingest(sample), "mag_{}_nt")[:1000] == pytest.approx(
         vectors(ingest(tmp_path / "pass.bin"), "mag_{}_nt")[:1000], abs=11
     )
-    assert smoother_score(process(sample), simulation.truth[:3000])["attitude_rms_deg"] <= 1
+    scores = compare(process(tmp_path / "pass.bin"), simulation.truth)["attitude_rms_deg"]
+    assert scores["smoother"] <= 1
+    assert scores["triad"] < 4  # the Sun passes close to the field in this pass
 
 
 @pytest.mark.parametrize(("scenario", "limit_deg"), [("tns0-tumbling", 1), ("tns0-settled", 2), ("tns0-fast", 1)])
