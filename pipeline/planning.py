@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from ..physics.environment import Environment
 from ..physics.orbit import OrbitError
 from ..physics.station import look_from
 from ..physics.timescale import SECOND_NS, from_ns, to_ns
-from ..physics.vectors import angle_rows_rad
+from ..physics.vectors import Array, angle_rows_rad
 from ..products import files
 from ..products.columns import vectors
 from ..products.result import load_result
@@ -107,10 +108,10 @@ def contacts(
     return table
 
 
-def _row(time_ns: np.ndarray, elevation_deg: np.ndarray, inside: np.ndarray, axes_gcrs: np.ndarray) -> tuple:
+def _row(time_ns: Array, elevation_deg: Array, inside: Array, axes_gcrs: Array) -> tuple:
     peak = int(elevation_deg.argmax())
 
-    def chance(hits: np.ndarray) -> float:
+    def chance(hits: Any) -> float:
         """Never quite 0 or 1, which a finite ensemble cannot show."""
         return (hits.sum() + 0.5) / (len(hits) + 1)
 

@@ -52,6 +52,6 @@ def render_flight(name: str, description: str, truth: pd.DataFrame, commands: pd
         loop = go.Figure(
             go.Scatter(x=first["rod_drive_a_m"], y=first["rod_dipole_a_m2"], mode="markers", marker=marker)
         )
-        loop.update_xaxes(title_text="Field along the rod, A/m").update_yaxes(title_text="Dipole, A m²")
+        loop.update_layout(xaxis_title="Field along the rod, A/m", yaxis_title="Dipole, A m²")
         sections.append(Section("Hysteresis loop", "The first rod, at the start of the flight.", styled(loop, 420)))
     return render_page(f"Simulated: {name}", [*filter(None, [description]), *flight_lines(truth, commands)], sections)
