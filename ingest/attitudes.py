@@ -34,6 +34,8 @@ def _from_table(path: Path, content: bytes) -> pd.DataFrame:
         if f"w_{axis}" in table:
             columns[f"rate_{axis}_deg_s"] = np.degrees(table.numbers(f"w_{axis}"))
         columns |= {name: table.numbers(name) for name in (f"rate_{axis}_deg_s", f"sigma_{axis}_deg") if name in table}
+    if count := table.dropped["unreadable_cells"]:
+        raise InputError(path, f"has {count:,} cells that are not plain numbers among its quaternions, rates or sigmas")
     if "quality" in table:
         columns["quality"] = table.text("quality").to_numpy(dtype=object)
     return pd.DataFrame({"time": table.times("time")[0]} | columns)

@@ -110,7 +110,7 @@ def _json_lines(text: str, dropped: Counter[str]) -> pd.DataFrame:
     records = []
     for piece in [text] if text.lstrip().startswith("[") else filter(str.strip, text.split("\n")):
         try:
-            found = json.loads(piece)
+            found = json.loads(piece.strip().removesuffix(","))
         except (ValueError, RecursionError):
             found = None
         records += found if isinstance(found, list) else [found]

@@ -101,6 +101,12 @@ def test_an_aem_is_a_truth_or_a_result_in_any_direction(about, numbers, result, 
         compare(result, tmp_path / "other.aem")
 
 
+def test_a_truth_with_unreadable_cells_is_refused(result, tmp_path):
+    (tmp_path / "truth.csv").write_text("time,q_x,q_y,q_z,q_w,w_x\n2016-12-31T23:59:57Z,0,0,0,1,5 rad/s")
+    with pytest.raises(InputError, match="not plain numbers"):
+        compare(result, tmp_path / "truth.csv")
+
+
 def test_the_attitude_between_samples_follows_a_coning_body_and_gaps_are_refused():
     precession, spin = np.array([0.1, 0, 0.3]), np.array([0, 0.2, 0])
 
