@@ -14,6 +14,7 @@ from scipy.spatial.transform import Rotation
 from ..mission.parameters import GYRO_BIAS, INERTIA, ROD_COERCIVITY, TIME_OFFSET, Parameters, symmetric
 from ..physics.vectors import Array, unit_rows
 from .field_vector import FieldMisfit, field_body_nt, field_misfit, magnitude_spikes
+from .matrices import padded
 from .noise import reading_levels, walk_shape
 from .problem import SUNLIT, Problem
 from .state import ATTITUDE_JUMP, BIAS_DRIFT, GAP, MOTION, RATE, RATE_JUMP, STATES, Trajectory, runs_from
@@ -229,7 +230,7 @@ def _hypothesis(
 ) -> Hypothesis:
     values = np.concatenate([np.zeros(STATES), theta])
     values[RATE : RATE + 3] = rate
-    covariance = covariance.copy()
+    covariance = np.hstack([covariance, np.zeros((len(covariance), padded(len(covariance)) - len(covariance)))])
     covariance[:MOTION, :MOTION] = np.diag([(math.pi / _TURNS) ** 2] * 3 + [rate_sigma**2] * 3)
     return Hypothesis(setup, first, quaternion.copy(), values, covariance)
 

@@ -4,19 +4,20 @@ import numpy as np
 from filterpy.kalman import KalmanFilter
 
 from ..physics.vectors import Array
+from .buffers import Buffers
 from .linear import LinearModel, Settle, Smoothed
-from .state import DRIVING, MOTION
+from .state import BIAS_DRIFT, DRIVING, MOTION
 
 
-def smooth(model: LinearModel, settle: Settle) -> Smoothed:
+def smooth(model: LinearModel, settle: Settle | None, buffers: Buffers) -> Smoothed:
     samples, channels, states = model.sensitivity.shape
     columns = model.observations.shape[2]
     filters = {size: KalmanFilter(dim_x=states, dim_z=size) for size in range(1, channels + 1)}
 
     # X holds the estimate in column 0, and its derivatives by the parameters in the others.
     X, P = np.zeros((states, columns)), np.zeros((states, states))
-    X_prior, X_post = np.empty((2, samples, states, columns))
-    P_prior, P_post = np.empty((2, samples, states, states))
+    X_prior, X_post = buffers.take("X", 2, samples, states, columns)
+    P_prior, P_post = buffers.take("P", 2, samples, states, states)
     normal = np.zeros((columns, columns))
     for k in range(samples):
         used = np.isfinite(model.variance[k])
@@ -41,7 +42,8 @@ def smooth(model: LinearModel, settle: Settle) -> Smoothed:
         X_smooth[k] += gain @ (X_smooth[k + 1] - X_prior[k + 1])
         P_smooth[k] += gain @ (P_smooth[k + 1] - P_prior[k + 1]) @ gain.T
 
-    step, root, fitted = settle(normal)
+    step, root = settle(normal) if settle else (np.zeros(columns - 1), np.eye(columns - 1))
+    fitted = settle is not None  # to these samples, which then hold less evidence about everything else
 
     def settled(X: Array) -> tuple[Array, Array]:
         """The value at the settled parameters, and the covariance that their error adds to it."""
@@ -54,13 +56,17 @@ def smooth(model: LinearModel, settle: Settle) -> Smoothed:
     H, precision = model.sensitivity, 1 / model.variance
     reading_score, reading_share = settled(precision[..., None] * (model.observations - H @ X_smooth))
     explained = precision**2 * np.einsum("kci,kij,kcj->kc", H, P_smooth, H)
+    information = P_prior_inverse @ (P_prior - P_smooth) @ P_prior_inverse - fitted * state_share
+    drift = slice(BIAS_DRIFT, BIAS_DRIFT + 3)
     return Smoothed(
         correction=correction,
         motion_covariance=(P_smooth + from_parameters)[:, :MOTION, :MOTION],
         filtered_correction=filtered,
         filtered_variance=np.einsum("kii->ki", P_post[:, :MOTION, :MOTION] + filtered_from_parameters),
         state_score=state_score,
-        state_information=P_prior_inverse @ (P_prior - P_smooth) @ P_prior_inverse - fitted * state_share,
+        state_information=np.einsum("kii->ki", information),
+        motion_information=information[:, :MOTION, :MOTION],
+        drift_information=information[:, drift, drift],
         reading_score=reading_score,
         reading_information=precision - explained - fitted * np.einsum("kcc->kc", reading_share),
     )

@@ -4,7 +4,8 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 from scipy.spatial.transform import Rotation
 
-from ..physics.vectors import Array
+from ..physics.compiled import leaf
+from ..physics.vectors import AXES, Array, add_scaled, cross, dot, row_of
 from .linear import LinearModel, Smoothed
 from .linearise import Linearisation
 from .state import ATTITUDE_JUMP, BIAS_DRIFT, BIAS_JUMP, GAP, MOTION, RATE, RATE_JUMP, Trajectory
@@ -67,19 +68,19 @@ def revised_breaks(trajectory: Trajectory, linear: Linearisation, model: LinearM
                 breaks[k] &= ~kind
                 break
 
-    score, information = smoothed.state_score, smoothed.state_information
+    score, information = smoothed.state_score, smoothed.motion_information
     steps = np.flatnonzero(breaks & BIAS_JUMP)
-    spread = np.eye(3) / _FREE_BIAS_NT**2 - information[steps, _DRIFT, _DRIFT]  # of the step, over its room squared
+    spread = np.eye(3) / _FREE_BIAS_NT**2 - smoothed.drift_information[steps]  # of the step, over its room squared
     breaks[steps[_chi_squared(score[steps, _DRIFT], spread) < _KEPT]] &= ~BIAS_JUMP
 
     turn = _turn_with_rate(trajectory.rates_rad_s)
     evidence = {
         ATTITUDE_JUMP: _chi_squared(
             np.einsum("kij,ki->kj", turn, score[:, :MOTION]),
-            turn.swapaxes(1, 2) @ information[:, :MOTION, :MOTION] @ turn,
+            turn.swapaxes(1, 2) @ information @ turn,
         ),
         RATE_JUMP: _chi_squared(score[:, RATE:MOTION], information[:, RATE:MOTION, RATE:MOTION]),
-        BIAS_JUMP: _chi_squared(score[:, _DRIFT], information[:, _DRIFT, _DRIFT]),
+        BIAS_JUMP: _chi_squared(score[:, _DRIFT], smoothed.drift_information),
     }
     table = np.column_stack([np.where(trajectory.breaks & (kind | GAP), 0, value) for kind, value in evidence.items()])
     # A few samples between two breaks are outliers, and not a state of their own.
@@ -94,14 +95,25 @@ def revised_breaks(trajectory: Trajectory, linear: Linearisation, model: LinearM
 def _turn_with_rate(rates_rad_s: Array) -> Array:
     """How attitude and body rate change with a small turn of the body that keeps the rate in GCRS."""
     turn = np.tile(np.eye(MOTION, 3), (len(rates_rad_s), 1, 1))
-    turn[:, RATE:] = np.cross(np.eye(3), rates_rad_s[:, None])
+    turn[:, RATE:] = np.tensordot(rates_rad_s, np.cross(np.eye(3), np.eye(3)[:, None]), 1)
     return turn
 
 
 def _chi_squared(values: Array, covariances: Array) -> Array:
     """v' C^-1 v for 3 by 3 matrices, with a little added to the diagonal for directions that nothing observes."""
-    a, b, c = (covariances + 1e-7 * np.einsum("kii->k", covariances)[:, None, None] * np.eye(3)).swapaxes(0, 1)
-    adjugate = np.stack([np.cross(b, c), np.cross(c, a), np.cross(a, b)], axis=1)
-    determinant = np.einsum("ki,ki->k", a, adjugate[:, 0])
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(determinant > 0, np.einsum("ki,kij,kj->k", values, adjugate, values) / determinant, 0.0)
+    found = np.zeros(len(values))
+    _chi_squared_rows(np.array(values, order="C"), np.array(covariances, order="C"), found)
+    return found
+
+
+@leaf
+def _chi_squared_rows(values: Array, covariances: Array, out: Array) -> None:
+    for k in range(len(out)):
+        v, matrix = row_of(values, k), covariances[k]
+        little = 1e-7 * (matrix[0, 0] + matrix[1, 1] + matrix[2, 2])
+        a = add_scaled(row_of(matrix, 0), little, AXES[0])
+        b = add_scaled(row_of(matrix, 1), little, AXES[1])
+        c = add_scaled(row_of(matrix, 2), little, AXES[2])
+        determinant = dot(a, cross(b, c))
+        if determinant > 0:
+            out[k] = dot(v, (dot(cross(b, c), v), dot(cross(c, a), v), dot(cross(a, b), v))) / determinant

@@ -3,14 +3,16 @@
     x[k] = F x[k-1] + offset + G p + w,   w ~ N(0, Q)
     residual = H x[k] + J p + v,          v ~ N(0, R)
 
-x is the error of a reference trajectory, and p that of the parameters. The parameters stay out of the state: an
-engine carries the estimate's derivative by each of them as one more column, which costs far less.
+x is the error of a reference trajectory, and p that of the parameters, scaled so that its prior covariance is the
+identity. The parameters stay out of the state: an engine carries the estimate's derivative by each of them as one
+more column, which costs far less.
 """
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 from ..physics.vectors import Array
+from .buffers import Buffers
 
 
 class LinearModel(NamedTuple):
@@ -31,8 +33,7 @@ class Settlement(NamedTuple):
     """What is made of the parameters once the filter has seen every sample."""
 
     step: Array
-    root: Array  # its product with its transpose is their covariance
-    fitted: bool  # to these samples, which then hold less evidence about everything else
+    root: Array  # lower triangular; its product with its transpose is their covariance
 
 
 class Smoothed(NamedTuple):
@@ -44,11 +45,14 @@ class Smoothed(NamedTuple):
     filtered_correction: Array  # attitude and rate only, from the samples so far
     filtered_variance: Array
     state_score: Array
-    state_information: Array
+    state_information: Array  # the diagonal
+    motion_information: Array  # the block of attitude and rate
+    drift_information: Array  # and of the magnetometer's drift
     reading_score: Array
     reading_information: Array
 
 
 # Takes the sum of e e' / S over all innovations, where e holds the innovation and its derivatives by the parameters.
 Settle = Callable[[Array], Settlement]
-Engine = Callable[[LinearModel, Settle], Smoothed]
+# With no Settle, the parameters are held: they stay at zero, and only widen the variances.
+Engine = Callable[[LinearModel, Settle | None, Buffers], Smoothed]

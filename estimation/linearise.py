@@ -8,6 +8,8 @@ from ..mission.parameters import MOTION_PARAMETERS
 from ..physics.compiled import leaf
 from ..physics.rotations import quaternion_at, turn_between
 from ..physics.vectors import Array, put, subtract, vector_at
+from .buffers import Buffers
+from .matrices import add_multiple, clear, padded, set_multiple, set_product
 from .measurement import UNUSED, Rows, blank_rows, measure
 from .motion import COLUMNS, coast, fly, rod_memory, workspace
 from .problem import Forcing, Problem, Sensing
@@ -26,21 +28,25 @@ class Linearisation(NamedTuple):
     slow_sigma: Array
 
 
-def linearise(problem: Problem, trajectory: Trajectory, theta: Array, free: Array, dynamic: bool) -> Linearisation:
+def linearise(
+    problem: Problem, trajectory: Trajectory, theta: Array, basis: Array, dynamic: bool, buffers: Buffers
+) -> Linearisation:
+    """The parameters are theta + basis p. Those of the motion must depend on only the first entries of p."""
     samples, channels = problem.sensing.readings.shape
+    driven = min(padded(MOTION_PARAMETERS), basis.shape[1]) if dynamic else 0
     out = Linearisation(
-        transition=np.zeros((samples, MOTION, DRIVING)),
+        transition=buffers.zeros("transition", samples, MOTION, DRIVING),
         defect=np.zeros((samples, MOTION)),
-        parameter_drive=np.zeros((samples, MOTION, np.count_nonzero(free < MOTION_PARAMETERS))),
-        sensitivity=np.zeros((samples, channels, problem.state_size)),
-        observations=np.zeros((samples, channels, 1 + len(free))),
+        parameter_drive=buffers.zeros("parameter_drive", samples, MOTION, driven),
+        sensitivity=buffers.take("sensitivity", samples, channels, problem.state_size),
+        observations=buffers.take("observations", samples, channels, 1 + basis.shape[1]),
         regime=np.zeros((samples, channels), dtype=np.int64),
         slow_sigma=np.zeros((samples, channels)),
     )
     quaternions, states, forcing = trajectory.quaternions, trajectory.states, problem.forcing
     scratch = (rod_memory(forcing), np.zeros((MOTION, COLUMNS)), workspace())
-    _steps(forcing, dynamic, quaternions, states, trajectory.breaks, theta, free, *scratch, out)
-    _readings(forcing, problem.sensing, quaternions, states, theta, free, blank_rows(channels, len(theta)), out)
+    _steps(forcing, dynamic, quaternions, states, trajectory.breaks, theta, basis, *scratch, out)
+    _readings(forcing, problem.sensing, quaternions, states, theta, basis, blank_rows(channels, len(theta)), out)
     return out
 
 
@@ -52,7 +58,7 @@ def _steps(
     states: Array,
     breaks: Array,
     theta: Array,
-    free: Array,
+    basis: Array,
     memory: Array,
     transition: Array,
     work: Array,
@@ -72,8 +78,7 @@ def _steps(
         for i in range(MOTION):
             for j in range(DRIVING):
                 out.transition[k, i, j] = transition[i, j]
-            for j in range(out.parameter_drive.shape[2]):
-                out.parameter_drive[k, i, j] = transition[i, DRIVING + free[j]]
+        set_product(out.parameter_drive[k], transition[:, DRIVING:], basis[:MOTION_PARAMETERS])
 
 
 @leaf
@@ -83,19 +88,22 @@ def _readings(
     quaternions: Array,
     states: Array,
     theta: Array,
-    free: Array,
+    basis: Array,
     rows: Rows,
     out: Linearisation,
 ) -> None:
     lost = len(states) < 0  # False, but not a literal, which would compile `measure` a second time
     for k in range(len(states)):
         measure(forcing, sensing, k, quaternion_at(quaternions[k], 0), states[k], theta, lost, rows)
+        clear(out.sensitivity[k])
+        clear(out.observations[k])
         for channel in range(len(rows.regime)):
             out.regime[k, channel], out.slow_sigma[k, channel] = rows.regime[channel], rows.slow_sigma[channel]
             if rows.regime[channel] == UNUSED:
                 continue
+            derivatives = rows.derivatives[channel]
+            set_multiple(out.sensitivity[k, channel], 1.0, derivatives[: out.sensitivity.shape[2]])
             out.observations[k, channel, 0] = rows.residual[channel]
-            for i in range(out.sensitivity.shape[2]):
-                out.sensitivity[k, channel, i] = rows.derivatives[channel, i]
-            for j in range(len(free)):
-                out.observations[k, channel, 1 + j] = -rows.derivatives[channel, STATES + free[j]]
+            for j in range(len(basis) if basis.size else 0):
+                if derivatives[STATES + j] != 0.0:
+                    add_multiple(out.observations[k, channel, 1:], -derivatives[STATES + j], basis[j])

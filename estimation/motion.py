@@ -13,7 +13,7 @@ from ..mission.parameters import (
     ROD_STRENGTH,
     TIME_OFFSET,
 )
-from ..physics.compiled import leaf
+from ..physics.compiled import inlined, leaf
 from ..physics.orbit import EARTH_MU_KM3_S2
 from ..physics.rotations import Quaternion, from_rotation_vector, multiply, normalised, to_body, turned
 from ..physics.runge_kutta import STAGE_TIMES, STAGE_WEIGHTS
@@ -43,11 +43,12 @@ from ..physics.vectors import (
     unit,
     vector_at,
 )
+from .matrices import add_product, padded, set_multiple, set_sum
 from .problem import Forcing
 from .state import ATTITUDE, DRIVING, FIELD_ERROR, MOTION, RATE
 
 # A transition has a row for each attitude and rate error, and a column for each driving state and motion parameter.
-COLUMNS = DRIVING + MOTION_PARAMETERS
+COLUMNS = padded(DRIVING + MOTION_PARAMETERS)
 _LARGEST_TURN_RAD = 0.25  # in one Runge-Kutta step
 _LONGEST_STEP_S = 2.6
 _MOST_STEPS = 1000
@@ -109,8 +110,7 @@ def fly(
         q_start, rate_start = q, rate
         q_slope, acceleration = (0.0, 0.0, 0.0, 0.0), ZERO
         for i in range(MOTION * derive):
-            for j in range(COLUMNS):
-                work[_START, i, j] = transition[i, j]
+            set_multiple(work[_START, i], 1.0, transition[i])
         for stage in range(4):
             ahead_s, weight_s = h * STAGE_TIMES[stage], h * STAGE_WEIGHTS[stage]
             along = (step + STAGE_TIMES[stage]) / steps
@@ -223,21 +223,22 @@ def _accelerate(
 @leaf
 def _vary(rate: Vector, ahead_s: float, weight_s: float, work: Array, transition: Array) -> None:
     """One Runge-Kutta stage of the error equations: d(turn)/dt = -w x turn + dw, and d(dw)/dt from the partials."""
+    stage, slope, partials = work[_STAGE], work[_SLOPE], work[_TORQUE]
     for i in range(MOTION):
-        for j in range(COLUMNS):
-            work[_STAGE, i, j] = work[_START, i, j] + (ahead_s * work[_SLOPE, i, j] if ahead_s else 0.0)
+        if ahead_s:
+            set_sum(stage[i], work[_START, i], ahead_s, slope[i])
+        else:
+            set_multiple(stage[i], 1.0, work[_START, i])
     for i in range(3):
         following, last = (i + 1) % 3, (i + 2) % 3
-        for j in range(COLUMNS):
-            turning = rate[last] * work[_STAGE, following, j] - rate[following] * work[_STAGE, last, j]
-            work[_SLOPE, i, j] = turning + work[_STAGE, RATE + i, j]
-            total = work[_TORQUE, i, j] if j >= MOTION else 0.0
-            for m in range(MOTION):
-                total += work[_TORQUE, i, m] * work[_STAGE, m, j]
-            work[_SLOPE, RATE + i, j] = total
+        set_sum(slope[i], stage[RATE + i], rate[last], stage[following])
+        set_sum(slope[i], slope[i], -rate[following], stage[last])
+        set_multiple(slope[RATE + i], 1.0, partials[i])
+        for j in range(MOTION):
+            slope[RATE + i, j] = 0.0
+    add_product(slope[RATE:], 1.0, partials, stage)
     for i in range(MOTION):
-        for j in range(COLUMNS):
-            transition[i, j] += weight_s * work[_SLOPE, i, j]
+        set_sum(transition[i], transition[i], weight_s, slope[i])
 
 
 @leaf
@@ -247,7 +248,7 @@ def _unit_entry_times(entry: int, v: Vector) -> Vector:
     return scale(v[i], AXES[i]) if i == j else add_scaled(scale(v[j], AXES[i]), v[i], AXES[j])
 
 
-@leaf
+@inlined
 def _hermite(values: Array, slopes: Array, start: int, end: int, span_s: float, s: float) -> Vector:
     """The cubic through two samples and their slopes, a share s of the way along."""
     blend = add_scaled(row_of(values, start), s * s * (3 - 2 * s), subtract(row_of(values, end), row_of(values, start)))
@@ -260,7 +261,7 @@ def _advanced(q: Quaternion, step_s: float, slope: Quaternion) -> Quaternion:
     return (q[0] + step_s * slope[0], q[1] + step_s * slope[1], q[2] + step_s * slope[2], q[3] + step_s * slope[3])
 
 
-@leaf
+@inlined
 def _set_column(matrix: Array, column: int, v: Vector) -> None:
     matrix[0, column], matrix[1, column], matrix[2, column] = v
 

@@ -39,6 +39,9 @@ SLOW_ERRORS = {
 RATE_WALKS = [f"rate_walk_{axis}_rad_s_1_5" for axis in "xyz"]
 ANGLE_WALK = "angle_walk_rad_s_0_5"
 _LEAST_RATE_WALK, _LEAST_ANGLE_WALK, _TYPICAL_ANGLE_WALK = 1e-9, 1e-6, 1e-4
+# For a rate walk of unit density about each axis: Q's coefficients of the step, of its square and of its cube.
+_BY_POWER = ([[0, 0], [0, 1]], [[0, 1 / 2], [1 / 2, 0]], [[1 / 3, 0], [0, 0]])
+_UNIT_WALKS = np.array([[np.kron(block, np.diag(axis)) for block in _BY_POWER] for axis in np.eye(3)])
 _MODEL_ERROR_MEMORY_S = 100.0  # assumed
 _SUFFIXES = {DIRECT: "", AWAY: "_away", NIGHT: "_night"}
 _OUTLIER_SIGMAS = 3.5
@@ -75,13 +78,22 @@ def walk_shape(inertia_kg_m2: Array | None) -> Array:
 
 def motion_noise(levels: Levels, step_s: Array, dynamic: bool, seen_walk: Array | None = None) -> Array:
     """The attitude and rate block of Q, for a white angular acceleration about each axis."""
-    noise = np.zeros((len(step_s), MOTION, MOTION))
-    for i, name in enumerate(RATE_WALKS):
-        density = levels[name] ** 2 + (0 if dynamic or seen_walk is None else seen_walk[:, i])
-        noise[:, i, i] = density * step_s**3 / 3 + (0 if dynamic else levels[ANGLE_WALK] ** 2 * step_s)
-        noise[:, i, RATE + i] = noise[:, RATE + i, i] = density * step_s**2 / 2
-        noise[:, RATE + i, RATE + i] = density * step_s
+    powers = _powers(step_s).T
+    noise = np.tensordot(powers, _noise_by_power(levels, dynamic), 1)
+    if seen_walk is not None and not dynamic:
+        noise += np.tensordot(seen_walk[:, :, None] * powers[:, None], _UNIT_WALKS)
     return noise
+
+
+def _noise_by_power(levels: Levels, dynamic: bool) -> Array:
+    """That block's coefficients of the step, of its square and of its cube."""
+    noise = np.tensordot([levels[name] ** 2 for name in RATE_WALKS], _UNIT_WALKS, 1)
+    noise[0, :RATE, :RATE] += (0 if dynamic else levels[ANGLE_WALK] ** 2) * np.eye(3)
+    return noise
+
+
+def _powers(step_s: Array) -> Array:
+    return np.array([step_s, step_s * step_s, step_s * step_s * step_s])
 
 
 def memory_s(levels: Levels) -> float:
@@ -157,9 +169,10 @@ class Tuner:
         self, levels: Levels, model: LinearModel, smoothed: Smoothed, regime: Array, weights: Array
     ) -> dict[str, tuple[float, float, float]]:
         evidence, guesses = {}, self._white
+        counted = np.where(weights > 0.02, regime, UNUSED).T.astype(np.int8, order="C")
         for number, channel in enumerate(self.problem.channels):
             for each, suffix in _SUFFIXES.items():
-                rows = np.flatnonzero((regime[:, number] == each) & (weights[:, number] > 0.02))
+                rows = np.flatnonzero(counted[number] == each)
                 if not len(rows):
                     continue
                 name = channel + suffix
@@ -179,27 +192,27 @@ class Tuner:
         self, levels: Levels, model: LinearModel, smoothed: Smoothed, steady: Array
     ) -> dict[str, tuple[float, float, float]]:
         evidence = {}
-        information = np.einsum("kii->ki", smoothed.state_information)
         for name, error in SLOW_ERRORS.items():
             noise = model.state_noise[:, error.states]
             if noise.size:
                 noise = np.where(noise <= levels[name] ** 2 * 1.001, noise, 0)  # not the room left for a jump
                 seen = np.sum(noise * smoothed.state_score[:, error.states] ** 2)
-                expected = np.sum(noise * information[:, error.states])
+                expected = np.sum(noise * smoothed.state_information[:, error.states])
                 evidence[name] = (*_with_prior(seen, expected, levels[name] / error.typical), error.floor)
         return evidence
 
     def _walks(self, levels: Levels, smoothed: Smoothed, steady: Array) -> dict[str, tuple[float, float, float]]:
         step_s = np.diff(self.problem.forcing.time_s, prepend=0.0)[steady]
-        score, information = (
-            smoothed.state_score[steady, :MOTION],
-            smoothed.state_information[:, :MOTION, :MOTION][steady],
-        )
+        # Q is a sum of levels times powers of the step, so each power's sums serve every level.
+        score, information = smoothed.state_score[steady, :MOTION], smoothed.motion_information[steady]
+        powers = _powers(step_s)
+        seen_by_power = np.array([score.T * power @ score for power in powers])
+        expected_by_power = np.tensordot(powers, information, 1)
         silent = dict.fromkeys([*RATE_WALKS, ANGLE_WALK], 0.0)
 
         def sums(name: str) -> tuple[float, float]:
-            noise = motion_noise(silent | {name: levels[name]}, step_s, self.dynamic)
-            return np.einsum("ki,ki", score, np.einsum("kij,kj->ki", noise, score)), float(np.vdot(noise, information))
+            noise = _noise_by_power(silent | {name: levels[name]}, self.dynamic)
+            return float(np.vdot(noise, seen_by_power)), float(np.vdot(noise, expected_by_power))
 
         inertia = self.problem.profile.body.inertia_kg_m2
         relative = np.array([levels[name] for name in RATE_WALKS]) / walk_shape(

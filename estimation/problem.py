@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -67,7 +68,7 @@ class Problem:
     def __len__(self) -> int:
         return len(self.time_ns)
 
-    @property
+    @cached_property
     def present(self) -> list[str]:
         """The channels that have any reading."""
         seen = np.isfinite(self.sensing.readings).sum(axis=0)

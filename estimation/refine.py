@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.spatial.transform import Rotation
 
 from ..mission.parameters import TIME_OFFSET, Parameters
+from ..physics.rotations import turned_rows
 from ..physics.vectors import Array
 from . import engine_numba
+from .buffers import Buffers
 from .jumps import make_room, revised_breaks
 from .linear import Engine, LinearModel, Settlement, Smoothed
 from .linearise import Linearisation, linearise
@@ -23,6 +24,7 @@ from .state import GAP, MOTION, RATE, Trajectory
 _MOST_ROUNDS = 30
 _LARGEST_TURN_RAD = 0.4  # in one round
 _SETTLED_SIGMAS = 0.3
+_NEARLY = 3.0  # a round cuts what is left by about this much
 _LONG_MEMORY_S, _LOST_DEG = 1500.0, 8.0
 
 
@@ -62,28 +64,33 @@ def refine(
     """With `hold`, the parameters stay at `prior` and only widen the sigmas, and noise levels can only rise."""
     free = problem.free_indices(prior, dynamic)
     root = _cholesky(prior.covariance[np.ix_(free, free)])
+    basis = np.zeros((len(prior.mean), len(free)))
+    basis[free] = root
     theta = prior.mean.copy()
     theta[free] = start[free]
     tuner = Tuner(problem, dynamic, floors=levels if hold else {})
-    settlement = Settlement(np.zeros(len(free)), root, fitted=False)
+    settlement = Settlement(np.zeros(len(free)), np.eye(len(free)))
+    buffers = Buffers()
 
     def settle(normal: Array) -> Settlement:
         nonlocal settlement
         if not np.isfinite(normal).all():
             raise Diverged
-        if not hold:
-            settlement = _posterior(normal, root, prior.mean[free] - theta[free])
+        settlement = _posterior(normal, solve_triangular(root, prior.mean[free] - theta[free], lower=True))
         return settlement
 
+    nearly_settled = False
     for number in range(1, _MOST_ROUNDS + 1):
         problem = problem.at_offset(theta[TIME_OFFSET])
-        linear = linearise(problem, trajectory, theta, free, dynamic)
+        # Held parameters only widen the sigmas, so they are left out until a round may be the last.
+        whole = not hold or nearly_settled or number == _MOST_ROUNDS
+        linear = linearise(problem, trajectory, theta, basis if whole else np.empty((len(basis), 0)), dynamic, buffers)
         variance = reading_variance(problem, levels, linear.regime, linear.slow_sigma)
         model = _assemble(problem, trajectory, linear, levels, variance, dynamic)
         with np.errstate(over="ignore", invalid="ignore"):
-            smoothed = engine(model, settle)
-        if not all(np.isfinite(part).all() for part in smoothed):
-            raise Diverged
+            smoothed = engine(model, None if hold else settle, buffers)
+            if not all(np.isfinite(part.sum()) for part in smoothed):
+                raise Diverged
 
         sigmas = np.sqrt(np.abs(np.einsum("kii->ki", smoothed.motion_covariance[:, :RATE, :RATE])))
         moved = np.linalg.norm(smoothed.correction[:, :RATE], axis=1) / np.linalg.norm(sigmas, axis=1)
@@ -93,22 +100,26 @@ def refine(
         breaks = (
             revised_breaks(trajectory, linear, model, smoothed) if 1 < number < _MOST_ROUNDS - 4 else trajectory.breaks
         )
-        settled = np.quantile(moved, 0.99) < _SETTLED_SIGMAS and retuning < 1 and (breaks == trajectory.breaks).all()
+        unrest = max(np.quantile(moved, 0.99) / _SETTLED_SIGMAS, retuning / (_NEARLY if hold else 1))
+        if number == 1 or (breaks != trajectory.breaks).any():
+            unrest = np.inf
+        nearly_settled = unrest < _NEARLY
 
         previous, trajectory = trajectory, _corrected(trajectory, smoothed.correction)
-        theta[free] += settlement.step
-        if (settled and number > 1) or number == _MOST_ROUNDS:
+        theta += basis @ settlement.step
+        if (whole and unrest < 1) or number == _MOST_ROUNDS:
             break
         # Held levels are already tight, and the first round's errors of linearisation would pass for noise.
         if not (hold and number == 1):
             trajectory = replace(trajectory, breaks=breaks, weights=robust_weights(smoothed, model, variance))
             levels = tuned
 
+    spread = root @ settlement.root
     return Fit(
         problem=problem,
         dynamic=dynamic,
         trajectory=trajectory,
-        parameters=prior if hold else prior.updated(free, theta[free], settlement.root @ settlement.root.T),
+        parameters=prior if hold else prior.updated(free, theta[free], spread @ spread.T),
         levels=levels,
         motion_covariance=smoothed.motion_covariance,
         filtered=_corrected(previous, smoothed.filtered_correction, limit_rad=np.pi),
@@ -116,7 +127,7 @@ def refine(
         residuals=_residuals(model, smoothed, settlement, linear.regime),
         residual_sigmas=np.sqrt(variance),
         regime=linear.regime,
-        needs_optics=_needs_optics(problem, model, settlement, levels) if hold else np.zeros(len(problem), bool),
+        needs_optics=_needs_optics(problem, model, levels, buffers) if hold else np.zeros(len(problem), bool),
         held=hold,
         unsettled=~(moved < 1),
     )
@@ -146,22 +157,21 @@ def _assemble(
     return model
 
 
-def _needs_optics(problem: Problem, model: LinearModel, settlement: Settlement, levels: Levels) -> Array:
+def _needs_optics(problem: Problem, model: LinearModel, levels: Levels, buffers: Buffers) -> Array:
     optical = slice(3, 3 + len(problem.sensing.frames))
     if memory_s(levels) > _LONG_MEMORY_S or not np.isfinite(model.variance[:, optical]).any():
         return np.zeros(len(problem), dtype=bool)
     variance = model.variance.copy()
     variance[:, optical] = np.inf
-    covariance = engine_numba.smooth(model._replace(variance=variance), lambda _: settlement).motion_covariance
+    covariance = engine_numba.smooth(model._replace(variance=variance), None, buffers).motion_covariance
     return ~(np.abs(np.einsum("kii->k", covariance[:, :RATE, :RATE])) < np.radians(_LOST_DEG) ** 2)
 
 
-def _posterior(normal: Array, prior_root: Array, to_prior: Array) -> Settlement:
-    """The parameters' Gauss-Newton step and covariance, solved in units of their prior sigmas."""
-    values, vectors = np.linalg.eigh(prior_root.T @ normal[1:, 1:] @ prior_root)
+def _posterior(normal: Array, to_prior: Array) -> Settlement:
+    """The scaled parameters' Gauss-Newton step and covariance."""
+    values, vectors = np.linalg.eigh(normal[1:, 1:])
     root = vectors / np.sqrt(1 + np.maximum(values, 0))
-    pull = solve_triangular(prior_root, to_prior, lower=True) - prior_root.T @ normal[1:, 0]
-    return Settlement(prior_root @ root @ (root.T @ pull), prior_root @ root, fitted=True)
+    return Settlement(root @ (root.T @ (to_prior - normal[1:, 0])), np.linalg.qr(root.T, mode="r").T)
 
 
 def _cholesky(covariance: Array) -> Array:
@@ -174,8 +184,7 @@ def _corrected(trajectory: Trajectory, correction: Array, limit_rad: float = _LA
     correction = correction * limit_rad / np.maximum(turn_rad, limit_rad)
     states = trajectory.states.copy()
     states[:, RATE : correction.shape[1]] += correction[:, RATE:]
-    turned = Rotation.from_quat(trajectory.quaternions) * Rotation.from_rotvec(correction[:, :RATE])
-    return replace(trajectory, quaternions=np.ascontiguousarray(turned.as_quat()), states=states)
+    return replace(trajectory, quaternions=turned_rows(trajectory.quaternions, correction[:, :RATE]), states=states)
 
 
 def _residuals(model: LinearModel, smoothed: Smoothed, settlement: Settlement, regime: Array) -> Array:

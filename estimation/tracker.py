@@ -13,6 +13,7 @@ from ..mission.parameters import MOTION_PARAMETERS
 from ..physics.compiled import leaf
 from ..physics.rotations import Quaternion, quaternion_at, turned
 from ..physics.vectors import Array, norm, put, vector_at
+from .matrices import add_multiple, padded, set_product
 from .measurement import UNUSED, Rows, blank_rows, measure
 from .motion import COLUMNS, coast, fly, rod_memory, workspace
 from .problem import Forcing, Problem, Sensing
@@ -40,7 +41,7 @@ class Hypothesis:
     sample: int  # the last one taken in
     quaternion: Array
     values: Array  # the STATES, then all parameters
-    covariance: Array
+    covariance: Array  # with padded rows
     cost: float = 0.0  # the negative log-likelihood so far
     strain: float = 0.0
     lost: bool = False
@@ -58,7 +59,7 @@ class Tracker:
         self.trajectory = Trajectory.blank(*problem.sensing.readings.shape)
         self._rows = blank_rows(len(problem.channels), parameters)
         self._scratch = (rod_memory(problem.forcing), np.zeros((MOTION, COLUMNS)), workspace())
-        self._products = np.zeros((MOTION, STATES + parameters))
+        self._products = np.zeros((MOTION, padded(STATES + parameters)))
 
     def advance(self, hypothesis: Hypothesis, last: int, from_rest: bool = False, watch_sun: bool = False) -> None:
         """Filter, forwards or backwards, up to sample `last` or until lost.
@@ -133,7 +134,9 @@ def _run(
         if watch_sun:
             missed = _sun_misfit(setup, rows, sensing.sun_sensors) > 9
             sun_misses = sun_misses + 1 if missed else max(sun_misses - 0.25, 0.0)
-        q, sample_cost, field_misfit = _correct(setup, rows, q, values, p, products[0], products[1], weights[k])
+        q, sample_cost, field_misfit = _correct(
+            setup, rows, q, values, p, products[0], products[1, : p.shape[1]], weights[k]
+        )
         cost += sample_cost
 
         if field_misfit > 1.5 * _GATE:
@@ -165,10 +168,7 @@ def _predict(setup: Setup, transition: Array, step_s: float, seen_walk: Array, p
     for i in range(MOTION):
         for m in range(MOTION, driving):
             transition[i, m] = transition[i, DRIVING + slots[m] - STATES]
-        f_p[i, :size] = 0.0
-        for m in range(driving):
-            for j in range(size):
-                f_p[i, j] += transition[i, m] * p[m, j]
+    set_product(f_p[:, : p.shape[1]], transition, p[:driving])
     for i in range(MOTION):
         for j in range(MOTION, size):
             p[i, j] = p[j, i] = f_p[i, j]
@@ -192,19 +192,18 @@ def _correct(
 ) -> tuple[Quaternion, float, float]:
     """Take in one sample. Returns the attitude, the cost, and the magnetometer's misfit in squared sigmas."""
     slots, size = setup.slots, len(p)
-    error[:size] = 0.0
+    error[: p.shape[1]] = 0.0
     cost, field_misfit = 0.0, 0.0
     for channel in range(len(weights)):
         weights[channel] = 1.0
         if rows.regime[channel] == UNUSED:
             continue
         h, innovation = rows.derivatives[channel], rows.residual[channel]
-        p_h[:size] = 0.0
+        p_h[:] = 0.0
         for i in range(size):
             if h[slots[i]] != 0.0:
                 innovation -= h[slots[i]] * error[i]
-                for j in range(size):
-                    p_h[j] += h[slots[i]] * p[i, j]
+                add_multiple(p_h, h[slots[i]], p[i])
         s = setup.sigmas[channel] ** 2 + (_JITTER_S * h[JITTER]) ** 2
         for i in range(size):
             s += h[slots[i]] * p_h[i]
@@ -214,11 +213,9 @@ def _correct(
         if misfit > _GATE:
             weights[channel] = max((_GATE / misfit) ** 2 * 0.1, 1e-12)
             s *= (misfit / _GATE) ** 2
+        add_multiple(error, innovation / s, p_h)
         for i in range(size):
-            gain = p_h[i] / s
-            error[i] += gain * innovation
-            for j in range(size):
-                p[i, j] -= gain * p_h[j]
+            add_multiple(p[i], -p_h[i] / s, p_h)
     for i in range(RATE, size):
         values[slots[i]] += error[i]
     return turned(q, vector_at(error, ATTITUDE)), cost, field_misfit

@@ -21,14 +21,17 @@ _RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.M
 _FAST_MATH: Any = {"contract", "reassoc", "arcp", "nsz"}
 
 
-def kernel(function: Function) -> Function:
-    """Compile a function with numba on first use, and keep the machine code in the user's cache."""
+def leaf(function: Function) -> Function:
+    """Compile a function with numba on first use, and keep the machine code in the user's cache.
+
+    It may allocate no arrays, because it skips reference counting, which otherwise dominates a small step.
+    """
     return _compile(function)
 
 
-def leaf(function: Function) -> Function:
-    """A kernel that allocates no arrays. It skips reference counting, which otherwise dominates a small step."""
-    return _compile(function, _nrt=False)
+def inlined(function: Function) -> Function:
+    """A leaf so short that passing its arrays would cost more than its work."""
+    return _compile(function, forceinline=True)
 
 
 @contextmanager
@@ -57,7 +60,9 @@ def _compile(function: Function, **options: Any) -> Function:
     try:
         if root:
             config.CACHE_DIR = str(root / _fingerprint(Path(function.__code__.co_filename)))
-        decorate = numba.njit(cache=bool(root), fastmath=_FAST_MATH, error_model="numpy", nogil=True, **options)
+        decorate = numba.njit(
+            cache=bool(root), fastmath=_FAST_MATH, error_model="numpy", nogil=True, _nrt=False, **options
+        )
         return cast(Function, decorate(function))
     finally:
         config.CACHE_DIR = users_choice

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .compiled import leaf
-from .vectors import Array, Vector, add, add_scaled, cross, dot, dot_rows, norm, scale
+from .vectors import Array, Vector, add, add_scaled, cross, dot, dot_rows, norm, row_of, scale
 
 Quaternion = tuple[float, float, float, float]
 
@@ -65,6 +65,19 @@ def to_gcrs(q: Quaternion, v_body: Vector) -> Vector:
 @leaf
 def to_body(q: Quaternion, v_gcrs: Vector) -> Vector:
     return to_gcrs(conjugate(q), v_gcrs)
+
+
+def turned_rows(quaternions: Array, turns_body_rad: Array) -> Array:
+    """Each attitude after its own turn."""
+    result = np.array(quaternions, order="C")
+    _turn_rows(result, np.array(turns_body_rad, order="C"))
+    return result
+
+
+@leaf
+def _turn_rows(q: Array, turns_body_rad: Array) -> None:
+    for k in range(len(q)):
+        q[k, 0], q[k, 1], q[k, 2], q[k, 3] = turned(quaternion_at(q[k], 0), row_of(turns_body_rad, k))
 
 
 def continuous_sign(quaternions: Array) -> Array:

@@ -8,6 +8,7 @@ from scipy.spatial.transform import Rotation
 from sgp4.api import Satrec
 
 from attpipe.estimation import engine_filterpy, engine_numba, motion
+from attpipe.estimation.buffers import Buffers
 from attpipe.estimation.linear import LinearModel, Settlement
 from attpipe.estimation.measurement import AWAY, DIRECT, blank_rows, measure
 from attpipe.estimation.problem import build_problem
@@ -168,12 +169,15 @@ def test_an_engine_solves_the_whole_least_squares_problem(engine):
     def settle(normal):
         posterior = np.linalg.inv(np.eye(count) + normal[1:, 1:])
         assert posterior == pytest.approx(covariance[-count:, -count:])
-        return Settlement(-posterior @ normal[1:, 0], np.linalg.cholesky(posterior), True)
+        return Settlement(-posterior @ normal[1:, 0], np.linalg.cholesky(posterior))
 
-    found = engine.smooth(model, settle)
+    found = engine.smooth(model, settle, Buffers())
     assert found.correction.ravel() == pytest.approx(solution[:-count])
     for k in range(samples):
         motion_part = slice(k * states, k * states + 6)
         assert found.motion_covariance[k] == pytest.approx(covariance[motion_part, motion_part])
-    for ours, reference in zip(found, engine_filterpy.smooth(model, settle), strict=True):
-        assert ours == pytest.approx(reference, abs=1e-9)
+    buffers = Buffers()
+    for settling in (settle, None, settle):
+        found, reference = engine.smooth(model, settling, buffers), engine_filterpy.smooth(model, settling, Buffers())
+        for ours, theirs in zip(found, reference, strict=True):
+            assert ours == pytest.approx(theirs, abs=1e-9)
