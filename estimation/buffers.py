@@ -1,6 +1,8 @@
 """Large arrays that serve one round after another. Fresh memory would cost as much as the arithmetic done in it."""
 
+import ctypes
 import math
+import sys
 
 import numpy as np
 
@@ -27,3 +29,9 @@ class Buffers:
         array = self.take(name, *shape)
         array.fill(0.0)
         return array
+
+
+def release_free_memory() -> None:
+    """glibc keeps freed memory for the thread that freed it, and the threads' shares add up."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

@@ -40,14 +40,24 @@ def named(pattern: str, values: Array) -> Columns:
     return {pattern.format(axis): column for axis, column in zip("xyzw", values.T, strict=False)}
 
 
-def blank_table(times: pd.Series) -> pd.DataFrame:
-    """Every column, with no estimate."""
+def blank_columns(samples: int) -> Columns:
+    """Every column but the time, with no estimate."""
     vectors = [pattern.format(axis) for pattern in _VECTORS for axis in "xyz"]
     quaternions = [f"{method}q_{axis}" for method in ("", "filter_", "triad_") for axis in "xyzw"]
     names = [*quaternions[:4], *vectors[:6], "quality", "arc", *quaternions[4:], *vectors[6:]]
-    table = pd.DataFrame(np.nan, index=range(len(times)), columns=[*names, "spin_rate_deg_s", "sunlit"])
-    table.insert(0, "time", times.reset_index(drop=True))
-    return table.assign(quality="none")
+    blank = {name: np.full(samples, np.nan) for name in (*names, "spin_rate_deg_s", "sunlit")}
+    return blank | {"quality": np.full(samples, "none")}
+
+
+def as_table(times: pd.Series, columns: Columns) -> pd.DataFrame:
+    """It takes over the arrays, with no copy. `arc` comes in as a mark on each arc's first row."""
+    for method in ("", "filter_", "triad_"):
+        pattern = method + "q_{}"
+        quaternions = continuous_sign(np.column_stack([columns[pattern.format(axis)] for axis in "xyzw"]))
+        for name, values in named(pattern, quaternions).items():
+            columns[name][:] = values
+    arcs = (pd.Series(columns["arc"]).cumsum() - 1).astype("Int64")
+    return pd.DataFrame({"time": times.reset_index(drop=True), **columns, "arc": arcs}, copy=False)
 
 
 def field_columns(time_s: Array, field_nt: Array) -> Columns:
@@ -108,12 +118,6 @@ def local_columns(fit: Fit, field_nt: Array) -> Columns:
 
 def calibrated_field_nt(fit: Fit) -> Array:
     return field_body_nt(fit.problem, fit.parameters.mean, fit.trajectory.states[:, BIAS_DRIFT : BIAS_DRIFT + 3])
-
-
-def make_signs_continuous(table: pd.DataFrame) -> None:
-    for method in ("", "filter_", "triad_"):
-        names = [f"{method}q_{axis}" for axis in "xyzw"]
-        table[names] = continuous_sign(table[names].to_numpy(dtype=float))
 
 
 def _too_far_apart(time_s: Array) -> Array:

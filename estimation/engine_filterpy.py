@@ -11,7 +11,8 @@ from .state import BIAS_DRIFT, DRIVING, MOTION
 
 def smooth(model: LinearModel, settle: Settle | None, buffers: Buffers) -> Smoothed:
     samples, channels, states = model.sensitivity.shape
-    columns = model.observations.shape[2]
+    columns = model.bases.shape[2]
+    all_Y = np.einsum("kci,cij->kcj", model.observations, model.bases, optimize=True)
     filters = {size: KalmanFilter(dim_x=states, dim_z=size) for size in range(1, channels + 1)}
 
     # X holds the estimate in column 0, and its derivatives by the parameters in the others.
@@ -28,7 +29,7 @@ def smooth(model: LinearModel, settle: Settle | None, buffers: Buffers) -> Smoot
         X, P = np.hstack([kf.x, (F @ X + U)[:, 1:]]), kf.P
         X_prior[k], P_prior[k] = X, P
         if used.any():
-            H, Y = model.sensitivity[k, used], model.observations[k, used]
+            H, Y = model.sensitivity[k, used], all_Y[k, used]
             innovations = Y - H @ X
             kf.update(Y[:, :1], R=np.diag(model.variance[k, used]), H=H)
             X, P = np.hstack([kf.x, (X + kf.K @ innovations)[:, 1:]]), kf.P
@@ -54,7 +55,7 @@ def smooth(model: LinearModel, settle: Settle | None, buffers: Buffers) -> Smoot
     filtered, filtered_from_parameters = settled(X_post[:, :MOTION])
     state_score, state_share = settled(P_prior_inverse @ (X_smooth - X_prior))
     H, precision = model.sensitivity, 1 / model.variance
-    reading_score, reading_share = settled(precision[..., None] * (model.observations - H @ X_smooth))
+    reading_score, reading_share = settled(precision[..., None] * (all_Y - H @ X_smooth))
     explained = precision**2 * np.einsum("kci,kij,kcj->kc", H, P_smooth, H)
     information = P_prior_inverse @ (P_prior - P_smooth) @ P_prior_inverse - fitted * state_share
     drift = slice(BIAS_DRIFT, BIAS_DRIFT + 3)
@@ -76,7 +77,7 @@ def _transition(model: LinearModel, k: int) -> tuple[Array, Array, Array]:
     """F, Q and the inputs (the offset beside G) of the step that leads to sample k, as full matrices."""
     F, Q = np.diag(model.decay[k]), np.diag(model.state_noise[k])
     F[:MOTION, :DRIVING], Q[:MOTION, :MOTION] = model.transition[k], model.motion_noise[k]
-    U = np.zeros((len(F), model.observations.shape[2]))
+    U = np.zeros((len(F), model.bases.shape[2]))
     U[:, 0], U[:MOTION, 1 : 1 + model.parameter_drive.shape[2]] = model.offset[k], model.parameter_drive[k]
     return F, Q, U
 

@@ -38,8 +38,11 @@ class _Scratch(NamedTuple):
 
 def smooth(model: LinearModel, settle: Settle | None, buffers: Buffers) -> Smoothed:
     samples, channels, states = model.sensitivity.shape
-    columns, readings = model.observations.shape[2], int(np.isfinite(model.variance).sum())
+    columns, readings = model.bases.shape[2], int(np.isfinite(model.variance).sum())
     narrow, wide, rows = padded(states), padded(columns), max(channels, DRIVING)
+    bases = buffers.zeros("bases", *model.bases.shape[:2], wide)
+    bases[..., :columns] = model.bases
+    model = model._replace(bases=bases)
     trail = _Trail(
         buffers.take("whitening", readings, channels),
         buffers.take("gains", readings, narrow),
@@ -123,7 +126,7 @@ def _gather(model: LinearModel, k: int, scratch: _Scratch) -> int:
     for channel in range(model.variance.shape[1]):
         if model.variance[k, channel] < math.inf:
             set_multiple(scratch.h[count], 1.0, model.sensitivity[k, channel])
-            set_multiple(scratch.wide[count], 1.0, model.observations[k, channel])
+            set_product(scratch.wide[count : count + 1], model.observations[k, channel:], model.bases[channel])
             scratch.variance[count] = model.variance[k, channel]
             count += 1
     return count

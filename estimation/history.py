@@ -1,9 +1,10 @@
 """A calibrated pass to its attitude history. A long one goes in overlapping blocks, so that memory stays flat."""
 
-import math
-from collections import Counter
-from collections.abc import Callable
+from collections import Counter, deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
+from functools import cached_property, partial
 from importlib import import_module
 
 import numpy as np
@@ -16,28 +17,37 @@ from ..physics.timescale import elapsed_s, to_ns
 from ..physics.vectors import Array
 from . import columns
 from .acquisition import acquire
+from .buffers import release_free_memory
 from .events import Event, find_events
 from .field_vector import without_impossible_fields
 from .linear import Engine
 from .measurement import DIRECT
 from .noise import REJECTED_WEIGHT, Levels, first_levels
-from .problem import build_problem, regressor_values
+from .problem import Problem, build_problem, regressor_values
 from .quality import judge, off_cosine
 from .refine import Diverged, Fit, refine
 from .state import ATTITUDE_JUMP, GAP
 
 ENGINES = ("numba", "filterpy")
-BLOCK_SAMPLES, OVERLAP_SAMPLES = 20_000, 1000
+BLOCK_SAMPLES, OVERLAP_SAMPLES = 12_000, 1000
+
+Block = tuple[Fit | None, Array]  # and the rows whose field is impossible
 
 
 @dataclass
 class History:
-    table: pd.DataFrame
-    residuals: pd.DataFrame  # a column a channel, where it saw the field, the rate, the Sun or the horizon
+    times: pd.Series
+    values: columns.Columns
+    # The sum of squares and the count, for each channel where it saw the field, the rate, the Sun or the horizon.
+    residuals: dict[str, Array] = field(default_factory=dict)
     outliers: Counter[str] = field(default_factory=Counter)
     doubts: Counter[str] = field(default_factory=Counter)  # weak samples, each under its first cause
     events: list[Event] = field(default_factory=list)
     off_cosine: set[str] = field(default_factory=set)
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        return columns.as_table(self.times, self.values)
 
 
 def field_only_history(table: pd.DataFrame, profile: Profile, parameters: Parameters) -> History:
@@ -45,7 +55,7 @@ def field_only_history(table: pd.DataFrame, profile: Profile, parameters: Parame
     field_nt = corrected_field_nt(table[MAG_COLUMNS].to_numpy(), regressor_values(table, profile), parameters.mean)
     field_nt = field_nt @ np.array(profile.magnetometer.to_body).T
     found = columns.field_columns(elapsed_s(to_ns(table["time"])), field_nt)
-    return History(columns.blank_table(table["time"]).assign(**found), pd.DataFrame(index=range(len(table))))
+    return History(table["time"], columns.blank_columns(len(table)) | {name: np.array(found[name]) for name in found})
 
 
 def estimate_history(
@@ -57,34 +67,66 @@ def estimate_history(
     levels: Levels,
     dynamic: bool,
     engine: str,
+    threads: int,
     progress: Callable[[str], None],
 ) -> History:
-    """`covered` is the part of the table that the orbit reaches."""
+    """`covered` is the part of the table that the orbit reaches. The result does not depend on `threads`."""
     history = field_only_history(table, profile, parameters)
     smooth: Engine = import_module(f".engine_{engine}", __package__).smooth
-    count = math.ceil((covered.stop - covered.start) / BLOCK_SAMPLES)
-    edges = np.linspace(covered.start, covered.stop, count + 1).astype(int).tolist()
-    for number in range(count):
+    sunlit = environment.sunlit(environment.elapsed_s(to_ns(table["time"])[covered]))
+    edges = [covered.start + edge for edge in block_edges(sunlit > 0.5)]
+    count = len(edges) - 1
+    firsts = [max(edge - OVERLAP_SAMPLES, covered.start) for edge in edges[:-1]]
+    problems = (
+        build_problem(table.iloc[first : min(stop + OVERLAP_SAMPLES, covered.stop)], profile, environment)
+        for first, stop in zip(firsts, edges[1:], strict=True)
+    )
+    fit_block = partial(_fit_block, parameters=parameters, levels=levels, dynamic=dynamic, engine=smooth)
+    blocks = _in_order(fit_block, problems, threads) if min(threads, count) > 1 else map(fit_block, problems)
+    for number, first in enumerate(firsts):
         progress("Estimating the attitude" + (f", part {number + 1} of {count}" if count > 1 else ""))
-        first = max(edges[number] - OVERLAP_SAMPLES, covered.start)
-        problem = build_problem(
-            table.iloc[first : min(edges[number + 1] + OVERLAP_SAMPLES, covered.stop)], profile, environment
-        )
-        problem, impossible = without_impossible_fields(problem, parameters.mean)
+        release_free_memory()
+        fit, impossible = next(blocks)
         kept = slice(edges[number] - first, edges[number + 1] - first)
         history.outliers += Counter(dict.fromkeys(MAG_COLUMNS, int(impossible[kept].sum())))
-        found = acquire(problem, [parameters], [dynamic])
-        start = first_levels(problem, found.rate_walk, *found.misfit) | levels
-        try:
-            fit = refine(
-                problem, found.trajectory, parameters.mean, parameters, start, dynamic, hold=True, engine=smooth
-            )
-        except Diverged:
-            continue
-        _record(history, fit, first, kept)
-    history.table["arc"] = (history.table["arc"].cumsum() - 1).astype("Int64")
-    columns.make_signs_continuous(history.table)
+        if fit:
+            _record(history, fit, first, kept)
     return history
+
+
+def block_edges(sunlit: Array) -> list[int]:
+    """Blocks meet deep in sunlight where they can, because the attitude there owes least to distant samples."""
+    edges, lit_so_far = [0], np.cumsum(np.pad(sunlit, OVERLAP_SAMPLES))
+    lit_around = lit_so_far[2 * OVERLAP_SAMPLES :] - lit_so_far[: -2 * OVERLAP_SAMPLES]
+    while (latest := edges[-1] + BLOCK_SAMPLES) < len(sunlit):
+        edges.append(latest - int(np.argmax(lit_around[latest : latest - BLOCK_SAMPLES // 2 : -1])))
+    return [*edges, len(sunlit)]
+
+
+def _fit_block(problem: Problem, parameters: Parameters, levels: Levels, dynamic: bool, engine: Engine) -> Block:
+    problem, impossible = without_impossible_fields(problem, parameters.mean)
+    found = acquire(problem, [parameters], [dynamic])
+    start = first_levels(problem, found.rate_walk, *found.misfit) | levels
+    try:
+        fit = refine(problem, found.trajectory, parameters.mean, parameters, start, dynamic, hold=True, engine=engine)
+    except Diverged:
+        return None, impossible
+    return fit, impossible
+
+
+def _in_order(fit_block: Callable[[Problem], Block], problems: Iterable[Problem], threads: int) -> Iterator[Block]:
+    """Executor.map would lay out every block at once."""
+    pool = ThreadPoolExecutor(threads)
+    try:
+        waiting: deque[Future[Block]] = deque()
+        for problem in problems:
+            waiting.append(pool.submit(fit_block, problem))
+            if len(waiting) > threads:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def _record(history: History, fit: Fit, first: int, kept: slice) -> None:
@@ -98,14 +140,15 @@ def _record(history: History, fit: Fit, first: int, kept: slice) -> None:
     estimates = columns.estimate_columns(fit, verdict.sigmas_rad) | {"arc": opens_arc}
     found = {name: np.where(verdict.estimated, values, np.nan) for name, values in estimates.items()}
     found |= columns.field_columns(fit.problem.forcing.time_s, field_nt) | local
-    rows = slice(first + kept.start, first + kept.stop - 1)  # .loc includes its end
-    history.table.loc[rows, list(found)] = np.column_stack([values[kept] for values in found.values()])
-    history.table.loc[rows, "quality"] = verdict.quality[kept]
+    for name, values in (found | {"quality": verdict.quality}).items():
+        history.values[name][first + kept.start : first + kept.stop] = values[kept]
 
     direct: Array = np.where((fit.regime == DIRECT) & ~rejected & verdict.estimated[:, None], fit.residuals, np.nan)
     for channel, name in enumerate(fit.problem.channels):
         if name in fit.problem.present:
-            history.residuals.loc[rows, name] = direct[kept, channel]
+            squares = direct[kept, channel] ** 2
+            sums = np.array([np.nansum(squares), np.isfinite(squares).sum()])
+            history.residuals[name] = history.residuals.get(name, 0) + sums
             history.outliers += Counter({name: int(rejected[kept, channel].sum())})
     unexplained = verdict.estimated[kept].copy()
     for cause, doubtful in verdict.doubts.items():

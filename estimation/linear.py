@@ -25,7 +25,8 @@ class LinearModel(NamedTuple):
     motion_noise: Array  # the attitude and rate block of Q
     state_noise: Array  # the diagonal of Q, for the other states
     sensitivity: Array  # H, a row a channel
-    observations: Array  # the residual, then minus J, a row a channel
+    observations: Array  # the residual, then its derivatives by the channel's own few parameters, a row a channel
+    bases: Array  # the same for all samples: a channel's row times its basis is its row of Y, the residual beside -J
     variance: Array  # R; infinite for a channel that is not used
 
 

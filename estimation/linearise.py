@@ -9,7 +9,7 @@ from ..physics.compiled import leaf
 from ..physics.rotations import quaternion_at, turn_between
 from ..physics.vectors import Array, put, subtract, vector_at
 from .buffers import Buffers
-from .matrices import add_multiple, clear, padded, set_multiple, set_product
+from .matrices import padded, set_multiple, set_product
 from .measurement import UNUSED, Rows, blank_rows, measure
 from .motion import COLUMNS, coast, fly, rod_memory, workspace
 from .problem import Forcing, Problem, Sensing
@@ -24,29 +24,36 @@ class Linearisation(NamedTuple):
     parameter_drive: Array
     sensitivity: Array
     observations: Array
+    bases: Array
     regime: Array
     slow_sigma: Array
 
 
 def linearise(
-    problem: Problem, trajectory: Trajectory, theta: Array, basis: Array, dynamic: bool, buffers: Buffers
+    problem: Problem, trajectory: Trajectory, theta: Array, own: Array, basis: Array, dynamic: bool, buffers: Buffers
 ) -> Linearisation:
-    """The parameters are theta + basis p. Those of the motion must depend on only the first entries of p."""
+    """The parameters are theta + basis p. Those of the motion must depend on only the first entries of p.
+
+    `own` is from Problem.own_indices.
+    """
     samples, channels = problem.sensing.readings.shape
     driven = min(padded(MOTION_PARAMETERS), basis.shape[1]) if dynamic else 0
+    bases = np.zeros((channels, 1 + own.shape[1], 1 + basis.shape[1]))
+    bases[:, 0, 0], bases[:, 1:, 1:] = 1.0, basis[own]
     out = Linearisation(
         transition=buffers.zeros("transition", samples, MOTION, DRIVING),
         defect=np.zeros((samples, MOTION)),
         parameter_drive=buffers.zeros("parameter_drive", samples, MOTION, driven),
-        sensitivity=buffers.take("sensitivity", samples, channels, problem.state_size),
-        observations=buffers.take("observations", samples, channels, 1 + basis.shape[1]),
+        sensitivity=buffers.zeros("sensitivity", samples, channels, problem.state_size),
+        observations=buffers.zeros("observations", samples, channels, 1 + own.shape[1]),
+        bases=bases,
         regime=np.zeros((samples, channels), dtype=np.int64),
         slow_sigma=np.zeros((samples, channels)),
     )
     quaternions, states, forcing = trajectory.quaternions, trajectory.states, problem.forcing
     scratch = (rod_memory(forcing), np.zeros((MOTION, COLUMNS)), workspace())
     _steps(forcing, dynamic, quaternions, states, trajectory.breaks, theta, basis, *scratch, out)
-    _readings(forcing, problem.sensing, quaternions, states, theta, basis, blank_rows(channels, len(theta)), out)
+    _readings(forcing, problem.sensing, quaternions, states, theta, own, blank_rows(channels, len(theta)), out)
     return out
 
 
@@ -88,15 +95,13 @@ def _readings(
     quaternions: Array,
     states: Array,
     theta: Array,
-    basis: Array,
+    own: Array,
     rows: Rows,
     out: Linearisation,
 ) -> None:
     lost = len(states) < 0  # False, but not a literal, which would compile `measure` a second time
     for k in range(len(states)):
         measure(forcing, sensing, k, quaternion_at(quaternions[k], 0), states[k], theta, lost, rows)
-        clear(out.sensitivity[k])
-        clear(out.observations[k])
         for channel in range(len(rows.regime)):
             out.regime[k, channel], out.slow_sigma[k, channel] = rows.regime[channel], rows.slow_sigma[channel]
             if rows.regime[channel] == UNUSED:
@@ -104,6 +109,6 @@ def _readings(
             derivatives = rows.derivatives[channel]
             set_multiple(out.sensitivity[k, channel], 1.0, derivatives[: out.sensitivity.shape[2]])
             out.observations[k, channel, 0] = rows.residual[channel]
-            for j in range(len(basis) if basis.size else 0):
-                if derivatives[STATES + j] != 0.0:
-                    add_multiple(out.observations[k, channel, 1:], -derivatives[STATES + j], basis[j])
+            for j in range(own.shape[1]):
+                if own[channel, j] >= 0:
+                    out.observations[k, channel, 1 + j] = -derivatives[STATES + own[channel, j]]

@@ -97,6 +97,14 @@ class Problem:
         indices = parameters.indices(*prefixes)
         return indices[parameters.sigmas[indices] > 0]
 
+    def own_indices(self, parameters: Parameters) -> Array:
+        """For each channel, the parameters that its reading depends on directly. Short rows end in -1."""
+        others = dict.fromkeys(MAG_COLUMNS, ("magnetometer.", "time.")) | dict.fromkeys(GYRO_COLUMNS, ("gyro.",))
+        others["ir"] = ("ir.", "time.")
+        rows = [parameters.indices(*others.get(name, (f"{name}.", "earth."))) for name in self.channels]
+        width = max(map(len, rows))
+        return np.array([np.r_[row, np.full(width - len(row), -1)] for row in rows], dtype=np.int64)
+
     def without_field_at(self, rows: Array) -> "Problem":
         readings = self.sensing.readings.copy()
         readings[rows, :3] = np.nan

@@ -62,7 +62,7 @@ def refine(
     engine: Engine = engine_numba.smooth,
 ) -> Fit:
     """With `hold`, the parameters stay at `prior` and only widen the sigmas, and noise levels can only rise."""
-    free = problem.free_indices(prior, dynamic)
+    free, own = problem.free_indices(prior, dynamic), problem.own_indices(prior)
     root = _cholesky(prior.covariance[np.ix_(free, free)])
     basis = np.zeros((len(prior.mean), len(free)))
     basis[free] = root
@@ -84,7 +84,8 @@ def refine(
         problem = problem.at_offset(theta[TIME_OFFSET])
         # Held parameters only widen the sigmas, so they are left out until a round may be the last.
         whole = not hold or nearly_settled or number == _MOST_ROUNDS
-        linear = linearise(problem, trajectory, theta, basis if whole else np.empty((len(basis), 0)), dynamic, buffers)
+        carried = basis if whole else np.empty((len(basis), 0))
+        linear = linearise(problem, trajectory, theta, own, carried, dynamic, buffers)
         variance = reading_variance(problem, levels, linear.regime, linear.slow_sigma)
         model = _assemble(problem, trajectory, linear, levels, variance, dynamic)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -113,6 +114,7 @@ def refine(
         if not (hold and number == 1):
             trajectory = replace(trajectory, breaks=breaks, weights=robust_weights(smoothed, model, variance))
             levels = tuned
+        del linear, model, smoothed  # or the next round holds two of each
 
     spread = root @ settlement.root
     return Fit(
@@ -151,6 +153,7 @@ def _assemble(
         state_noise=state_noise,
         sensitivity=linear.sensitivity,
         observations=linear.observations,
+        bases=linear.bases,
         variance=variance / trajectory.weights,
     )
     make_room(model, trajectory, step_s)
@@ -188,7 +191,6 @@ def _corrected(trajectory: Trajectory, correction: Array, limit_rad: float = _LA
 
 
 def _residuals(model: LinearModel, smoothed: Smoothed, settlement: Settlement, regime: Array) -> Array:
-    left = model.observations @ np.r_[1.0, settlement.step] - np.einsum(
-        "kci,ki->kc", model.sensitivity, smoothed.correction
-    )
+    left = np.einsum("kci,ci->kc", model.observations, model.bases @ np.r_[1.0, settlement.step])
+    left -= np.einsum("kci,ki->kc", model.sensitivity, smoothed.correction)
     return np.where(regime == UNUSED, np.nan, left)

@@ -1,5 +1,6 @@
 """The `attpipe` command. Exit status: 0 done, 1 failed, 2 wrong usage, 3 partly done."""
 
+import gc
 import io
 import os
 import sys
@@ -59,3 +60,5 @@ def main() -> None:
     except InputError as error:
         complain("error", str(error))
         sys.exit(1)
+    finally:
+        gc.freeze()  # or Python spends half a second at exit on numba's objects

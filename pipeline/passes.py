@@ -131,7 +131,7 @@ def _read(
 def _finish(
     source: Pass, prepared: Prepared, calibration: Calibration, engine: str, out: str | Path | None, progress: Progress
 ) -> Result:
-    history = estimate_pass(prepared, calibration, engine, progress)
+    history = estimate_pass(prepared, calibration, engine, 2, progress)
     document = _document(calibration, prepared)
     result = Result(source.table, history.table, document, summarise(source, prepared, calibration, history, engine))
     if not out:

@@ -83,7 +83,9 @@ def calibrate_pass(
     )
 
 
-def estimate_pass(prepared: Prepared, calibration: Calibration, engine: str, progress: Progress) -> History:
+def estimate_pass(
+    prepared: Prepared, calibration: Calibration, engine: str, threads: int, progress: Progress
+) -> History:
     if prepared.environment is None:
         return field_only_history(prepared.table, prepared.profile, calibration.parameters)
     return estimate_history(
@@ -95,6 +97,7 @@ def estimate_pass(prepared: Prepared, calibration: Calibration, engine: str, pro
         calibration.noise,
         calibration.dynamic,
         engine,
+        threads,
         progress,
     )
 

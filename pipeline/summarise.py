@@ -31,9 +31,9 @@ def summarise(
     quality = {name: int((table["quality"] == name).sum()) for name in ("good", "weak", "none")}
     whole = quality["none"] < len(table) and prepared.covered.stop - prepared.covered.start == len(table)
     residuals = {
-        name: {"rms": float(np.sqrt(np.mean(column**2))), "readings": int(column.count())}
-        for name, column in history.residuals.items()
-        if column.count()
+        name: {"rms": float(np.sqrt(squares / count)), "readings": int(count)}
+        for name, (squares, count) in history.residuals.items()
+        if count
     }
     start, end = span_of(table)
     return files.plain(

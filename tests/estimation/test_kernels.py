@@ -119,6 +119,8 @@ def test_measurement_derivatives_match_finite_differences(problem, seed):
     centre = rows_at(values)
     used = np.isin(centre.regime, [DIRECT, AWAY])
     assert used[problem.sensing.ir_channel] and used.sum() >= 11
+    for row, own in zip(centre.derivatives, problem.own_indices(prior_parameters(problem.profile)), strict=True):
+        assert set(np.flatnonzero(row[STATES:])) <= set(own)
     for slot, step in enumerate(1e-6 * np.diag(scales)):
         expected = (rows_at(values - step).residual - rows_at(values + step).residual) / 2e-6
         assert (scales[slot] * centre.derivatives[:, slot])[used] == pytest.approx(
@@ -139,10 +141,12 @@ def test_an_engine_solves_the_whole_least_squares_problem(engine):
         motion_noise=roots @ roots.swapaxes(1, 2) + np.eye(6),
         state_noise=np.c_[np.zeros((samples, 6)), rng.uniform(0.5, 2, size=(samples, states - 6))],
         sensitivity=rng.normal(size=(samples, channels, states)),
-        observations=rng.normal(size=(samples, channels, 1 + count)),
+        observations=rng.normal(size=(samples, channels, 3)),
+        bases=rng.normal(size=(channels, 3, 1 + count)),
         variance=np.where(rng.uniform(size=(samples, channels)) < 0.3, np.inf, 0.5),
     )
     model.variance[4] = np.inf
+    observations = np.einsum("kci,cij->kcj", model.observations, model.bases)
 
     # Unknowns: every sample's state, then the parameters, whose prior is N(0, I).
     size = samples * states + count
@@ -156,10 +160,10 @@ def test_an_engine_solves_the_whole_least_squares_problem(engine):
             step[:6, own.start - states : own.start - states + 9] = -model.transition[k]
         noise = np.diag(model.state_noise[k])
         noise[:6, :6] = model.motion_noise[k]
-        reading[:, own], reading[:, -count:] = model.sensitivity[k], -model.observations[k, :, 1:]
+        reading[:, own], reading[:, -count:] = model.sensitivity[k], -observations[k, :, 1:]
         for rows, weight, target in (
             (step, np.linalg.inv(noise), model.offset[k]),
-            (reading, np.diag(1 / model.variance[k]), model.observations[k, :, 0]),
+            (reading, np.diag(1 / model.variance[k]), observations[k, :, 0]),
         ):
             information += rows.T @ weight @ rows
             pull += rows.T @ weight @ target

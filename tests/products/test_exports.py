@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from scipy.spatial.transform import Rotation
 
-from attpipe.estimation.columns import blank_table, named
+from attpipe.estimation.columns import as_table, blank_columns, named
 from attpipe.pipeline import InputError, Result, compare, export
 from attpipe.products.plots import thinned
 
@@ -24,7 +24,7 @@ def result_of(seconds, quaternions, rates_deg_s=(0, 0, 0), arcs=0, name="sat"):
     columns |= named("position_gcrs_{}_km", np.tile([0, 0, -7000.0], (count, 1))) | named(
         "velocity_gcrs_{}_km_s", np.tile([7.5, 0, 0], (count, 1))
     )
-    table = blank_table(pd.Series(START + pd.to_timedelta(seconds, unit="s"))).assign(**columns)
+    table = as_table(pd.Series(START + pd.to_timedelta(seconds, unit="s")), blank_columns(count)).assign(**columns)
     return Result(table[["time"]], table, {}, {"mission": name})
 
 
