@@ -2,17 +2,19 @@
 
 import math
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..mission.errors import InputError
-from ..mission.parameters import MAG_BIAS, Parameters, prior_parameters, symmetric, tilted_normal, upper_triangle
+from ..mission.parameters import Parameters, prior_parameters, symmetric, tilted_normal, upper_triangle
 from ..mission.profile import Profile
 from ..mission.sensors import OpticalSensor
 from ..physics.field import dipole_field_nt
+from ..physics.timescale import iso
 from ..physics.vectors import Array
 
 FORMAT_VERSION = 1
@@ -20,8 +22,6 @@ _SHOWN = 0.8  # an entry whose sigma is still over this share of its prior's is 
 _MATRICES = ("magnetometer.gain", "body.inertia_kg_m2")
 _UNIT = re.compile(r"(_(nt|s|deg|deg_s|a_m2|kg_m2|n_m))?$")
 _AXES = {1: [""], 2: [".1", ".2"], 3: [".x", ".y", ".z"], 6: [".xx", ".yy", ".zz", ".xy", ".xz", ".yz"]}
-# These belong to one pass's clock, orbit and weather, so an earlier pass says nothing of them.
-_NOT_CARRIED = ("time.", "body.drag", "earth.")
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,7 @@ class Calibration:
     dynamic: bool
     noise: dict[str, float]
     spans: list[tuple[str, str]]  # the first and last time of each pass behind it
+    trusted: bool = False  # it was fitted with an attitude that is mostly good
 
     def rows(self) -> list[dict[str, Any]]:
         """A row for each entry that was free to move."""
@@ -48,20 +49,6 @@ class Calibration:
             for index, name in enumerate(entry_names(found))
             if prior.sigmas[index] > 0
         ]
-
-    def as_prior(self, profile: Profile) -> Parameters:
-        """For another pass: widened by what may have changed since, which is assumed."""
-        stock, earlier = prior_parameters(profile), self.parameters
-        covariance = earlier.covariance + 0.02**2 * stock.covariance
-        bias = np.arange(MAG_BIAS, MAG_BIAS + 3)
-        free = stock.sigmas[bias] > 0
-        covariance[bias, bias] = earlier.covariance[bias, bias] + free * (
-            50.0**2 + self.noise.get("bias_drift_nt", 0) ** 2
-        )
-        mean, fresh = earlier.mean.copy(), stock.indices(*_NOT_CARRIED)
-        mean[fresh], covariance[fresh], covariance[:, fresh] = stock.mean[fresh], 0, 0
-        covariance[fresh, fresh] = stock.covariance[fresh, fresh]
-        return replace(earlier, mean=mean, covariance=covariance)
 
 
 def entry_names(parameters: Parameters) -> list[str]:
@@ -83,6 +70,7 @@ def to_document(calibration: Calibration, profile: Profile) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "mission": profile.name,
         "method": calibration.method,
+        "trusted": calibration.trusted,
         "motion_model": "dynamic" if calibration.dynamic else "constant_rate",
         "passes": [list(span) for span in calibration.spans],
     }
@@ -136,7 +124,8 @@ def from_document(document: Any, profile: Profile, source: Path) -> Calibration:
             str(document["method"]),
             document["motion_model"] == "dynamic" and profile.body.inertia_kg_m2 is not None,
             noise,
-            [(str(first), str(last)) for first, last in document["passes"]],
+            [(iso(pd.Timestamp(first).value), iso(pd.Timestamp(last).value)) for first, last in document["passes"]],
+            document.get("trusted") is True,
         )
     except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..physics.rotations import continuous_sign
+from ..physics.rotations import make_signs_continuous
 from ..physics.vectors import Array, dot_rows, unit_rows
 from . import rates
 from .field_vector import field_body_nt
@@ -51,11 +51,7 @@ def blank_columns(samples: int) -> Columns:
 
 def as_table(times: pd.Series, columns: Columns) -> pd.DataFrame:
     """It takes over the arrays, with no copy. `arc` comes in as a mark on each arc's first row."""
-    for method in ("", "filter_", "triad_"):
-        pattern = method + "q_{}"
-        quaternions = continuous_sign(np.column_stack([columns[pattern.format(axis)] for axis in "xyzw"]))
-        for name, values in named(pattern, quaternions).items():
-            columns[name][:] = values
+    make_signs_continuous(columns)
     arcs = (pd.Series(columns["arc"]).cumsum() - 1).astype("Int64")
     return pd.DataFrame({"time": times.reset_index(drop=True), **columns, "arc": arcs}, copy=False)
 

@@ -15,7 +15,7 @@ from .measurement import DIRECT, SURELY_DIRECT
 from .noise import OFF_COSINE, REJECTED_WEIGHT, memory_s, motion_noise
 from .problem import ECLIPSE, SUNLIT
 from .refine import Fit
-from .state import ATTITUDE_JUMP, GAP, RATE, runs_from
+from .state import ATTITUDE_JUMP, GAP, RATE, RATE_JUMP, runs_from
 
 GOOD_SIGMA_DEG = 3.0  # of the whole rotation angle
 _FEWEST_FOR_ANY, _FEWEST_FOR_GOOD = 4, 20  # field readings in an arc
@@ -81,6 +81,13 @@ def judge(fit: Fit, triad_quaternions: Array) -> Verdict:
     return Verdict(in_run >= _FEWEST_FOR_ANY, doubts, np.minimum(np.sqrt(variances), math.pi / 2))
 
 
+def vouches_for_parameters(fit: Fit) -> bool:
+    """Whether other passes may lean on them. A wrong attitude that fits gives wrong parameters with small sigmas."""
+    verdict = judge(fit, np.full((len(fit.problem), 4), np.nan))
+    doubted = np.any([each for cause, each in verdict.doubts.items() if cause != "uncertain"], axis=0)
+    return bool(not fit.held and np.mean(verdict.quality == "good") > 0.5 and doubted.mean() < 0.1)
+
+
 def off_cosine(fit: Fit) -> dict[str, bool]:
     """For each sun sensor that faced the Sun, whether its readings miss the fitted cosine."""
     verdicts = {}
@@ -113,7 +120,8 @@ def _aliased(fit: Fit, step_s: float) -> bool:
     """Even sampling cannot tell a spin from one a whole turn a sample faster. An odd step can: it shows a jump."""
     path, steps = fit.trajectory, np.diff(fit.problem.forcing.time_s, prepend=np.nan) / step_s
     odd = (np.abs(steps - np.round(steps)) > 0.05) & (path.breaks & GAP == 0)
-    jumped = maximum_filter1d((path.breaks & ATTITUDE_JUMP > 0) & (path.breaks & GAP == 0), 3)
+    # The fit may put the jump some samples off, or take it for one of the rate.
+    jumped = maximum_filter1d((path.breaks & (ATTITUDE_JUMP | RATE_JUMP) > 0) & (path.breaks & GAP == 0), 13)
     turning = np.linalg.norm(path.rates_rad_s, axis=1) * step_s > math.radians(10)
     return bool(np.sum(odd & jumped & turning) > 0.3 * odd.sum())
 

@@ -79,8 +79,9 @@ def refine(
         settlement = _posterior(normal, solve_triangular(root, prior.mean[free] - theta[free], lower=True))
         return settlement
 
-    nearly_settled = False
-    for number in range(1, _MOST_ROUNDS + 1):
+    number, nearly_settled = 0, False
+    while True:
+        number += 1
         problem = problem.at_offset(theta[TIME_OFFSET])
         # Held parameters only widen the sigmas, so they are left out until a round may be the last.
         whole = not hold or nearly_settled or number == _MOST_ROUNDS
@@ -109,30 +110,28 @@ def refine(
         previous, trajectory = trajectory, _corrected(trajectory, smoothed.correction)
         theta += basis @ settlement.step
         if (whole and unrest < 1) or number == _MOST_ROUNDS:
-            break
+            spread = root @ settlement.root
+            return Fit(
+                problem=problem,
+                dynamic=dynamic,
+                trajectory=trajectory,
+                parameters=prior if hold else prior.updated(free, theta[free], spread @ spread.T),
+                levels=levels,
+                motion_covariance=smoothed.motion_covariance,
+                filtered=_corrected(previous, smoothed.filtered_correction, limit_rad=np.pi),
+                filtered_variance=smoothed.filtered_variance,
+                residuals=_residuals(model, smoothed, settlement, linear.regime),
+                residual_sigmas=np.sqrt(variance),
+                regime=linear.regime,
+                needs_optics=_needs_optics(problem, model, levels, buffers) if hold else np.zeros(len(problem), bool),
+                held=hold,
+                unsettled=~(moved < 1),
+            )
         # Held levels are already tight, and the first round's errors of linearisation would pass for noise.
         if not (hold and number == 1):
             trajectory = replace(trajectory, breaks=breaks, weights=robust_weights(smoothed, model, variance))
             levels = tuned
         del linear, model, smoothed  # or the next round holds two of each
-
-    spread = root @ settlement.root
-    return Fit(
-        problem=problem,
-        dynamic=dynamic,
-        trajectory=trajectory,
-        parameters=prior if hold else prior.updated(free, theta[free], spread @ spread.T),
-        levels=levels,
-        motion_covariance=smoothed.motion_covariance,
-        filtered=_corrected(previous, smoothed.filtered_correction, limit_rad=np.pi),
-        filtered_variance=smoothed.filtered_variance,
-        residuals=_residuals(model, smoothed, settlement, linear.regime),
-        residual_sigmas=np.sqrt(variance),
-        regime=linear.regime,
-        needs_optics=_needs_optics(problem, model, levels, buffers) if hold else np.zeros(len(problem), bool),
-        held=hold,
-        unsettled=~(moved < 1),
-    )
 
 
 def _assemble(
@@ -174,7 +173,7 @@ def _posterior(normal: Array, to_prior: Array) -> Settlement:
     """The scaled parameters' Gauss-Newton step and covariance."""
     values, vectors = np.linalg.eigh(normal[1:, 1:])
     root = vectors / np.sqrt(1 + np.maximum(values, 0))
-    return Settlement(root @ (root.T @ (to_prior - normal[1:, 0])), np.linalg.qr(root.T, mode="r").T)
+    return Settlement(root @ (root.T @ (to_prior - normal[1:, 0])), np.linalg.qr(root.T)[1].T)
 
 
 def _cholesky(covariance: Array) -> Array:

@@ -36,8 +36,17 @@ class FoundOrbit:
     warnings: list[str]
 
 
-def find_orbit(orbit_path: Path | None, inputs: Sequence[Path], profile: Profile, table: pd.DataFrame) -> FoundOrbit:
-    """The named file, which must be right; else GPS fixes, a file beside the input, or the profile's elements."""
+def find_orbit(
+    orbit_path: Path | None,
+    inputs: Sequence[Path],
+    profile: Profile,
+    table: pd.DataFrame,
+    nearby: Sequence[Path] | None = None,
+) -> FoundOrbit:
+    """The named file, which must be right; else GPS fixes, a file beside the input, or the profile's elements.
+
+    `nearby` lists the orbit files beside the inputs, for a caller that knows them already.
+    """
     time_ns, refusals = to_ns(table["time"]), []
     if orbit_path:
         return _found(read_orbit(orbit_path, profile, time_ns), orbit_path, time_ns)
@@ -46,7 +55,7 @@ def find_orbit(orbit_path: Path | None, inputs: Sequence[Path], profile: Profile
         if fixes and not fixes.in_a_hole(time_ns).any():
             return FoundOrbit(fixes, None, "the GPS positions in the telemetry", [])
         refusals.append("the GPS positions in the telemetry are too few, or not in orbit in the profile's unit")
-    for group in _beside(inputs):
+    for group in own_and_others(inputs, _beside(inputs) if nearby is None else nearby):
         usable, before = {}, len(refusals)
         for path in group:
             try:
@@ -161,17 +170,21 @@ def _found(orbit: ElementHistory | Ephemeris, path: Path | None, time_ns: Array)
     return FoundOrbit(orbit, path, f"SGP4 on {name}, with elements at most {age:.1f} days from the data", warnings)
 
 
-def _beside(inputs: Sequence[Path]) -> list[list[Path]]:
-    """The orbit files with an input's own name, then the others in its folder."""
-    near = sorted(
-        path for folder in {path.parent for path in inputs} for path in folder.glob("*") if path not in inputs
-    )
-    near = [path for path in near if path.suffix.lower() in _ORBIT_SUFFIXES or _starts_like_an_orbit(path)]
+def _beside(inputs: Sequence[Path]) -> list[Path]:
+    near = (path for folder in {path.parent for path in inputs} for path in folder.glob("*") if path not in inputs)
+    return sorted(filter(is_orbit_file, near))
+
+
+def own_and_others(inputs: Sequence[Path], orbit_files: Sequence[Path]) -> list[list[Path]]:
+    """The orbit files with an input's own name, then the others."""
     stems = {path.name.partition(".")[0] for path in inputs}
-    return [[path for path in near if (path.name.partition(".")[0] in stems) == own] for own in (True, False)]
+    return [[path for path in orbit_files if (path.name.partition(".")[0] in stems) == own] for own in (True, False)]
 
 
-def _starts_like_an_orbit(path: Path) -> bool:
+def is_orbit_file(path: Path) -> bool:
+    """By its suffix, or by how it starts."""
+    if path.suffix.lower() in _ORBIT_SUFFIXES:
+        return True
     try:
         if path.suffix.lower() not in _OTHER_SUFFIXES or not path.is_file():
             return False

@@ -6,19 +6,22 @@ import re
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import cache
+from contextlib import contextmanager, suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
 
+from .locks import locked
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 # No "nnan" or "ninf": a missing reading is a NaN, and must compare as one.
-_FAST_MATH: Any = {"contract", "reassoc", "arcp", "nsz"}
+_FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
+_OPTIONS: dict[str, Any] = {"fastmath": _FAST_MATH, "error_model": "numpy", "nogil": True, "_nrt": False}
 
 
 def leaf(function: Function) -> Function:
@@ -60,12 +63,18 @@ def _compile(function: Function, **options: Any) -> Function:
     try:
         if root:
             config.CACHE_DIR = str(root / _fingerprint(Path(function.__code__.co_filename)))
-        decorate = numba.njit(
-            cache=bool(root), fastmath=_FAST_MATH, error_model="numpy", nogil=True, _nrt=False, **options
-        )
-        return cast(Function, decorate(function))
+        compiled: Any = numba.njit(cache=bool(root), **_OPTIONS, **options)(function)
+        if root:
+            compiled._cache.save_overload = partial(_save, compiled._cache.save_overload, root)
+        return cast(Function, compiled)
     finally:
         config.CACHE_DIR = users_choice
+
+
+def _save(save: Callable[..., None], root: Path, *arguments: Any) -> None:
+    """Two processes that save at once can cross numba's index. A full disk costs only another compilation."""
+    with suppress(OSError), locked(root / "lock", wait_s=10):
+        save(*arguments)
 
 
 @cache

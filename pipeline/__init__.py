@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ..mission.errors import InputError
     from ..products.result import Result, load_result
     from .exporting import export
+    from .night.run import nightly
     from .passes import calibrate, estimate, ingest, process
     from .planning import contacts
     from .scoring import compare, validate
@@ -28,6 +29,7 @@ _HOMES = {
     "estimate": ".passes",
     "ingest": ".passes",
     "process": ".passes",
+    "nightly": ".night.run",
     "simulate": ".simulating",
     "contacts": ".planning",
     "export": ".exporting",
@@ -44,6 +46,7 @@ __all__ = [
     "export",
     "ingest",
     "load_result",
+    "nightly",
     "process",
     "simulate",
     "validate",

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from ..mission.errors import InputError
-from .commands import bench, init, passes, results, scoring, simulate
+from .commands import bench, init, nightly, passes, results, scoring, simulate
 from .console import complain
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -18,6 +18,7 @@ for command in (
     passes.ingest,
     passes.calibrate,
     passes.estimate,
+    nightly.nightly,
     init.init,
     simulate.simulate,
     scoring.validate,

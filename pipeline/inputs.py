@@ -29,18 +29,18 @@ class Pass:
     origin: dict[str, Any]  # mission, inputs, dropped, counts and warnings; kept in telemetry.parquet
     stored_at: Path | None = None
 
-    def find_orbit(self, orbit: str | Path | None) -> FoundOrbit:
+    def find_orbit(self, orbit: str | Path | None, nearby: Sequence[Path] | None = None) -> FoundOrbit:
         chosen = orbit or self.origin.get("orbit")
         beside = [Path(each["path"]) for each in self.origin["inputs"] if Path(each["path"]).exists()]
-        return find_orbit(Path(chosen) if chosen else None, beside or self.paths, self.profile, self.table)
+        return find_orbit(Path(chosen) if chosen else None, beside or self.paths, self.profile, self.table, nearby)
 
     @property
     def paths(self) -> list[Path]:
         return [self.stored_at] if self.stored_at else [Path(each["path"]) for each in self.origin["inputs"]]
 
-    def write(self, folder: Path) -> None:
+    def write(self, target: files.Target) -> None:
         notes = files.TELEMETRY_NOTES | {"origin": json.dumps(files.plain(self.origin))}
-        files.write_table(folder / files.TELEMETRY, self.table, notes)
+        files.write_table(target, self.table, notes)
 
 
 def as_paths(inputs: Paths) -> list[Path]:
@@ -51,10 +51,17 @@ def as_paths(inputs: Paths) -> list[Path]:
 
 
 def describe_file(path: Path) -> dict[str, Any]:
-    with path.open("rb") as stream:
-        digest = hashlib.file_digest(stream, "sha256").hexdigest()
-    name = path.name.encode(errors="replace").decode()  # a file name need not be valid text
-    return {"name": name, "path": str(path.absolute()), "bytes": path.stat().st_size, "sha256": digest}
+    try:
+        with path.open("rb") as stream:
+            digest, size = hashlib.file_digest(stream, "sha256").hexdigest(), stream.tell()
+    except OSError as error:
+        raise InputError(path, f"cannot be read: {error.strerror}") from error
+    return {"name": printable(path.name), "path": str(path.absolute()), "bytes": size, "sha256": digest}
+
+
+def printable(name: str) -> str:
+    """A file's name need not be valid text."""
+    return name.encode(errors="replace").decode()
 
 
 def read_pass(paths: Sequence[Path], mission: Mission | None, orbit: str | Path | None = None) -> Pass:
@@ -69,14 +76,20 @@ def read_pass(paths: Sequence[Path], mission: Mission | None, orbit: str | Path 
     profile = load_profile(mission)
     telemetry = read_telemetry(paths, profile)
     origin = {
-        "mission": None if isinstance(mission, Profile) else _lasting_name(mission),
-        "orbit": _lasting_name(orbit) if orbit else None,
+        "mission": None if isinstance(mission, Profile) else lasting_name(mission),
+        "orbit": lasting_name(orbit) if orbit else None,
         "inputs": [describe_file(path) for path in paths],
         "dropped": telemetry.dropped,
         "counts": telemetry.counts,
         "warnings": telemetry.warnings,
     }
     return Pass(telemetry.table, profile, origin)
+
+
+def noted_orbit(options: dict[str, Any]) -> str | None:
+    """The orbit file that a calibration was made with, if it is still there."""
+    noted = options.get("orbit")
+    return noted if noted and Path(noted).is_file() else None
 
 
 def join_orbits(sources: Sequence[Pass], orbits: Sequence[FoundOrbit]) -> FoundOrbit:
@@ -116,7 +129,7 @@ def _stored_pass(path: Path, origin: dict[str, Any], mission: Mission | None) ->
     return Pass(table, load_profile(mission), origin, path)
 
 
-def _lasting_name(name_or_path: str | Path) -> str:
+def lasting_name(name_or_path: str | Path) -> str:
     """So that a later stage finds the file from any folder. A bundled name stays as it is."""
     path = Path(name_or_path)
     return str(path.absolute()) if path.is_file() else str(name_or_path)

@@ -7,20 +7,20 @@ from typing import Any
 
 import pandas as pd
 
-from ..calibration.record import Calibration, from_document, to_document
+from ..calibration.record import Calibration, from_document
 from ..estimation.history import ENGINES
 from ..ingest.orbits import FoundOrbit
 from ..mission.errors import InputError
 from ..mission.profile import Profile
 from ..products import files
 from ..products.atomic import check_destination, publishing
-from ..products.page import write_page
-from ..products.report import render_report
 from ..products.result import Result
 from .console import Progress, silent
-from .inputs import Mission, Pass, Paths, as_paths, join_orbits, read_pass
-from .stages import Prepared, calibrate_pass, covered_rows, estimate_pass, prepare, span_of
-from .summarise import summarise
+from .finishing import build_result, calibration_document, write_result
+from .inputs import Mission, Pass, Paths, as_paths, join_orbits, noted_orbit, read_pass
+from .stages import Prepared, calibrate_pass, covered_rows, prepare, span_of
+
+_THREADS = 2  # for the blocks of a long pass; each takes a quarter of a gigabyte
 
 
 def process(
@@ -60,7 +60,7 @@ def ingest(
         source.find_orbit(orbit)
     if out:
         with publishing(Path(out)) as staging:
-            source.write(staging)
+            source.write(staging / files.TELEMETRY)
     source.table.attrs = {key: source.origin[key] for key in ("dropped", "counts", "warnings")}
     return source.table
 
@@ -82,7 +82,7 @@ def calibrate(
     earlier = _load_calibration(Path(calibration), source.profile) if calibration else None
     prepared = prepare(source.table, source.profile, join_orbits(sources, orbits), _names(ignore), progress)
     found = calibrate_pass(prepared, earlier, sorted(span_of(each.table) for each in sources), progress)
-    document = _document(found, prepared) | {"warnings": prepared.orbit.warnings}
+    document = calibration_document(found, prepared) | {"warnings": prepared.orbit.warnings}
     if out:
         with publishing(Path(out)) as staging:
             files.write_json(staging / files.CALIBRATION, document)
@@ -109,8 +109,7 @@ def estimate(
     found = _load_calibration(Path(calibration or own), source.profile)
     # The flags that `calibrate` was given for this folder need not be typed again.
     options = {} if calibration else files.read_json(own).get("options", {})
-    noted = options.get("orbit")
-    found_orbit = source.find_orbit(orbit or (noted if noted and Path(noted).is_file() else None))
+    found_orbit = source.find_orbit(orbit or noted_orbit(options))
     prepared = prepare(source.table, source.profile, found_orbit, _names(ignore) or options.get("ignore", ()), progress)
     return _finish(source, prepared, found, engine, out, progress)
 
@@ -131,25 +130,13 @@ def _read(
 def _finish(
     source: Pass, prepared: Prepared, calibration: Calibration, engine: str, out: str | Path | None, progress: Progress
 ) -> Result:
-    history = estimate_pass(prepared, calibration, engine, 2, progress)
-    document = _document(calibration, prepared)
-    result = Result(source.table, history.table, document, summarise(source, prepared, calibration, history, engine))
+    result = build_result(source, prepared, calibration, engine, _THREADS, progress)
     if not out:
         return result
     progress("Writing the results")
     with publishing(Path(out)) as staging:
-        source.write(staging)
-        files.write_json(staging / files.CALIBRATION, result.calibration)
-        files.write_table(staging / files.ATTITUDE, result.attitude, files.ATTITUDE_NOTES)
-        files.write_json(staging / files.SUMMARY, result.summary)
-        write_page(staging / files.REPORT, render_report(result))
+        write_result(source, result, staging.joinpath)
     return replace(result, folder=Path(out))
-
-
-def _document(calibration: Calibration, prepared: Prepared) -> dict[str, Any]:
-    orbit = prepared.orbit.source
-    options = {"orbit": str(orbit.absolute()) if orbit else None, "ignore": prepared.ignored}
-    return files.plain(to_document(calibration, prepared.profile) | {"options": options})
 
 
 def _joined(sources: Sequence[Pass], orbits: Sequence[FoundOrbit]) -> Pass:

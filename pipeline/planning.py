@@ -23,7 +23,7 @@ from ..products import files
 from ..products.columns import vectors
 from ..products.result import load_result
 from .console import Progress, silent
-from .inputs import Mission, read_pass
+from .inputs import Mission, noted_orbit, read_pass
 from .stages import covered_rows
 
 STEP_S, LONGEST_HOURS = 10, 240
@@ -61,8 +61,7 @@ def contacts(
 
     steps = np.arange(math.ceil(hours * 3600 / STEP_S) + 1)
     ahead = pd.DataFrame({"time": from_ns(last["time"].iloc[0].value + steps * STEP_S * SECOND_NS)})
-    noted = stored.calibration["options"]["orbit"]
-    found = replace(source, table=ahead).find_orbit(orbit or (noted if noted and Path(noted).is_file() else None))
+    found = replace(source, table=ahead).find_orbit(orbit or noted_orbit(stored.calibration["options"]))
     covered = covered_rows(ahead, found)
     if found.orbit is None or covered.start or covered.stop < 2:
         raise InputError(folder, "has no orbit for the time after its last estimate; give one with --orbit")

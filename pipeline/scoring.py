@@ -16,7 +16,6 @@ from ..mission.errors import InputError
 from ..products import files
 from ..products.atomic import check_destination, publishing
 from ..products.comparison import score
-from ..products.page import write_page
 from ..products.result import Result
 from ..products.score_pages import render_comparison, render_validation
 from .console import Progress, silent
@@ -40,7 +39,7 @@ def compare(
     if out:
         title = f"{'The result' if isinstance(result, Result) else result} against {name}"
         with publishing(Path(out)) as staging:
-            write_page(staging / COMPARISON, render_comparison(title, estimate, table, scores))
+            files.write_text(staging / COMPARISON, render_comparison(title, estimate, table, scores))
     return scores
 
 
@@ -72,7 +71,7 @@ def validate(
     if out:
         with publishing(Path(out)) as staging:
             files.write_table(staging / "validation.parquet", table.reset_index(), {"content": "validation"})
-            write_page(staging / VALIDATION, render_validation(f"Validation on {Path(scenario).stem}", table))
+            files.write_text(staging / VALIDATION, render_validation(f"Validation on {Path(scenario).stem}", table))
     return table
 
 

@@ -10,7 +10,6 @@ from ..mission.errors import InputError
 from ..products import files
 from ..products.atomic import check_destination, publishing
 from ..products.flight_page import render_flight
-from ..products.page import write_page
 from ..simulation.laws.interface import Law
 from ..simulation.run import Simulation, run_scenario
 from ..simulation.scenario import load_scenario
@@ -59,5 +58,5 @@ def simulate(
         files.write_json(staging / "truth.json", about | simulation.parameters)
         if plots:
             page = render_flight(f"{name}, seed {seed}", plan.description, simulation.truth, simulation.commands)
-            write_page(staging / "simulation.html", page)
+            files.write_text(staging / "simulation.html", page)
     return replace(simulation, folder=Path(out))

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ..calibration.carry import as_prior, widened
 from ..calibration.magnitude import fit_magnitude, fit_without_orbit
 from ..calibration.record import Calibration
 from ..estimation.history import History, estimate_history, field_only_history
 from ..estimation.joint import fit_jointly, representative_rows
 from ..estimation.problem import build_problem, regressor_values
+from ..estimation.quality import vouches_for_parameters
 from ..estimation.refine import Diverged
 from ..estimation.screening import screen
 from ..ingest.orbits import FoundOrbit
@@ -58,10 +60,8 @@ def calibrate_pass(
     profile = prepared.profile
     prior = start = prior_parameters(profile)
     if earlier:
-        start = earlier.as_prior(profile)
-        # Data that the earlier result has already seen must not count twice.
-        if not any(first <= end and begin <= last for first, last in spans for begin, end in earlier.spans):
-            prior, spans = start, sorted([*earlier.spans, *spans])
+        start, prior = widened(earlier, profile, spans), as_prior(earlier, profile, spans)
+        spans = sorted({*earlier.spans, *spans})
 
     progress("Fitting the field's magnitude")
     if prepared.environment is None:
@@ -78,9 +78,8 @@ def calibrate_pass(
         fit = fit_jointly(problem, guesses, prior, progress)
     except Diverged:
         return Calibration(guesses[0], prior, "magnitude", False, {}, list(spans))
-    return Calibration(
-        fit.parameters, prior, "magnitude" if fit.held else "joint", fit.dynamic, fit.levels, list(spans)
-    )
+    method = "magnitude" if fit.held else "joint"
+    return Calibration(fit.parameters, prior, method, fit.dynamic, fit.levels, list(spans), vouches_for_parameters(fit))
 
 
 def estimate_pass(

@@ -31,7 +31,7 @@ def publishing(folder: Path) -> Iterator[Path]:
         staging.mkdir(parents=True)
         yield staging
         for file in staging.iterdir():
-            _flush(file)
+            flush(file)
             if (folder / file.name).is_dir():
                 raise InputError(folder / file.name, "cannot be written: a folder has that name")
         if folder.is_dir():
@@ -40,11 +40,15 @@ def publishing(folder: Path) -> Iterator[Path]:
         else:
             staging.rename(folder)
     except OSError as error:
-        raise InputError(folder, f"cannot be written: {error.strerror or error}") from error
+        raise unwritable(folder, error) from error
     finally:
         shutil.rmtree(staging, ignore_errors=True)
 
 
-def _flush(file: Path) -> None:
+def unwritable(path: Path, error: OSError) -> InputError:
+    return InputError(path, f"cannot be written: {error.strerror or error}")
+
+
+def flush(file: Path) -> None:
     with file.open("r+b") as stream:
         os.fsync(stream.fileno())

@@ -1,5 +1,6 @@
 """Result files: Parquet and JSON, each with a format version."""
 
+import io
 import json
 import math
 from pathlib import Path
@@ -17,6 +18,8 @@ TELEMETRY, CALIBRATION, ATTITUDE = "telemetry.parquet", "calibration.json", "att
 SUMMARY, REPORT = "summary.json", "report.html"
 RESULT_FILES = (TELEMETRY, CALIBRATION, ATTITUDE, SUMMARY, REPORT)
 
+Target = Path | io.BytesIO
+
 TELEMETRY_NOTES = {
     "content": "telemetry",
     "time": "UTC",
@@ -32,11 +35,15 @@ ATTITUDE_NOTES = {
 }
 
 
-def write_table(path: Path, table: pd.DataFrame, notes: dict[str, str]) -> None:
+class NewerFormat(InputError):
+    """The file is whole, but of a format that this release does not know."""
+
+
+def write_table(target: Target, table: pd.DataFrame, notes: dict[str, str]) -> None:
     arrow = pa.Table.from_pandas(table, preserve_index=False)
     metadata = {**arrow.schema.metadata, "format_version": str(FORMAT_VERSION), **notes}
     text_columns = [field.name for field in arrow.schema if not pa.types.is_primitive(field.type)]
-    pq.write_table(arrow.replace_schema_metadata(metadata), path, use_dictionary=text_columns)
+    pq.write_table(arrow.replace_schema_metadata(metadata), target, use_dictionary=text_columns)
 
 
 def table_notes(path: Path) -> dict[str, str]:
@@ -56,8 +63,16 @@ def read_table(path: Path) -> pd.DataFrame:
         raise InputError(path, f"not a whole Parquet file: {error}") from error
 
 
-def write_json(path: Path, document: dict[str, Any]) -> None:
-    path.write_text(json.dumps(plain(document), indent=1, allow_nan=False) + "\n", encoding="utf-8")
+def write_json(target: Target, document: dict[str, Any]) -> None:
+    write_text(target, json.dumps(plain(document), indent=1, allow_nan=False) + "\n")
+
+
+def write_text(target: Target, text: str) -> None:
+    content = text.encode(errors="replace")  # a file's name need not be valid text
+    if isinstance(target, Path):
+        target.write_bytes(content)
+    else:
+        target.write(content)
 
 
 def read_json(path: Path) -> dict[str, Any]:
@@ -83,6 +98,6 @@ def plain(value: Any) -> Any:
 
 def _check_version(path: Path, version: Any) -> None:
     if str(version) != str(FORMAT_VERSION):
-        raise InputError(
+        raise NewerFormat(
             path, f"has format version {version}, but this attpipe reads {FORMAT_VERSION}; upgrade attpipe"
         )

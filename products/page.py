@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.resources import files
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import plotly.graph_objects as go
 from jinja2 import Environment, FileSystemLoader
@@ -12,6 +11,17 @@ from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 PAGE_FORMAT_VERSION = 1
+# A point's customdata is the relative path of a page.
+_FOLLOW_LINKS = """document.getElementById("{plot_id}").on("plotly_click", click => {
+  location.href = click.points[0].customdata.split("/").map(encodeURIComponent).join("/");
+});"""
+
+
+class Link(NamedTuple):
+    """A table cell that leads to another file."""
+
+    text: str
+    relative_path: str
 
 
 @dataclass(frozen=True)
@@ -21,7 +31,7 @@ class Section:
     title: str
     text: str = ""
     figure: go.Figure | None = None
-    table: Sequence[Sequence[str]] = ()
+    table: Sequence[Sequence[str | Link]] = ()
     body_view: dict[str, Any] | None = None  # the data of templates/body_view.html
 
 
@@ -41,10 +51,6 @@ def render_page(title: str, lead: Sequence[str], sections: Sequence[Section], wa
     )
 
 
-def write_page(path: Path, page: str) -> None:
-    path.write_text(page, encoding="utf-8", errors="replace")  # a file's name need not be valid text
-
-
 def _plot(figure: go.Figure | None, number: int) -> Markup:
     if figure is None:
         return Markup()
@@ -53,4 +59,9 @@ def _plot(figure: go.Figure | None, number: int) -> Markup:
         "responsive": True,
         "modeBarButtons": [["toImage", "zoom2d", "pan2d", "resetScale2d"]],
     }
-    return Markup(figure.to_html(full_html=False, include_plotlyjs=False, div_id=f"plot-{number}", config=config))
+    script = _FOLLOW_LINKS if any(trace.customdata is not None for trace in figure.data) else None
+    return Markup(
+        figure.to_html(
+            full_html=False, include_plotlyjs=False, div_id=f"plot-{number}", config=config, post_script=script
+        )
+    )

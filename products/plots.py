@@ -52,19 +52,10 @@ def timeline(times: pd.Series, panels: Sequence[tuple[str, Sequence[Line]]], sun
     gaps = np.flatnonzero(steps_ms > GAP_STEPS * np.median(steps_ms)) if len(steps_ms) else np.array([], dtype=int)
     drawn = [(title, [line for line in lines if np.isfinite(line.values).any()]) for title, lines in panels]
     drawn = [(title, lines) for title, lines in drawn if lines] or [("No data", [])]
-    figure = make_subplots(
-        len(drawn),
-        1,
-        shared_xaxes=True,
-        vertical_spacing=0.33 / len(drawn),
-        subplot_titles=[title for title, _ in drawn],
-    )
+    figure = stacked_panels([title for title, _ in drawn])
     for row, (_, lines) in enumerate(drawn, 1):
         legend = f"legend{row + 1}"
         figure.add_traces([trace for line in lines for trace in _traces(time_ms, line, gaps, legend)], row, 1)
-        top = figure.get_subplot(row, 1).yaxis.domain[1]
-        figure.layout[legend] = {"orientation": "h", "x": 1, "xanchor": "right", "y": top, "yanchor": "bottom"}
-        figure.layout[legend].update(itemsizing="constant", bgcolor="rgba(0,0,0,0)")
     shades = [(time_ms[k], time_ms[k + 1], "rgba(217,142,4,0.15)") for k in gaps]
     if sunlit is not None:
         edges = np.flatnonzero(np.diff(np.r_[False, sunlit < 0.5, False])).reshape(-1, 2)
@@ -72,10 +63,22 @@ def timeline(times: pd.Series, panels: Sequence[tuple[str, Sequence[Line]]], sun
     shades = sorted(shades, key=lambda shade: shade[0] - shade[1])[:_MOST_SHADES]
     frame = {"type": "rect", "xref": "x", "yref": "paper", "y0": 0, "y1": 1, "line_width": 0, "layer": "below"}
     figure.update_layout(shapes=[frame | {"x0": x0, "x1": x1, "fillcolor": colour} for x0, x1, colour in shades])
-    figure.update_xaxes(type="date", showticklabels=True, range=[time_ms[0], time_ms[-1]])
-    figure.update_xaxes(title_text="UTC", row=len(drawn), col=1)
-    figure.update_annotations(x=0, xanchor="left")
+    figure.update_xaxes(range=[time_ms[0], time_ms[-1]])
     return styled(figure, height=90 + 225 * len(drawn))
+
+
+def stacked_panels(titles: Sequence[str]) -> go.Figure:
+    """Empty panels on one time axis. Row N's legend is named legend{N + 1}."""
+    figure = make_subplots(
+        len(titles), 1, shared_xaxes=True, vertical_spacing=0.33 / len(titles), subplot_titles=titles
+    )
+    legend = {"orientation": "h", "x": 1, "xanchor": "right", "yanchor": "bottom", "itemsizing": "constant"}
+    for row in range(1, len(titles) + 1):
+        top = figure.get_subplot(row, 1).yaxis.domain[1]
+        figure.layout[f"legend{row + 1}"] = legend | {"y": top, "bgcolor": "rgba(0,0,0,0)"}
+    figure.update_xaxes(type="date", showticklabels=True)
+    figure.update_xaxes(title_text="UTC", row=len(titles), col=1)
+    return figure.update_annotations(x=0, xanchor="left")
 
 
 def styled(figure: go.Figure, height: int) -> go.Figure:

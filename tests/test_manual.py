@@ -35,7 +35,7 @@ def test_a_pages_examples_run(page, tmp_path):
 
 def test_every_command_has_an_example_in_its_help(tmp_path):
     names = [command.callback.__name__ for command in app.registered_commands]
-    assert len(names) == 11
+    assert len(names) == 12
     for name in names:
         assert f"Example: attpipe {name}" in run_cli(name, "--help", cwd=tmp_path).stdout
 

@@ -57,8 +57,9 @@ def test_a_spin_too_fast_for_its_sampling_is_never_good(every, tmp_path):
     assert says(result, "too fast")
 
 
-def test_a_real_spin_that_aliases_to_a_slow_one_is_caught(tmp_path):
-    table = pd.read_csv(shared("flight/suchai3/suchai3_2023-09-04.csv"))[::6]
+@pytest.mark.parametrize(("first", "every"), [(0, 6), (1, 6), (0, 7)])
+def test_a_real_spin_that_aliases_to_a_slow_one_is_caught(first, every, tmp_path):
+    table = pd.read_csv(shared("flight/suchai3/suchai3_2023-09-04.csv"))[first::every]
     result = process_table(table, tmp_path, shared("flight/suchai3/sat000052191.txt"), "suchai3", ignore=["gyro"])
     assert result.summary["quality"]["good"] == 0
     assert says(result, "too fast")

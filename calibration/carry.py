@@ -1,0 +1,145 @@
+"""Calibration from one pass to the next: as a prior, and as a chain that one bad pass cannot poison."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import eigh
+
+from ..mission.parameters import Parameters, prior_parameters
+from ..mission.profile import Profile
+from ..physics.vectors import Array
+from .record import Calibration
+
+Span = tuple[str, str]
+
+# These belong to one pass's clock, orbit and weather, so an earlier pass says nothing of them.
+_NOT_CARRIED = ("time.", "body.drag", "earth.")
+# Assumed: what may change from one pass to the next, and as much again with each day between them.
+_CHANGE_OF_STOCK_SIGMA, _BIAS_CHANGE_NT = 0.02, 50.0
+_CONFLICT_SIGMAS = 5.5  # chance gives under 4 among a hundred parameters, and the sigmas are not exact
+_MOST_SPANS = 50
+
+
+def widened(earlier: Calibration, profile: Profile, spans: Sequence[Span]) -> Parameters:
+    """What an earlier result says of the parameters during these spans."""
+    stock, found = prior_parameters(profile), earlier.parameters
+    change = np.where(found.sigmas < stock.sigmas, (_CHANGE_OF_STOCK_SIGMA * stock.sigmas) ** 2, 0)
+    bias = stock.indices("magnetometer.bias")
+    change[bias] = (stock.sigmas[bias] > 0) * _BIAS_CHANGE_NT**2
+    change = np.minimum(change * (1 + _days_apart(earlier.spans, spans)), stock.sigmas**2)
+    change[bias] += (stock.sigmas[bias] > 0) * earlier.noise.get("bias_drift_nt", 0) ** 2
+    mean, covariance = found.mean.copy(), found.covariance + np.diag(change)
+    fresh = stock.indices(*_NOT_CARRIED)
+    mean[fresh], covariance[fresh], covariance[:, fresh] = stock.mean[fresh], 0, 0
+    covariance[fresh, fresh] = stock.covariance[fresh, fresh]
+    return replace(found, mean=mean, covariance=covariance)
+
+
+def as_prior(earlier: Calibration, profile: Profile, spans: Sequence[Span]) -> Parameters:
+    """That, less the share that came from these same times, so that no sample counts twice."""
+    known, shared = widened(earlier, profile, spans), _shared(earlier.spans, spans)
+    stock = prior_parameters(profile)
+    return _weighted_product((known, 1 - shared), (stock, shared)) if shared else known
+
+
+def in_conflict(prior: Parameters, posterior: Parameters) -> bool:
+    """Whether the data moved any combination of the carried parameters further than their prior allows."""
+    kept = np.setdiff1d(np.flatnonzero(prior.sigmas > 0), prior.indices(*_NOT_CARRIED))
+    sigmas = prior.sigmas[kept]
+    before, after = (each.covariance[np.ix_(kept, kept)] / np.outer(sigmas, sigmas) for each in (prior, posterior))
+    left, directions = eigh(after, before)  # the share of each direction's variance that the data leave
+    moves = directions.T @ ((posterior.mean - prior.mean)[kept] / sigmas)
+    return bool(np.any(moves**2 > _CONFLICT_SIGMAS**2 * np.maximum(1 - left, 0.1)))
+
+
+@dataclass
+class Chain:
+    """Takes each pass's own calibration in time order, and gives the one that the pass may start from.
+
+    A pass that contradicts the chain is kept apart as a rival. A later pass shows which of the two is right: if it
+    agrees with the rival alone, the satellite has changed, and if with the chain alone, the rival was a bad pass.
+    """
+
+    profile: Profile
+    held: Calibration | None = None
+    rival: Calibration | None = None
+
+    def take(self, own: Calibration) -> Calibration | None:
+        """`own` was fitted from the profile's priors. Only a trusted one is passed on."""
+        if self.held is None:
+            self.held = own if own.trusted else None
+            return None
+        earlier = self.held
+        if self.rival:
+            agreeing = [each for each in (self.held, self.rival) if self._joined(each, own)]
+            earlier = agreeing[0] if len(agreeing) == 1 else _covering(self.held, self.rival)
+        if not own.trusted:
+            return earlier
+        joined = self._joined(earlier, own)
+        if joined is None:
+            self.held, self.rival = earlier, own
+        elif _shared(own.spans, earlier.spans) < 1:  # a copy of times that are in the chain adds nothing
+            self.held, self.rival = joined, None
+        return earlier
+
+    def _joined(self, earlier: Calibration, own: Calibration) -> Calibration | None:
+        """The two together, or None where they conflict."""
+        known, stock = widened(earlier, self.profile, own.spans), prior_parameters(self.profile)
+        if in_conflict(known, _weighted_product((known, 1), (own.parameters, 1), (stock, -1))):
+            return None
+        new = 1 - _shared(own.spans, earlier.spans)
+        both = _weighted_product((known, 1), (own.parameters, new), (stock, -new))
+        return replace(own, parameters=both, spans=sorted({*earlier.spans, *own.spans})[-_MOST_SPANS:])
+
+
+def _covering(held: Calibration, rival: Calibration) -> Calibration:
+    """The first, so much wider in the groups where the two differ that either could be right."""
+    ours, theirs = held.parameters, rival.parameters
+    difference, extra = theirs.mean - ours.mean, np.zeros(len(ours.mean))
+    differs = np.abs(difference) > 3 * np.hypot(ours.sigmas, theirs.sigmas)
+    for group in ours.groups.values():
+        if differs[group].any():
+            extra[group] = (ours.sigmas[group] > 0) * (difference[group] ** 2).max()
+    return replace(held, parameters=replace(ours, covariance=ours.covariance + np.diag(extra)))
+
+
+def _weighted_product(*factors: tuple[Parameters, float]) -> Parameters:
+    """The Gaussian that is the product of these, each to a power. Their information adds."""
+    first = factors[0][0]
+    free = np.flatnonzero(first.sigmas > 0)
+    sigmas, block = first.sigmas[free], np.ix_(free, free)
+    information, pull = np.zeros((len(free), len(free))), np.zeros(len(free))
+    for each, power in factors:
+        own = power * np.linalg.inv(each.covariance[block] / np.outer(sigmas, sigmas))
+        information += own
+        pull += own @ ((each.mean - first.mean)[free] / sigmas)
+    spread = np.linalg.inv(information)
+    mean, covariance = first.mean.copy(), first.covariance.copy()
+    mean[free] += sigmas * (spread @ pull)
+    covariance[block] = (spread + spread.T) / 2 * np.outer(sigmas, sigmas)
+    return replace(first, mean=mean, covariance=covariance)
+
+
+def _shared(spans: Sequence[Span], others: Sequence[Span]) -> float:
+    """The largest share of any one of the spans that the others cover."""
+    ours, overlaps_s = _seconds(spans), _overlaps_s(spans, others)
+    shares = np.maximum(overlaps_s, 0).sum(axis=1) / (ours[:, 1] - ours[:, 0])
+    return min(float(shares.max(initial=0)), 1.0)
+
+
+def _days_apart(spans: Sequence[Span], others: Sequence[Span]) -> float:
+    overlaps_s = _overlaps_s(spans, others)
+    return max(-float(overlaps_s.max()), 0.0) / 86_400 if overlaps_s.size else 0.0
+
+
+def _overlaps_s(spans: Sequence[Span], others: Sequence[Span]) -> Array:
+    """For each pair; negative where they lie apart."""
+    ours, theirs = _seconds(spans)[:, None], _seconds(others)[None]
+    return np.minimum(ours[..., 1], theirs[..., 1]) - np.maximum(ours[..., 0], theirs[..., 0])
+
+
+def _seconds(spans: Sequence[Span]) -> Array:
+    """A span's times are whole seconds, and it takes in its last one."""
+    return np.reshape([[pd.Timestamp(time).timestamp() for time in span] for span in spans], (-1, 2)) + np.array([0, 1])

@@ -1,0 +1,77 @@
+"""attpipe nightly."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..console import complain, say, stage_progress
+from .passes import PARTLY_DONE, Orbit
+
+
+def nightly(
+    inbox: Annotated[
+        Path, typer.Argument(metavar="INBOX", help="A folder with a file for each pass. It is only read.")
+    ],
+    archive: Annotated[
+        Path, typer.Option(metavar="DIR", help="Where the results, the dataset and the index are kept.")
+    ],
+    mission: Annotated[str, typer.Option(metavar="NAME|FILE", help="A bundled profile or a TOML file.")] = "tns0",
+    orbit: Orbit = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Local processes. Default: one a core, up to 4.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to use in place of local processes.")
+    ] = None,
+    settle: Annotated[
+        float, typer.Option(metavar="SECONDS", min=0, help="How long a file must have stayed unchanged.")
+    ] = 5.0,
+    wait: Annotated[
+        float, typer.Option(metavar="SECONDS", min=0, help="How long to wait for another run on the archive.")
+    ] = 600.0,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the summary as JSON, for monitoring.")] = False,
+) -> None:
+    """Process what is new or changed in an inbox, and keep an archive of it.
+
+    Example: attpipe nightly downlinks --archive archive --mission mysat.toml --orbit history.tle
+    """
+    from ...mission.errors import InputError
+    from ...products.files import FORMAT_VERSION
+    from ..night import run
+
+    options: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "settle_s": settle, "wait_s": wait}
+    try:
+        with stage_progress() as progress:
+            summary = run.nightly(inbox, archive, mission, orbit, progress=progress, **options)
+    except InputError as error:
+        if as_json:
+            typer.echo(
+                json.dumps({"format_version": FORMAT_VERSION, "status": "failed", "error": str(error)}, indent=1)
+            )
+        raise
+    for each in summary["failed"]:
+        complain("error", f"{each['file']}: {each['cause']}")
+    for each in summary["incomplete"]:
+        complain("warning", f"{each['file']} is only partly done: {'; '.join(each['warnings'][:2])}")
+    for flag in summary["flags"]:
+        if flag["new"]:
+            complain("warning", f"{flag['pass']}: {flag['text']}")
+    if as_json:
+        typer.echo(json.dumps(summary, indent=1))
+    else:
+        _show(summary, archive)
+    if summary["status"] != "done":
+        raise typer.Exit(PARTLY_DONE)
+
+
+def _show(summary: dict[str, Any], archive: Path) -> None:
+    for source in summary["waiting"]:
+        say(f"{source} is left for the next run: it, or its orbit, is still being written.")
+    for each in summary["duplicates"]:
+        say(f"{each['file']} is a copy of {each['same_as']}.")
+    processed, failed = len(summary["processed"]), len(summary["failed"])
+    counts = f"{processed:,} processed, {summary['unchanged']:,} unchanged, {failed:,} failed"
+    ignored = f"; {len(summary['ignored']):,} other files are not telemetry" * bool(summary["ignored"])
+    say(f"Passes: {counts}{ignored}. The archive holds {summary['passes']:,}; open {archive / 'index.html'}.")

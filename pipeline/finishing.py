@@ -1,0 +1,43 @@
+"""From a calibrated pass to its result, and from a result to its five files."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ..calibration.record import Calibration, from_document, to_document
+from ..mission.profile import Profile
+from ..products import files
+from ..products.report import render_report
+from ..products.result import Result
+from .console import Progress
+from .inputs import Pass
+from .stages import Prepared, estimate_pass
+from .summarise import summarise
+
+
+def build_result(
+    source: Pass, prepared: Prepared, calibration: Calibration, engine: str, threads: int, progress: Progress
+) -> Result:
+    history = estimate_pass(prepared, calibration, engine, threads, progress)
+    summary = summarise(source, prepared, calibration, history, engine)
+    return Result(source.table, history.table, calibration_document(calibration, prepared), summary)
+
+
+def write_result(source: Pass, result: Result, place: Callable[[str], files.Target]) -> None:
+    """`place` says where the file of each name goes."""
+    source.write(place(files.TELEMETRY))
+    files.write_json(place(files.CALIBRATION), result.calibration)
+    files.write_table(place(files.ATTITUDE), result.attitude, files.ATTITUDE_NOTES)
+    files.write_json(place(files.SUMMARY), result.summary)
+    files.write_text(place(files.REPORT), render_report(result))
+
+
+def calibration_document(calibration: Calibration, prepared: Prepared) -> dict[str, Any]:
+    orbit = prepared.orbit.source
+    options = {"orbit": str(orbit.absolute()) if orbit else None, "ignore": prepared.ignored}
+    return files.plain(to_document(calibration, prepared.profile) | {"options": options})
+
+
+def as_stored(calibration: Calibration, profile: Profile) -> Calibration:
+    """To the last bit as it would be read from its file, so that a run that resumes goes on just as it would have."""
+    return from_document(files.plain(to_document(calibration, profile)), profile, Path(files.CALIBRATION))

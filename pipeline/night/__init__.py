@@ -1,0 +1,1 @@
+"""A night's work: an inbox of passes to an archive."""

@@ -1,0 +1,93 @@
+"""What is in an inbox, and what of it is still being written. Nothing here changes it."""
+
+import os
+import time
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ...ingest.orbits import is_orbit_file
+from ...mission.errors import InputError
+from ...products import files
+
+_UNFINISHED = (".part", ".partial", ".filepart", ".crdownload", ".tmp", ".temp")
+_NO_TELEMETRY = (".toml", ".xtce", ".md", ".html", ".pdf", ".png", ".jpg", ".md5", ".sha256", ".lock", ".aem", "~")
+_LONGEST_WATCH_S = 5.0
+
+
+@dataclass
+class Inbox:
+    passes: list[Path] = field(default_factory=list)
+    orbits: dict[Path, list[Path]] = field(default_factory=dict)  # by folder
+    ignored: list[Path] = field(default_factory=list)
+    unreadable: list[InputError] = field(default_factory=list)
+    unsettled: set[Path] = field(default_factory=set)
+
+
+def scan(folder: Path, orbit: Path | None, others: list[Path], settle_s: float) -> Inbox:
+    """Subfolders are read too. `orbit` and `others` are the files that the run was given, and so are no passes."""
+    inbox, given = Inbox(), {path.resolve() for path in (*others, *filter(None, [orbit]))}
+
+    def note(error: OSError) -> None:
+        inbox.unreadable.append(InputError(error.filename, f"cannot be read: {error.strerror}"))
+
+    found = []
+    for parent, subfolders, names in os.walk(folder, onerror=note):
+        subfolders[:] = sorted(name for name in subfolders if not name.startswith("."))
+        found += [Path(parent, name) for name in sorted(names) if not name.startswith(".")]
+    inbox.unsettled = _being_written([*found, *filter(None, [orbit])], settle_s)
+    for path in found:
+        if path.name.lower().endswith(_UNFINISHED):
+            inbox.unsettled.add(path)
+        if is_orbit_file(path):
+            inbox.orbits.setdefault(path.parent, []).append(path)
+        elif Path(os.path.realpath(path)) in given or _is_no_telemetry(path):
+            inbox.ignored.append(path)
+        else:
+            inbox.passes.append(path)
+    return inbox
+
+
+def _is_no_telemetry(path: Path) -> bool:
+    """Notes, pictures, pipes, and what attpipe itself writes beside a simulated pass or in a result."""
+    name = path.name.lower()
+    if name.endswith(_NO_TELEMETRY) or name.startswith("readme") or (os.path.exists(path) and not path.is_file()):
+        return True
+    if name.endswith(".json"):
+        with suppress(OSError), path.open("rb") as stream:
+            return stream.read(20).startswith(b'{\n "format_version"')
+    return name.endswith(".parquet") and files.table_notes(path).keys() >= {"content", "format_version"}
+
+
+def _being_written(paths: list[Path], settle_s: float) -> set[Path]:
+    """Those that are open for writing, or have changed within `settle_s`. A fresh file is watched for a while."""
+    before = {path: state for path in paths if (state := _state(path))}
+    # An age below zero is a file server's wrong clock, so only watching can tell.
+    waits_s = [settle_s - max(time.time() - changed_s, 0) for _, _, changed_s in before.values()]
+    time.sleep(max([0, *(min(wait_s, _LONGEST_WATCH_S) for wait_s in waits_s)]))
+    now_s, written = time.time(), _open_for_writing()
+    return {
+        path
+        for path, state in before.items()
+        if _state(path) != state or state[0] in written or _LONGEST_WATCH_S < settle_s > now_s - state[2] >= 0
+    }
+
+
+def _state(path: Path) -> tuple[tuple[int, int], int, float] | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return (status.st_dev, status.st_ino), status.st_size, status.st_mtime
+
+
+def _open_for_writing() -> set[tuple[int, int]]:
+    """Device and inode, as far as /proc shows this user. It finds a writer that has stalled."""
+    found = set()
+    for process in Path("/proc").glob("[0-9]*"):
+        with suppress(OSError):
+            for link in os.scandir(process / "fd"):
+                with suppress(OSError):
+                    if link.stat(follow_symlinks=False).st_mode & 0o200:
+                        found.add((link.stat().st_dev, link.stat().st_ino))
+    return found

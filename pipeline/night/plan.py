@@ -1,0 +1,122 @@
+"""Which of an inbox's files are new or changed, and the name of each one's folder."""
+
+import hashlib
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+from ...ingest.orbits import own_and_others
+from ...mission.errors import InputError
+from ...mission.profile import Profile
+from ...products.archive import Entry
+from ..inputs import describe_file, printable
+from .inbox import Inbox
+
+_LONGEST_NAME_BYTES = 150
+
+
+@dataclass(frozen=True)
+class Job:
+    """One pass, with all that a worker needs to know."""
+
+    name: str
+    path: Path
+    source: str  # its path within the inbox
+    profile: Profile
+    mission: str | None  # the profile's name or file
+    orbit: Path | None
+    nearby: list[Path]  # the orbit files in its folder
+    key: dict[str, str]  # what its result depends on
+
+
+@dataclass
+class Plan:
+    jobs: list[Job] = field(default_factory=list)
+    unchanged: list[str] = field(default_factory=list)  # names
+    waiting: list[str] = field(default_factory=list)  # sources
+    duplicates: dict[str, str] = field(default_factory=dict)  # the source that each is a copy of
+    failed: dict[str, str] = field(default_factory=dict)  # the cause for each source
+
+
+def make_plan(
+    folder: Path,
+    inbox: Inbox,
+    entries: dict[str, Entry],
+    profile: Profile,
+    mission: str | None,
+    orbit: Path | None,
+) -> Plan:
+    plan = Plan(failed={source_of(Path(error.source), folder): error.cause for error in inbox.unreadable})
+    sources = {path: source_of(path, folder) for path in inbox.passes}
+    name_of = {entry["source"]: name for name, entry in entries.items()}
+    # A file that is renamed keeps its folder.
+    gone = {
+        entries[name_of[each]]["key"]["content"]: name_of[each] for each in sorted(name_of.keys() - sources.values())
+    }
+    taken = {name.casefold() for name in entries}
+    first_with: dict[tuple[str, str], str] = {}
+    common = {"profile": profile_digest(profile), "version": code_version()}
+
+    @cache
+    def orbit_digest(path: Path) -> str:
+        try:
+            return describe_file(path)["sha256"] if path.is_file() else ""
+        except InputError:
+            return ""  # the pass that needs it says so
+
+    for path, source in sorted(sources.items(), key=lambda item: (item[1] not in name_of, item[1])):
+        nearby = inbox.orbits.get(path.parent, [])
+        orbit_files = [orbit] if orbit else next(filter(None, own_and_others([path], nearby)), [])
+        if not inbox.unsettled.isdisjoint([path, *orbit_files]):
+            plan.waiting.append(source)
+            continue
+        try:
+            content = describe_file(path)["sha256"]
+        except InputError as error:
+            plan.failed[source] = error.cause
+            continue
+        key = common | {"content": content, "orbit_files": _digest(map(orbit_digest, orbit_files))}
+        if first_with.setdefault((content, key["orbit_files"]), source) != source and source not in name_of:
+            plan.duplicates[source] = first_with[content, key["orbit_files"]]
+            continue
+        name = name_of.get(source) or gone.pop(content, None) or _new_name(source, taken)
+        if name in entries and entries[name]["key"] == key:
+            plan.unchanged.append(name)
+        else:
+            plan.jobs.append(Job(name, path, source, profile, mission, orbit, nearby, key))
+    return plan
+
+
+def source_of(path: Path, inbox: Path) -> str:
+    return printable(path.relative_to(inbox).as_posix())
+
+
+def profile_digest(profile: Profile) -> str:
+    """Of what it says, so that a comment or a move changes nothing."""
+    xtce = describe_file(Path(profile.frame.xtce))["sha256"] if profile.frame and profile.frame.xtce else ""
+    return _digest([profile.model_dump_json(exclude={"frame": {"xtce"}}), xtce])
+
+
+@cache
+def code_version() -> str:
+    """The release, and a hash of its source, because two installs from git may share a number."""
+    root = Path(__file__).parents[2]
+    packages = sorted(path.parent for path in root.glob("[a-z]*/__init__.py"))
+    code = (path.read_text(encoding="utf-8") for package in packages for path in sorted(package.rglob("*.py")))
+    return f"{version('attpipe')}+{_digest(code)[:12]}"
+
+
+def _digest(parts: Iterable[str]) -> str:
+    return hashlib.sha256("\0".join(parts).encode()).hexdigest()
+
+
+def _new_name(source: str, taken: set[str]) -> str:
+    """The file's path less its suffix; or with it, or with a hash, if another pass has that name."""
+    whole = re.sub(r'[\x00-\x1f/\\:*?"<>|]', "_", source).encode()[:_LONGEST_NAME_BYTES].decode(errors="ignore")
+    choices = (Path(whole.removesuffix(".gz")).stem, whole, f"{whole}-{_digest([source, *sorted(taken)])[:8]}")
+    name = next(each for each in choices if each.casefold() not in taken)
+    taken.add(name.casefold())
+    return name

@@ -1,0 +1,125 @@
+"""The public function: bring an archive up to date with an inbox."""
+
+import os
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Any
+
+from ...ingest.orbits import load_orbit_file
+from ...mission.errors import InputError
+from ...mission.profile import Profile, load_profile
+from ...products import files
+from ...products.archive import DATASET, INDEX, PASSES, Archive, Entry, opened
+from ...products.dataset import update_dataset
+from ...products.index_page import render_index
+from ...products.trends import sudden_changes
+from ..console import Progress, silent
+from ..inputs import DEFAULT_MISSION, Mission, lasting_name
+from .inbox import scan
+from .plan import Plan, make_plan, source_of
+from .schedule import Schedule
+from .workers import DaskWorkers, LocalWorkers
+
+_MOST_WORKERS = 4  # by default; each may take a gigabyte
+
+
+def nightly(
+    inbox: str | Path,
+    archive: str | Path,
+    mission: Mission | None = None,
+    orbit: str | Path | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    settle_s: float = 5.0,
+    wait_s: float = 600.0,
+    progress: Progress = silent,
+) -> dict[str, Any]:
+    """Process what is new or changed, and give the summary that `--json` prints.
+
+    It starts processes, so a script must call it under `if __name__ == "__main__":`. InputError means that the run
+    could not go on; a bad file is only listed.
+    """
+    if workers is not None and workers < 1:
+        raise ValueError("workers must be at least 1")
+    folder, orbit_file = Path(inbox).absolute(), Path(orbit).absolute() if orbit else None
+    _check_folders(Path(inbox), Path(archive))
+    mission = mission or DEFAULT_MISSION
+    profile, mission_name = load_profile(mission), None if isinstance(mission, Profile) else lasting_name(mission)
+    xtce = [Path(profile.frame.xtce)] if profile.frame and profile.frame.xtce else []
+    with opened(Path(archive), wait_s, lambda: progress("Waiting for another run on this archive")) as store:
+        progress("Looking through the inbox")
+        found = scan(folder, orbit_file, xtce, settle_s)
+        if orbit_file and orbit_file not in found.unsettled and not load_orbit_file(orbit_file, profile.norad_id):
+            raise InputError(orbit_file, "has no orbit: it is not a TLE, OMM or OEM file")
+        entries, processed = store.entries(), []
+        plan = make_plan(folder, found, entries, profile, mission_name, orbit_file)
+        _check_satellite(store, entries, plan, profile)
+        if plan.jobs:
+            pool = DaskWorkers(scheduler) if scheduler else LocalWorkers(workers or _default_workers())
+            with closing(pool):
+                schedule = Schedule(plan, store, entries, profile, pool, progress)
+                schedule.run()
+            entries, processed = store.entries(), schedule.processed
+        progress("Bringing the dataset and the index up to date")
+        summary = _summary(store, entries, plan, processed)
+        update_dataset(store, entries)
+        _update_index(store, render_index(entries, summary["flags"], summary["failed"]))
+    return summary | {"ignored": sorted(source_of(path, folder) for path in found.ignored)}
+
+
+def _check_folders(inbox: Path, archive: Path) -> None:
+    if not inbox.is_dir():
+        raise InputError(inbox, "is not a folder" if inbox.exists() else "no such folder")
+    if archive.resolve().is_relative_to(inbox.resolve()):
+        raise InputError(archive, f"lies in the inbox {inbox}, which is never altered; keep the archive elsewhere")
+    if any(inbox.resolve().is_relative_to(archive.resolve() / part) for part in (PASSES, DATASET)):
+        raise InputError(inbox, f"lies among the results of the archive {archive}; keep the inbox elsewhere")
+
+
+def _check_satellite(store: Archive, entries: dict[str, Entry], plan: Plan, profile: Profile) -> None:
+    """Two satellites in one archive would share one dataset and one set of trends."""
+    redone = {job.name for job in plan.jobs}
+    for name, entry in entries.items():
+        same = entry["mission"] == profile.name or (profile.norad_id and entry["norad_id"] == profile.norad_id)
+        if plan.jobs and not same and name not in redone:
+            cause = f"holds passes of '{entry['mission']}', and the profile is '{profile.name}'"
+            raise InputError(store.folder, f"{cause}; check --mission, or give each satellite its own archive")
+
+
+def _default_workers() -> int:
+    return min(len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1, _MOST_WORKERS)
+
+
+def _summary(store: Archive, entries: dict[str, Entry], plan: Plan, processed: list[str]) -> dict[str, Any]:
+    def passes(names: list[str]) -> list[dict[str, Any]]:
+        keys, wanted = ("start", "end", "status", "quality", "calibration", "warnings"), set(names)
+        return [
+            {"pass": name, "file": entry["source"]} | {key: entry[key] for key in keys}
+            for name, entry in entries.items()
+            if name in wanted
+        ]
+
+    incomplete = passes([name for name in (*processed, *plan.unchanged) if entries[name]["status"] != "done"])
+    return {
+        "format_version": files.FORMAT_VERSION,
+        "status": "partly_done" if plan.failed or incomplete else "done",
+        "archive": str(store.folder.absolute()),
+        "passes": len(entries),
+        "latest_sample": max((entry["end"] for entry in entries.values()), default=None),
+        "processed": passes(processed),
+        "unchanged": len(plan.unchanged),
+        "failed": [{"file": source, "cause": cause} for source, cause in sorted(plan.failed.items())],
+        "incomplete": incomplete,
+        "waiting": sorted(plan.waiting),
+        "duplicates": [{"file": source, "same_as": first} for source, first in sorted(plan.duplicates.items())],
+        "flags": [flag | {"new": flag["pass"] in processed} for flag in sudden_changes(entries)],
+    }
+
+
+def _update_index(store: Archive, page: str) -> None:
+    path = store.folder / INDEX
+    with suppress(OSError):
+        if path.read_bytes() == page.encode(errors="replace"):
+            return
+    store.replace_file(path, lambda staging: files.write_text(staging, page))

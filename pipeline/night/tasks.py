@@ -1,0 +1,126 @@
+"""What a worker does for one pass. It reads the inbox and writes nothing, so it may be killed or run twice."""
+
+import hashlib
+import io
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...calibration.carry import in_conflict
+from ...calibration.record import Calibration
+from ...ingest.orbits import FoundOrbit
+from ...mission.errors import InputError
+from ...physics.compiled import on_compilation
+from ...physics.orbit import OrbitError
+from ...physics.timescale import SECOND_NS, to_ns
+from ...products import files
+from ...products.archive import OWN_CALIBRATION, Entry
+from ...products.dataset import dates_of
+from ...products.trends import measure_trends
+from ..console import COMPILING, complain, silent
+from ..finishing import build_result, calibration_document, write_result
+from ..inputs import Pass, read_pass
+from ..stages import Prepared, calibrate_pass, covered_rows, prepare, span_of
+from .plan import Job, code_version
+
+_ORBIT_STEP_NS = 60 * SECOND_NS
+_CONFLICT = "this pass does not fit the calibration of the passes before it, so it is calibrated alone"
+
+
+class Survey(NamedTuple):
+    span: tuple[str, str]
+    orbit: str  # a hash of where the satellite was
+
+
+class Finished(NamedTuple):
+    contents: dict[str, bytes]
+    entry: Entry
+
+
+@dataclass(frozen=True)
+class Failure:
+    cause: str
+
+
+class Changed(Exception):
+    """The file is no longer the one that was planned for."""
+
+
+def attempt(task: Callable[..., Any], job: Job, *arguments: Any) -> Any:
+    """The task's answer, or else a Failure or a Changed. Nothing that one file does may stop the others."""
+    if job.key["version"] != code_version():
+        return Failure(f"a worker has attpipe {code_version()}, and not {job.key['version']}")
+    try:
+        with on_compilation(lambda: complain("note", COMPILING)):
+            return task(job, *arguments)
+    except Changed as changed:
+        return changed
+    except InputError as error:
+        return Failure(error.cause if error.source == str(job.path) else str(error))
+    except Exception as error:
+        return Failure(f"attpipe failed on it: {type(error).__name__}: {error}")
+
+
+def survey(job: Job) -> Survey:
+    source, orbit = _read(job)
+    return Survey(span_of(source.table), _orbit_digest(source, orbit))
+
+
+def calibrate_alone(job: Job) -> Calibration:
+    source, orbit = _read(job)
+    return calibrate_pass(_prepare(source, orbit), None, [span_of(source.table)], silent)
+
+
+def finish(job: Job, own: Calibration, earlier: Calibration | None) -> Finished:
+    source, orbit = _read(job)
+    prepared, calibration, how = _prepare(source, orbit), own, "alone"
+    if earlier:
+        carried = calibrate_pass(prepared, earlier, own.spans, silent)
+        if in_conflict(carried.prior, carried.parameters) or (own.trusted and not carried.trusted):
+            how = "alone: in conflict"
+        else:
+            calibration, how = carried, "carried"
+    result = build_result(source, prepared, calibration, "numba", 1, silent)
+    result.summary["warnings"] += [_CONFLICT] * (earlier is not None and calibration is own)
+    streams: dict[str, io.BytesIO] = defaultdict(io.BytesIO)
+    write_result(source, result, streams.__getitem__)
+    files.write_json(streams[OWN_CALIBRATION], calibration_document(own, prepared))
+    copied = ("format_version", "mission", "norad_id", "start", "end", "status", "quality", "motion", "warnings")
+    entry = {key: result.summary[key] for key in copied} | {
+        "source": job.source,
+        "key": job.key,
+        "orbit": _orbit_digest(source, orbit),
+        "attitude_sha256": hashlib.sha256(streams[files.ATTITUDE].getbuffer()).hexdigest(),
+        "dates": dates_of(source.table["time"]),
+        "calibration": how,
+        "trends": measure_trends(result, job.profile),
+    }
+    return Finished({name: stream.getvalue() for name, stream in streams.items()}, files.plain(entry))
+
+
+def _read(job: Job) -> tuple[Pass, FoundOrbit]:
+    source = read_pass([job.path], job.profile, job.orbit)
+    if source.origin["inputs"][0]["sha256"] != job.key["content"]:
+        raise Changed
+    source.origin["mission"] = job.mission
+    return source, source.find_orbit(job.orbit, job.nearby)
+
+
+def _prepare(source: Pass, orbit: FoundOrbit) -> Prepared:
+    return prepare(source.table, source.profile, orbit, [], silent)
+
+
+def _orbit_digest(source: Pass, found: FoundOrbit) -> str:
+    """Of the position once a minute, to a metre. So elements that are added for other days change nothing."""
+    time_ns = to_ns(source.table["time"])[covered_rows(source.table, found)]
+    if found.orbit is None or not len(time_ns):
+        return "none"
+    time_ns = time_ns[np.r_[np.diff(time_ns // _ORBIT_STEP_NS) > 0, True]]
+    try:
+        position_km = found.orbit.state_gcrs(time_ns)[0]
+    except OrbitError as error:
+        raise InputError(found.source or source.profile.name, str(error)) from error
+    return hashlib.sha256(np.round(1000 * position_km).astype("<i8").tobytes()).hexdigest()

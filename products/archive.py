@@ -1,0 +1,113 @@
+"""A nightly archive on disk. Whatever stops a run, each pass's folder and each other file is whole or absent."""
+
+import os
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..mission.errors import InputError
+from ..physics.locks import locked
+from . import files
+from .atomic import flush, unwritable
+
+PASSES, DATASET, INDEX = "passes", "dataset", "index.html"
+# Beside a pass's five usual files: what it was made from, with its trends; and its calibration with no earlier pass.
+ENTRY, OWN_CALIBRATION = "entry.json", "own_calibration.json"
+
+Entry = dict[str, Any]
+_ENTRY_KEYS = {"source", "key", "mission", "start", "end", "dates", "status", "quality", "trends"}
+
+
+@dataclass(frozen=True)
+class Archive:
+    folder: Path
+
+    def pass_folder(self, name: str) -> Path:
+        return self.folder / PASSES / name
+
+    def names(self) -> list[str]:
+        return sorted(path.name for path in (self.folder / PASSES).glob("*"))
+
+    def entries(self) -> dict[str, Entry]:
+        """By name and in time order. A folder that has lost or damaged a file is left out, and so is made again."""
+        found = {}
+        for name in self.names():
+            folder = self.pass_folder(name)
+            try:
+                entry = files.read_json(folder / ENTRY)
+            except files.NewerFormat:
+                raise
+            except InputError:
+                continue
+            if entry.keys() >= _ENTRY_KEYS and all(
+                (folder / file).is_file() and (folder / file).stat().st_size == size
+                for file, size in entry.get("bytes", {}).items()
+            ):
+                found[name] = entry
+        return dict(sorted(found.items(), key=lambda item: (item[1]["start"], item[1]["end"], item[0])))
+
+    def publish(self, name: str, contents: dict[str, bytes], entry: Entry) -> None:
+        """The folder changes as a whole. Files that users have put in it are kept."""
+        target, old = self.pass_folder(name), self._work / "old" / name
+        with self._writing(target) as staging:
+            if target.is_dir():
+                shutil.copytree(target, staging, symlinks=True, ignore=shutil.ignore_patterns(*contents, ENTRY))
+            staging.mkdir(exist_ok=True)
+            for file, content in contents.items():
+                (staging / file).write_bytes(content)
+            files.write_json(staging / ENTRY, entry | {"bytes": {file: len(each) for file, each in contents.items()}})
+            for file in (*contents, ENTRY):
+                flush(staging / file)
+            if target.is_dir():
+                old.parent.mkdir()
+                target.rename(old)
+            staging.rename(target)
+
+    def replace_file(self, path: Path, write: Callable[[Path], None]) -> None:
+        with self._writing(path) as staging:
+            write(staging)
+            flush(staging)
+            os.replace(staging, path)
+
+    @property
+    def _work(self) -> Path:
+        return self.folder / ".unfinished"
+
+    @contextmanager
+    def _writing(self, target: Path) -> Iterator[Path]:
+        try:
+            self._work.mkdir()
+            target.parent.mkdir(parents=True, exist_ok=True)
+            yield self._work / "new"
+        except OSError as error:
+            raise unwritable(target, error) from error
+        finally:
+            with suppress(OSError):  # the next run tries again
+                self.recover()
+
+    def recover(self) -> None:
+        """Put back a folder that was moved aside and never replaced, and clear what else was left."""
+        for old in (self._work / "old").glob("*"):
+            if not self.pass_folder(old.name).exists():
+                old.rename(self.pass_folder(old.name))
+        if self._work.exists():
+            shutil.rmtree(self._work)
+
+
+@contextmanager
+def opened(folder: Path, wait_s: float, on_wait: Callable[[], None]) -> Iterator[Archive]:
+    """For one run at a time."""
+    archive = Archive(folder)
+    with ExitStack() as stack:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(locked(folder / ".lock", wait_s, on_wait))
+            archive.recover()
+        except TimeoutError:
+            raise InputError(folder, f"is still locked by another run after {wait_s:g} s; nothing was done") from None
+        except OSError as error:
+            raise unwritable(folder, error) from error
+        yield archive

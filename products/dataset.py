@@ -1,0 +1,91 @@
+"""An archive's passes as one Parquet dataset: a file for each UTC date, with each sample once."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..mission.profile import MAG_COLUMNS
+from ..physics.rotations import make_signs_continuous
+from . import files
+from .archive import DATASET, Archive, Entry
+from .atomic import unwritable
+from .columns import vectors
+
+_FILE = "attitude.parquet"
+_NOTES = files.ATTITUDE_NOTES | {"content": "attitude dataset"}
+_SAME_SAMPLE = pd.Timedelta(seconds=2)  # two downlinks of one sample may be dated this differently
+
+
+def dates_of(times: pd.Series) -> list[str]:
+    return [f"{day:%Y-%m-%d}" for day in times.dt.floor("D").unique()]
+
+
+def update_dataset(archive: Archive, entries: dict[str, Entry]) -> None:
+    """Each file notes what it was made from, so only those that are out of date are written."""
+    by_date: dict[str, dict[str, Entry]] = {}
+    for name, entry in entries.items():
+        for date in entry["dates"]:
+            by_date.setdefault(date, {})[name] = entry
+    paths = {date: archive.folder / DATASET / f"date={date}" / _FILE for date in by_date}
+    for date, passes in by_date.items():
+        made_from = hashlib.sha256(json.dumps(passes, sort_keys=True).encode()).hexdigest()
+        if files.table_notes(paths[date]).get("made_from") != made_from:
+            table = _each_sample_once(_rows_on(date, archive.pass_folder(name)) for name in passes)
+            write = partial(files.write_table, table=table, notes=_NOTES | {"made_from": made_from})
+            archive.replace_file(paths[date], write)
+    for stale in set((archive.folder / DATASET).glob(f"date=*/{_FILE}")).difference(paths.values()):
+        try:
+            stale.unlink()
+        except OSError as error:
+            raise unwritable(stale, error) from error
+        with suppress(OSError):
+            stale.parent.rmdir()
+
+
+def _rows_on(date: str, folder: Path) -> pd.DataFrame:
+    attitude, telemetry = (files.read_table(folder / name) for name in (files.ATTITUDE, files.TELEMETRY))
+    rows = attitude["time"].dt.floor("D") == pd.Timestamp(date, tz="UTC")
+    return pd.concat([attitude[rows], telemetry.loc[rows, MAG_COLUMNS].assign(pass_name=folder.name)], axis=1)
+
+
+def _each_sample_once(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """Of a sample's rows, the one of the best quality, and then of the smallest sigma."""
+    table = pd.concat(tables, ignore_index=True)
+    order = pd.DataFrame(
+        {
+            "quality": table["quality"].map({"good": 0, "weak": 1, "none": 2}),
+            "sigma": np.linalg.norm(vectors(table, "sigma_{}_deg"), axis=1),
+            "sample": _first_stamps(table),
+            "time": table["time"],
+        }
+    ).sort_values(["quality", "sigma"], kind="stable")
+    kept = order.drop_duplicates("sample").drop_duplicates("time").sort_values("time").index
+    table = table.loc[kept].reset_index(drop=True)
+    make_signs_continuous(table)
+    return table
+
+
+def _first_stamps(table: pd.DataFrame) -> pd.Series:
+    """Each row's time, or that of the row in an earlier pass with the same field reading at nearly the same time."""
+    rows = table[["time", "pass_name"]].assign(
+        reading=pd.util.hash_pandas_object(table[MAG_COLUMNS].round(), index=False), first=table["time"]
+    )
+    rows = rows[table[MAG_COLUMNS].notna().all(axis=1)]
+    first, earlier = table["time"].copy(), rows[:0]
+    for _, own in rows.groupby("pass_name", sort=False):
+        earlier = earlier[earlier["time"] >= own["time"].iloc[0] - _SAME_SAMPLE].sort_values("time")
+        twins = pd.merge_asof(
+            own[["time", "reading"]], earlier, on="time", by="reading", tolerance=_SAME_SAMPLE, direction="nearest"
+        ).set_index(own.index)
+        # A quiet sensor repeats its reading, so only the nearest row may claim each twin.
+        twins = twins.loc[(twins["time"] - twins["first"]).abs().dropna().sort_values(kind="stable").index]
+        twins = twins.drop_duplicates("first")
+        first[twins.index] = twins["first"]
+        earlier = pd.concat([earlier, own.drop(twins.index)])
+    return first

@@ -1,0 +1,120 @@
+"""The few numbers of a pass that are followed from one pass to the next, and their sudden changes."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..mission.profile import MAG_COLUMNS, Profile
+from ..physics.timescale import elapsed_s, to_ns
+from ..physics.vectors import Array, angle_rows_rad
+from .archive import Entry
+from .columns import in_body, vectors
+from .result import Result
+
+Trends = dict[str, dict[str, list[float]]]  # by kind, then by series: a value and its spread
+
+_DAMAGED = ("bad_checksum_frames", "cut_frames", "corrupt_rows", "ragged_rows", "unreadable_rows", "not_hex_lines")
+_LONGEST_LOSS_S = 600.0  # a longer gap is taken for the time between two recordings
+_BASELINE_PASSES, _SUDDEN_SPREADS = 8, 5.0
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A change is sudden only if it is over `least`, and over `least_share` of the usual value. Both are assumed."""
+
+    label: str
+    unit: str
+    least: float
+    least_share: float = 0.0
+    only_rises: bool = False
+    needs_attitude: bool = True
+
+
+KINDS = {
+    "rate_deg_s": Kind("Spin rate", "deg/s", 0.1, 0.25),
+    "field_angle_deg": Kind("Angle to the field", "deg", 15.0),
+    "bias_nt": Kind("Magnetometer bias", "nT", 300.0),
+    "scale_percent": Kind("Sun sensor scale", "% of the profile's", 4.0),
+    "residual_nt": Kind("Magnetometer residual", "nT", 20.0, 0.5, only_rises=True),
+    "lost_percent": Kind("Lost frames", "%", 3.0, only_rises=True, needs_attitude=False),
+}
+
+
+def measure_trends(result: Result, profile: Profile) -> Trends:
+    table, calibration, residuals = result.attitude, result.calibration, result.summary["residuals"]
+    trends: Trends = {kind: {} for kind in KINDS} | {"lost_percent": {"": [_lost_percent(result), 0.0]}}
+    known = table[table["quality"] == ("good" if result.summary["quality"]["good"] else "weak")]
+    if known.empty:
+        return trends
+    axis = np.array(profile.body.dipole_a_m2 if any(profile.body.dipole_a_m2) else (0.0, 0.0, 1.0))
+    angles_deg = np.degrees(angle_rows_rad(in_body(known, vectors(known, "igrf_gcrs_{}_nt")), axis))
+    trends["rate_deg_s"][""] = _median_and_swing(np.linalg.norm(vectors(known, "rate_{}_deg_s"), axis=1))
+    trends["field_angle_deg"][""] = _median_and_swing(angles_deg)
+    bias_nt = np.median(vectors(known, "bias_{}_nt"), axis=0)
+    for letter, column, value, sigma in zip(
+        "XYZ", MAG_COLUMNS, bias_nt, calibration["magnetometer"]["bias_sigma_nt"], strict=True
+    ):
+        trends["bias_nt"][letter] = [value, sigma]
+        if column in residuals:
+            trends["residual_nt"][letter] = [residuals[column]["rms"], 0.0]
+    for name, sensor in profile.sun_sensors.items():
+        if name in residuals:  # it saw the Sun
+            pair = calibration[name]["full_scale"], calibration[name]["full_scale_sigma"]
+            trends["scale_percent"][sensor.column] = [100 * each / sensor.full_scale for each in pair]
+    return trends
+
+
+def is_sound(entry: Entry) -> bool:
+    """Whether most of a pass's attitude is good."""
+    return 2 * entry["quality"]["good"] > sum(entry["quality"].values())
+
+
+def sudden_changes(entries: dict[str, Entry]) -> list[dict[str, Any]]:
+    """Values far from both the pass before and the median of several. So a lasting step is flagged once."""
+    flags = []
+    before: dict[tuple[str, str], list[tuple[float, float]]] = {}
+    for name, entry in entries.items():
+        for key, kind in KINDS.items():
+            if kind.needs_attitude and not is_sound(entry):
+                continue
+            for series, (value, spread) in entry["trends"].get(key, {}).items():
+                earlier = before.setdefault((key, series), [])
+                if earlier and _is_sudden(kind, value, spread, np.array(earlier[-_BASELINE_PASSES:])):
+                    label = f"{kind.label} {series}".strip()
+                    text = f"{label} went from {_short(earlier[-1][0])} to {_short(value)} {kind.unit}"
+                    flag = {"pass": name, "start": entry["start"], "kind": key, "series": series, "value": value}
+                    flags.append(flag | {"before": earlier[-1][0], "text": text})
+                earlier.append((value, spread))
+    return flags
+
+
+def _is_sudden(kind: Kind, value: float, spread: float, earlier: Array) -> bool:
+    values, (last, last_spread) = earlier[:, 0], earlier[-1]
+    usual = float(np.median(values))
+    # From the steps between passes, so that a slow drift is not taken for scatter. A few steps say too little.
+    scatter = 1.4826 * np.median(np.abs(np.diff(values))) if len(values) > 3 else 0.0
+    limit = max(
+        kind.least, kind.least_share * abs(usual), _SUDDEN_SPREADS * max(scatter, np.hypot(spread, last_spread))
+    )
+    changes = np.array([value - last, value - usual])
+    return bool((changes > limit).all() or (not kind.only_rises and (changes < -limit).all()))
+
+
+def _median_and_swing(values: Array) -> list[float]:
+    """The spread is a part of the swing within the pass, because another pass may catch another part of the cycle."""
+    return [float(np.median(values)), float(np.std(values)) / 3]
+
+
+def _lost_percent(result: Result) -> float:
+    """The field readings missing from their regular steps, or the damaged frames and rows if those are more."""
+    readings = result.telemetry.dropna(subset=MAG_COLUMNS)
+    steps_s = np.diff(elapsed_s(to_ns(readings["time"])))
+    steps_s = steps_s[steps_s <= _LONGEST_LOSS_S]
+    missing = np.maximum(np.round(steps_s / np.median(steps_s)) - 1, 0).sum() if len(steps_s) else 0
+    lost = max(missing, sum(result.summary["dropped"].get(cause, 0) for cause in _DAMAGED))
+    return float(100 * lost / (lost + len(readings)))
+
+
+def _short(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
