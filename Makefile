@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 SOURCE := calibration estimation ingest mission physics pipeline products simulation
 
-.PHONY: demo test lint wheel-test
+.PHONY: demo test lint wheel-test bench
 
 demo: .venv/installed  ## Process the simulated sample pass
 	$(BIN)/attpipe process data/pass_2017-08.bin
 
 test: .venv/installed
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
+
+bench: .venv/installed  ## The speed figures of docs/figures.md, in about ten minutes
+	$(BIN)/python benchmarks/speed.py
 
 # mypy needs the package's name on disk, hence the link.
 lint: .venv/installed

@@ -44,7 +44,15 @@ def as_prior(earlier: Calibration, profile: Profile, spans: Sequence[Span]) -> P
     return _weighted_product((known, 1 - shared), (stock, shared)) if shared else known
 
 
-def in_conflict(prior: Parameters, posterior: Parameters) -> bool:
+def contradicts(carried: Calibration, own: Calibration, earlier: Calibration) -> bool:
+    """Whether a pass's fit from an earlier calibration shows that one to be out of date, given its fit alone."""
+    # A bias that has stepped is taken up by the drift, and leaves the parameters where they were.
+    drift_nt, *usual_nt = (each.noise.get("bias_drift_nt", 0) for each in (carried, own, earlier))
+    strained = drift_nt > 2 * max(usual_nt) + _BIAS_CHANGE_NT or (own.trusted and not carried.trusted)
+    return strained or _in_conflict(carried.prior, carried.parameters)
+
+
+def _in_conflict(prior: Parameters, posterior: Parameters) -> bool:
     """Whether the data moved any combination of the carried parameters further than their prior allows."""
     kept = np.setdiff1d(np.flatnonzero(prior.sigmas > 0), prior.indices(*_NOT_CARRIED))
     sigmas = prior.sigmas[kept]
@@ -87,7 +95,7 @@ class Chain:
     def _joined(self, earlier: Calibration, own: Calibration) -> Calibration | None:
         """The two together, or None where they conflict."""
         known, stock = widened(earlier, self.profile, own.spans), prior_parameters(self.profile)
-        if in_conflict(known, _weighted_product((known, 1), (own.parameters, 1), (stock, -1))):
+        if _in_conflict(known, _weighted_product((known, 1), (own.parameters, 1), (stock, -1))):
             return None
         new = 1 - _shared(own.spans, earlier.spans)
         both = _weighted_product((known, 1), (own.parameters, new), (stock, -new))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..mission.parameters import MOTION_PARAMETERS
+from ..mission.parameters import MOTION_PARAMETERS, Parameters
 from ..physics.compiled import leaf
 from ..physics.rotations import quaternion_at, turn_between
 from ..physics.vectors import Array, put, subtract, vector_at
@@ -30,12 +30,10 @@ class Linearisation(NamedTuple):
 
 
 def linearise(
-    problem: Problem, trajectory: Trajectory, theta: Array, own: Array, basis: Array, dynamic: bool, buffers: Buffers
+    problem: Problem, trajectory: Trajectory, parameters: Parameters, basis: Array, dynamic: bool, buffers: Buffers
 ) -> Linearisation:
-    """The parameters are theta + basis p. Those of the motion must depend on only the first entries of p.
-
-    `own` is from Problem.own_indices.
-    """
+    """The parameters are their mean + basis p. Those of the motion must depend on only the first entries of p."""
+    theta, own = parameters.mean, problem.own_indices(parameters)
     samples, channels = problem.sensing.readings.shape
     driven = min(padded(MOTION_PARAMETERS), basis.shape[1]) if dynamic else 0
     bases = np.zeros((channels, 1 + own.shape[1], 1 + basis.shape[1]))

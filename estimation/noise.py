@@ -101,6 +101,15 @@ def memory_s(levels: Levels) -> float:
     return (3 * math.radians(10) ** 2 / max(levels[name] for name in RATE_WALKS) ** 2) ** (1 / 3)
 
 
+def discounts_a_sun_sensor(problem: Problem, levels: Levels) -> bool:
+    """Whether a level has grown so far that the sensor, by day, counts for little."""
+    return any(
+        levels.get(name + _SUFFIXES[regime], 0) > 2 * OFF_COSINE * sensor.full_scale
+        for name, sensor in problem.profile.sun_sensors.items()
+        for regime in (DIRECT, AWAY)
+    )
+
+
 def slow_processes(levels: Levels, step_s: Array, states: int) -> tuple[Array, Array]:
     """The diagonals of F and Q for the slow errors."""
     decay, noise = np.zeros((2, len(step_s), states))

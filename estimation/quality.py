@@ -14,7 +14,7 @@ from .field_vector import field_body_nt, magnitude_miss_nt, robust_sigma
 from .measurement import DIRECT, SURELY_DIRECT
 from .noise import OFF_COSINE, REJECTED_WEIGHT, memory_s, motion_noise
 from .problem import ECLIPSE, SUNLIT
-from .refine import Fit
+from .refine import LONG_MEMORY_S, Fit
 from .state import ATTITUDE_JUMP, GAP, RATE, RATE_JUMP, runs_from
 
 GOOD_SIGMA_DEG = 3.0  # of the whole rotation angle
@@ -64,7 +64,7 @@ def judge(fit: Fit, triad_quaternions: Array) -> Verdict:
     doubts = {
         "too_fast": _too_fast(fit),
         "wrong_orbit": everywhere & _wrong_orbit(fit),
-        "sun_disagrees": everywhere & _sun_disagrees(fit),
+        "sun_disagrees": _sun_disagrees(fit),
         "ambiguous": _ambiguous(fit, total_deg, triad_quaternions),
         "misfit": _misfit(fit),
         "short": in_arc < _FEWEST_FOR_GOOD,
@@ -83,9 +83,11 @@ def judge(fit: Fit, triad_quaternions: Array) -> Verdict:
 
 def vouches_for_parameters(fit: Fit) -> bool:
     """Whether other passes may lean on them. A wrong attitude that fits gives wrong parameters with small sigmas."""
+    if fit.held or (any(off_cosine(fit).values()) and memory_s(fit.levels) <= LONG_MEMORY_S):
+        return False
     verdict = judge(fit, np.full((len(fit.problem), 4), np.nan))
     doubted = np.any([each for cause, each in verdict.doubts.items() if cause != "uncertain"], axis=0)
-    return bool(not fit.held and np.mean(verdict.quality == "good") > 0.5 and doubted.mean() < 0.1)
+    return bool(np.mean(verdict.quality == "good") > 0.5 and doubted.mean() < 0.1)
 
 
 def off_cosine(fit: Fit) -> dict[str, bool]:
@@ -152,9 +154,13 @@ def _brightest(fit: Fit) -> Array:
     return np.nan_to_num(shares).max(axis=1, initial=0)
 
 
-def _sun_disagrees(fit: Fit) -> bool:
+def _sun_disagrees(fit: Fit) -> Array:
+    """A sensor that is off its cosine may be faulty, or may be the one that is right.
+
+    The others cannot outvote it where the attitude rests on them: a loose motion can be bent to fit one at a time.
+    """
     verdicts = list(off_cosine(fit).values())
-    return len(verdicts) > 1 and sum(verdicts) > len(verdicts) / 2
+    return (len(verdicts) > 1 and sum(verdicts) > len(verdicts) / 2) | (fit.needs_optics & any(verdicts))
 
 
 def _ambiguous(fit: Fit, total_deg: Array, triad_quaternions: Array) -> Array:
@@ -163,7 +169,7 @@ def _ambiguous(fit: Fit, total_deg: Array, triad_quaternions: Array) -> Array:
     One sun sensor, or a horizon crossing, allows two turns. A loose motion model can slide from one to the other with
     a small sigma throughout, so it is believed only near a TRIAD attitude that agrees with it.
     """
-    unvouched = fit.needs_optics.copy()
+    unvouched = fit.needs_optics & (memory_s(fit.levels) <= LONG_MEMORY_S)
     if unvouched.any():
         time_s, reach_s = fit.problem.forcing.time_s, memory_s(fit.levels) / 3
         agreement = np.abs(dot_rows(triad_quaternions, fit.trajectory.quaternions))

@@ -17,7 +17,16 @@ from .jumps import make_room, revised_breaks
 from .linear import Engine, LinearModel, Settlement, Smoothed
 from .linearise import Linearisation, linearise
 from .measurement import UNUSED
-from .noise import Levels, Tuner, memory_s, motion_noise, reading_variance, robust_weights, slow_processes
+from .noise import (
+    Levels,
+    Tuner,
+    discounts_a_sun_sensor,
+    memory_s,
+    motion_noise,
+    reading_variance,
+    robust_weights,
+    slow_processes,
+)
 from .problem import Problem
 from .state import GAP, MOTION, RATE, Trajectory
 
@@ -25,7 +34,7 @@ _MOST_ROUNDS = 30
 _LARGEST_TURN_RAD = 0.4  # in one round
 _SETTLED_SIGMAS = 0.3
 _NEARLY = 3.0  # a round cuts what is left by about this much
-_LONG_MEMORY_S, _LOST_DEG = 1500.0, 8.0
+LONG_MEMORY_S, _LOST_DEG = 1500.0, 8.0
 
 
 class Diverged(ArithmeticError):
@@ -62,7 +71,7 @@ def refine(
     engine: Engine = engine_numba.smooth,
 ) -> Fit:
     """With `hold`, the parameters stay at `prior` and only widen the sigmas, and noise levels can only rise."""
-    free, own = problem.free_indices(prior, dynamic), problem.own_indices(prior)
+    free = problem.free_indices(prior, dynamic)
     root = _cholesky(prior.covariance[np.ix_(free, free)])
     basis = np.zeros((len(prior.mean), len(free)))
     basis[free] = root
@@ -86,9 +95,8 @@ def refine(
         # Held parameters only widen the sigmas, so they are left out until a round may be the last.
         whole = not hold or nearly_settled or number == _MOST_ROUNDS
         carried = basis if whole else np.empty((len(basis), 0))
-        linear = linearise(problem, trajectory, theta, own, carried, dynamic, buffers)
-        variance = reading_variance(problem, levels, linear.regime, linear.slow_sigma)
-        model = _assemble(problem, trajectory, linear, levels, variance, dynamic)
+        current = replace(prior, mean=theta)
+        model, linear, variance = linear_model(problem, trajectory, current, carried, levels, dynamic, buffers)
         with np.errstate(over="ignore", invalid="ignore"):
             smoothed = engine(model, None if hold else settle, buffers)
             if not all(np.isfinite(part.sum()) for part in smoothed):
@@ -134,9 +142,18 @@ def refine(
         del linear, model, smoothed  # or the next round holds two of each
 
 
-def _assemble(
-    problem: Problem, trajectory: Trajectory, linear: Linearisation, levels: Levels, variance: Array, dynamic: bool
-) -> LinearModel:
+def linear_model(
+    problem: Problem,
+    trajectory: Trajectory,
+    parameters: Parameters,
+    basis: Array,
+    levels: Levels,
+    dynamic: bool,
+    buffers: Buffers,
+) -> tuple[LinearModel, Linearisation, Array]:
+    """One round's model, with what it was made of: the linearisation, and R before outliers are weighted down."""
+    linear = linearise(problem, trajectory, parameters, basis, dynamic, buffers)
+    variance = reading_variance(problem, levels, linear.regime, linear.slow_sigma)
     step_s = np.diff(problem.forcing.time_s, prepend=-np.inf)
     decay, state_noise = slow_processes(levels, step_s, problem.state_size)
     states = trajectory.states[:, : problem.state_size]
@@ -156,12 +173,13 @@ def _assemble(
         variance=variance / trajectory.weights,
     )
     make_room(model, trajectory, step_s)
-    return model
+    return model, linear, variance
 
 
 def _needs_optics(problem: Problem, model: LinearModel, levels: Levels, buffers: Buffers) -> Array:
     optical = slice(3, 3 + len(problem.sensing.frames))
-    if memory_s(levels) > _LONG_MEMORY_S or not np.isfinite(model.variance[:, optical]).any():
+    sure = memory_s(levels) > LONG_MEMORY_S and not discounts_a_sun_sensor(problem, levels)
+    if sure or not np.isfinite(model.variance[:, optical]).any():
         return np.zeros(len(problem), dtype=bool)
     variance = model.variance.copy()
     variance[:, optical] = np.inf

@@ -1,11 +1,9 @@
 """From a calibrated pass to its result, and from a result to its five files."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
-from ..calibration.record import Calibration, from_document, to_document
-from ..mission.profile import Profile
+from ..calibration.record import Calibration, to_document
 from ..products import files
 from ..products.report import render_report
 from ..products.result import Result
@@ -36,8 +34,3 @@ def calibration_document(calibration: Calibration, prepared: Prepared) -> dict[s
     orbit = prepared.orbit.source
     options = {"orbit": str(orbit.absolute()) if orbit else None, "ignore": prepared.ignored}
     return files.plain(to_document(calibration, prepared.profile) | {"options": options})
-
-
-def as_stored(calibration: Calibration, profile: Profile) -> Calibration:
-    """To the last bit as it would be read from its file, so that a run that resumes goes on just as it would have."""
-    return from_document(files.plain(to_document(calibration, profile)), profile, Path(files.CALIBRATION))

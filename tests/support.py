@@ -1,5 +1,7 @@
 """What the tests share."""
 
+import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -8,11 +10,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from attpipe.ingest.encoding import encode_frames
+from attpipe.mission.profile import load_profile
 from attpipe.pipeline import compare, process, simulate
 from attpipe.simulation.run import run_scenario
 from attpipe.simulation.scenario import load_scenario
 
 ROOT = Path(__file__).resolve().parents[1]
+QUIET = "--headless --disable-gpu --disable-quic --no-first-run "
+QUIET += "--disable-background-networking --disable-component-update --disable-sync"
 
 
 def shared(relative):
@@ -56,3 +62,31 @@ def run_cli(*arguments, cwd):
 def fly(scenario, changes=None, seed=0, law=None):
     """The motion alone, with no telemetry."""
     return run_scenario(load_scenario(scenario, changes), seed, law, telemetry=False)
+
+
+def write_frames(table, path):
+    path.write_bytes(encode_frames(table, load_profile("tns0")))
+
+
+def snapshot(folder):
+    """What any write, move or removal under a folder would change."""
+    statuses = {path: path.stat() for path in (folder, *folder.rglob("*"))}
+    return {path: (each.st_ino, each.st_size, each.st_mtime_ns, each.st_ctime_ns) for path, each in statuses.items()}
+
+
+def browse(page):
+    """The page as drawn, and what it logged. The pages' policy forbids every request, so one would be logged."""
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    if not chromium:
+        pytest.skip("needs Chromium on the PATH")
+    flags = [
+        *QUIET.split(),
+        "--enable-logging=stderr",
+        "--virtual-time-budget=10000",
+        f"--user-data-dir={page.with_suffix('.profile')}",
+    ]
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    done = subprocess.run(
+        [chromium, *flags, "--dump-dom", page.as_uri()], capture_output=True, text=True, timeout=120, check=True
+    )
+    return done.stdout.split("</head>")[-1], [line for line in done.stderr.splitlines() if ":CONSOLE" in line]

@@ -9,17 +9,18 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from ...calibration.carry import Chain
-from ...calibration.record import Calibration, from_document
+from ...calibration.carry import Chain, Span
+from ...calibration.record import from_document
 from ...mission.errors import InputError
 from ...mission.profile import Profile
 from ...products import files
 from ...products.archive import OWN_CALIBRATION, Archive, Entry
 from ..console import Progress
-from ..finishing import as_stored
 from . import tasks
 from .plan import Job, Plan, profile_digest
 from .workers import Died, Workers
+
+Call = tuple[Any, ...]  # a task, its job, and its other arguments
 
 
 @dataclass
@@ -38,39 +39,23 @@ class Schedule:
         spans = self._survey()
         jobs = {job.name: job for job in self.plan.jobs if job.name in spans}
         digest = profile_digest(self.profile)
-        stored = {
-            name: (entry["start"], entry["end"])
-            for name, entry in self.entries.items()
-            if entry["key"]["profile"] == digest
-        }
-        order = deque(name for _, name in sorted((span, name) for name, span in (stored | spans).items()))
-        unstarted = deque(name for name in order if name in jobs)
-        own: dict[str, Calibration | None] = {}
-        chain, unchained = Chain(self.profile), len(jobs)
-        ready: deque[tuple[Any, ...]] = deque()
-
-        def next_task() -> tuple[Any, ...] | None:
-            nonlocal unchained
-            while unchained and not ready and (order[0] not in jobs or order[0] in own):
-                name = order.popleft()
-                unchained -= name in jobs
-                if calibration := own.pop(name) if name in jobs else self._stored_calibration(name):
-                    earlier = chain.take(calibration)
-                    ready.extend([(tasks.finish, jobs[name], calibration, earlier)] if name in jobs else [])
-            # Finishing comes first, so that a run that is cut short has kept most of its work.
-            return (
-                ready.popleft() if ready else (tasks.calibrate_alone, jobs[unstarted.popleft()]) if unstarted else None
-            )
-
-        for job, answer in self._answers(next_task):
+        for name, entry in self.entries.items():
+            if entry["key"]["profile"] == digest:
+                spans.setdefault(name, (entry["start"], entry["end"]))
+        order = sorted(spans, key=lambda name: (spans[name], name))
+        own: dict[str, dict[str, Any] | None] = {}
+        first_calls = ((tasks.calibrate_alone, jobs[name]) for name in order if name in jobs)
+        last_calls = self._chained(order, jobs, own)
+        # Finishing comes first, so that a run that is cut short has kept most of its work.
+        for job, answer in self._answers(lambda: next(last_calls, None) or next(first_calls, None)):
             if isinstance(answer, tasks.Finished):
                 self.archive.publish(job.name, *answer)
                 self.processed.append(job.name)
                 self.progress(f"Archived {job.source}, {len(self.processed)} of {len(jobs)}")
             else:
-                own[job.name] = answer and as_stored(answer, self.profile)
+                own[job.name] = answer
 
-    def _survey(self) -> dict[str, tuple[str, str]]:
+    def _survey(self) -> dict[str, Span]:
         """The span of each pass that is to be processed."""
         count = len(self.plan.jobs)
         self.progress(f"Reading {count:,} new or changed file{'s' * (count != 1)}")
@@ -83,11 +68,32 @@ class Schedule:
                 spans[job.name] = found.span
         return spans
 
-    def _answers(self, next_task: Callable[[], tuple[Any, ...] | None]) -> Iterator[tuple[Job, Any]]:
+    def _chained(
+        self, order: list[str], jobs: dict[str, Job], own: dict[str, dict[str, Any] | None]
+    ) -> Iterator[Call | None]:
+        """The call that finishes each job, and None for as long as its own calibration is not yet in `own`."""
+        chain, remaining, names = Chain(self.profile), len(jobs), deque(order)
+        while remaining:
+            name = names.popleft()
+            while name in jobs and name not in own:
+                yield None
+            remaining -= name in jobs
+            path = self.archive.pass_folder(name) / OWN_CALIBRATION
+            try:
+                document = own.pop(name) if name in jobs else files.read_json(path)
+                earlier = document and chain.take(from_document(document, self.profile, path))
+            except InputError as error:
+                if name in jobs:
+                    self.plan.failed[jobs[name].source] = f"its calibration came out unusable: {error.cause}"
+                continue
+            if document and name in jobs:
+                yield tasks.finish, jobs[name], document, earlier
+
+    def _answers(self, next_call: Callable[[], Call | None]) -> Iterator[tuple[Job, Any]]:
         """Keep the workers busy until there is nothing more to do. A task that failed is noted, and gives None."""
         running: dict[str, Job] = {}
         while True:
-            while self.workers.has_room() and (call := next_task()):
+            while self.workers.has_room() and (call := next_call()):
                 running[call[1].name] = call[1]
                 self.workers.submit(call[1].name, tasks.attempt, *call)
             if not running:
@@ -101,14 +107,6 @@ class Schedule:
                 self.plan.waiting.append(job.source)
                 answer = None
             yield job, answer
-
-    def _stored_calibration(self, name: str) -> Calibration | None:
-        path = self.archive.pass_folder(name) / OWN_CALIBRATION
-        try:
-            return from_document(files.read_json(path), self.profile, path)
-        except InputError as error:
-            self.progress(f"Not carried: {error}")
-            return None
 
 
 def _but_orbit(key: dict[str, str]) -> dict[str, str]:

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...calibration.carry import in_conflict
-from ...calibration.record import Calibration
+from ...calibration.carry import contradicts
+from ...calibration.record import Calibration, from_document
 from ...ingest.orbits import FoundOrbit
 from ...mission.errors import InputError
 from ...physics.compiled import on_compilation
@@ -69,17 +69,20 @@ def survey(job: Job) -> Survey:
     return Survey(span_of(source.table), _orbit_digest(source, orbit))
 
 
-def calibrate_alone(job: Job) -> Calibration:
+def calibrate_alone(job: Job) -> dict[str, Any]:
+    """In the form in which it is stored, so that a run that resumes goes on from the very same numbers."""
     source, orbit = _read(job)
-    return calibrate_pass(_prepare(source, orbit), None, [span_of(source.table)], silent)
+    prepared = _prepare(source, orbit)
+    return calibration_document(calibrate_pass(prepared, None, [span_of(source.table)], silent), prepared)
 
 
-def finish(job: Job, own: Calibration, earlier: Calibration | None) -> Finished:
+def finish(job: Job, own_document: dict[str, Any], earlier: Calibration | None) -> Finished:
     source, orbit = _read(job)
+    own = from_document(own_document, job.profile, job.path)
     prepared, calibration, how = _prepare(source, orbit), own, "alone"
     if earlier:
         carried = calibrate_pass(prepared, earlier, own.spans, silent)
-        if in_conflict(carried.prior, carried.parameters) or (own.trusted and not carried.trusted):
+        if contradicts(carried, own, earlier):
             how = "alone: in conflict"
         else:
             calibration, how = carried, "carried"
@@ -87,7 +90,7 @@ def finish(job: Job, own: Calibration, earlier: Calibration | None) -> Finished:
     result.summary["warnings"] += [_CONFLICT] * (earlier is not None and calibration is own)
     streams: dict[str, io.BytesIO] = defaultdict(io.BytesIO)
     write_result(source, result, streams.__getitem__)
-    files.write_json(streams[OWN_CALIBRATION], calibration_document(own, prepared))
+    files.write_json(streams[OWN_CALIBRATION], own_document)
     copied = ("format_version", "mission", "norad_id", "start", "end", "status", "quality", "motion", "warnings")
     entry = {key: result.summary[key] for key in copied} | {
         "source": job.source,

@@ -130,7 +130,7 @@ class DaskWorkers:
         while not (ended := [future for future in self._running if future.done()]):
             try:
                 self._threads = sum(self._client.nthreads().values())
-                with suppress(TimeoutError):
+                with suppress(TimeoutError), self._client.as_current():
                     self._dask.wait(list(self._running), timeout=2, return_when=FIRST_COMPLETED)
             except Exception as error:
                 raise self._lost(error) from error

@@ -9,10 +9,10 @@ from attpipe.estimation import history
 from attpipe.mission.body import Body
 from attpipe.mission.profile import load_profile
 from attpipe.mission.sensors import Regressor
-from attpipe.pipeline import calibrate, estimate, ingest, process, simulate
+from attpipe.pipeline import calibrate, estimate, ingest, passes, process, simulate
 from attpipe.products.columns import in_body, vectors
 from attpipe.products.comparison import attitude_errors_deg
-from support import fly_and_process, process_table, rms, shared, simulated_table, smoother_score
+from support import fly_and_process, process_table, rms, shared, simulated_table, smoother_score, write_frames
 
 ONE_ORBIT = {"duration_s": 5600, "sample_s": 2}
 
@@ -227,3 +227,19 @@ def test_a_wild_first_reading_and_a_late_magnetometer(tmp_path):
 def test_a_mirrored_or_dead_magnetometer_is_never_good(change, tmp_path):
     result, score = run_case("tumbling", simulated_table("tumbling")[:600].assign(**change), tmp_path)
     assert not score["good"] and result.summary["warnings"]
+
+
+def test_an_attitude_that_rests_on_sun_sensors_is_not_good_while_one_of_them_disagrees(tmp_path):
+    simulate("tns0-settled", seed=1, out=tmp_path, changes={"duration_s": 86_400, "sample_s": 1}, plots=False)
+    table, truth = ingest(tmp_path / "pass.bin"), pd.read_parquet(tmp_path / "truth.parquet")
+    for first, diode, share in ((40_000, "pd_4", 0.6), (60_000, "pd_4", 0.6), (65_000, "pd_3", 0.8)):
+        rows = table[first : first + 500]
+        write_frames(rows.assign(**{diode: share * rows[diode]}), tmp_path / "dimmed.bin")
+        assert not smoother_score(process(tmp_path / "dimmed.bin"), truth)["worst_good_deg"] > 5
+
+
+def test_a_long_pass_is_the_same_on_one_thread_as_on_two(tmp_path, monkeypatch):
+    monkeypatch.setattr(history, "BLOCK_SAMPLES", 700)
+    _, on_two = fly_and_process(tmp_path, "tns0-tumbling", 4, ONE_ORBIT)
+    monkeypatch.setattr(passes, "_THREADS", 1)
+    pd.testing.assert_frame_equal(process(tmp_path / "pass.bin").attitude, on_two.attitude, check_exact=True)

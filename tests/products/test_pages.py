@@ -1,38 +1,16 @@
 """The pages in headless Chromium."""
 
 import json
-import os
 import re
-import shutil
-import subprocess
 
 import pandas as pd
 import pytest
 
 from attpipe.pipeline import Result, compare, process, simulate, validate
 from attpipe.products.report import render_report
+from support import browse
 
-QUIET = "--headless --disable-gpu --disable-quic --no-first-run "
-QUIET += "--disable-background-networking --disable-component-update --disable-sync"
 NAME = "</script><img src=x onerror=console.error(1)>"
-
-
-def browse(page):
-    """The page as drawn, and what it logged. The pages' policy forbids every request, so one would be logged."""
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    if not chromium:
-        pytest.skip("needs Chromium on the PATH")
-    flags = [
-        *QUIET.split(),
-        "--enable-logging=stderr",
-        "--virtual-time-budget=10000",
-        f"--user-data-dir={page.with_suffix('.profile')}",
-    ]
-    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    done = subprocess.run(
-        [chromium, *flags, "--dump-dom", page.as_uri()], capture_output=True, text=True, timeout=120, check=True
-    )
-    return done.stdout.split("</head>")[-1], [line for line in done.stderr.splitlines() if ":CONSOLE" in line]
 
 
 @pytest.fixture(scope="module")

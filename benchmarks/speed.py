@@ -1,0 +1,209 @@
+"""The speed figures of docs/figures.md, each beside its target, on simulated telemetry. Run: make bench
+
+To run some parts only, name them: python benchmarks/speed.py estimators nightly
+"""
+
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as the command line has it
+
+import platform
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+import timeit
+from functools import cache, partial
+from pathlib import Path
+from statistics import median
+
+import ahrs
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from attpipe.estimation import engine_filterpy, engine_numba
+from attpipe.estimation.buffers import Buffers
+from attpipe.estimation.joint import fit_jointly
+from attpipe.estimation.problem import build_problem
+from attpipe.estimation.refine import linear_model
+from attpipe.estimation.triad import triad
+from attpipe.mission.parameters import prior_parameters
+from attpipe.pipeline import compare, simulate
+from attpipe.pipeline.console import silent
+from attpipe.pipeline.inputs import read_pass
+from attpipe.pipeline.stages import prepare
+
+ATTPIPE, HERE = Path(sys.executable).with_name("attpipe"), Path(__file__).resolve().parent
+SAMPLE = HERE.parent / "data/pass_2017-08.bin"
+DAY_S, PASS_S, PASSES = 86_400, 600, 100
+# A child's peak memory starts from its parent's, so a small process stands between.
+METER = """import resource, subprocess, sys
+status = subprocess.call(sys.argv[1:])
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(used.ru_utime + used.ru_stime, used.ru_maxrss)
+sys.exit(status)"""
+
+
+def show(work, figure, target="", met=None):
+    verdict = {True: "met", False: "MISSED", None: ""}[None if met is None else bool(met)]
+    print(f"| {work} | {figure} | {target} | {verdict} |", flush=True)
+
+
+def run(*command, **environment):
+    """Seconds on the clock, seconds of the processor, peak gigabytes, and what it printed."""
+    with tempfile.TemporaryFile("w+") as log:
+        started = time.perf_counter()
+        arguments = [sys.executable, "-c", METER, *map(str, command)]
+        status = subprocess.call(arguments, stdout=log, stderr=log, env=os.environ | environment)
+        wall_s = time.perf_counter() - started
+        log.seek(0)
+        *lines, last = log.read().splitlines()
+    if status:
+        sys.exit("\n".join(lines))
+    cpu_s, peak = map(float, last.split())
+    return wall_s, cpu_s, peak * (1 if sys.platform == "darwin" else 1024) / 1e9, "\n".join(lines)
+
+
+@cache
+def simulated(days):
+    return simulate("tns0-tumbling", seed=1, out=f"days-{days}", changes={"duration_s": days * DAY_S}, plots=False)
+
+
+def process_days(days):
+    return run(ATTPIPE, "process", simulated(days).folder / "pass.bin", "--out", f"result-{days}")[:3]
+
+
+def megabytes(folder):
+    return sum(path.stat().st_size for path in Path(folder).rglob("*") if path.is_file()) / 1e6
+
+
+def days():
+    plain, ours = [], []
+    for _ in range(3):
+        plain.append(float(run(sys.executable, HERE / "plain_references.py", simulated(1).folder / "pass.tle")[3]))
+        ours.append(process_days(1))
+    (wall_s, cpu_s), peak_gb = np.median(ours, axis=0)[:2], max(each[2] for each in ours)
+    ratio, error_deg = (
+        wall_s / median(plain),
+        compare("result-1", simulated(1).truth).loc["smoother", "attitude_rms_deg"],
+    )
+    figure = f"{wall_s:.1f} s, {ratio:.2f} times the {median(plain):.1f} s of plain skyfield and ppigrf"
+    show("A day at 1 Hz", figure, "2 times at most", ratio <= 2)
+    show("Its memory", f"{peak_gb:.2f} GB", "under 1 GB", peak_gb < 1)
+    show(
+        "Its processor time, files and error", f"{cpu_s:.1f} s, {megabytes('result-1'):.0f} MB, {error_deg:.2f} deg RMS"
+    )
+    ten_s, _, ten_gb = process_days(10)
+    show("Ten days", f"{ten_s:.0f} s, {ten_s / wall_s:.1f} times one", "11 times at most", ten_s <= 11 * wall_s)
+    show("Their memory", f"{ten_gb:.2f} GB", "under 2 GB", ten_gb < 2)
+
+
+def microseconds(job, samples, repeat=3):
+    job()
+    return min(timeit.repeat(job, number=1, repeat=repeat)) / samples * 1e6
+
+
+def estimators():
+    """One pass forwards and one back, with the models' work and the derivatives by all the parameters included."""
+    source = read_pass([SAMPLE], None)
+    prepared, prior = (
+        prepare(source.table, source.profile, source.find_orbit(None), [], silent),
+        prior_parameters(source.profile),
+    )
+    fit = fit_jointly(build_problem(prepared.table, source.profile, prepared.environment), [prior], prior, silent)
+    samples, buffers = len(fit.problem), Buffers()
+    basis = np.diag(fit.parameters.sigmas)[:, fit.problem.free_indices(prior, fit.dynamic)].copy(order="C")
+
+    def filter_and_smooth(engine):
+        model = linear_model(fit.problem, fit.trajectory, fit.parameters, basis, fit.levels, fit.dynamic, buffers)[0]
+        return engine.smooth(model, None, buffers)
+
+    ours_us = microseconds(partial(filter_and_smooth, engine_numba), samples, 7)
+    reference_us = microseconds(partial(filter_and_smooth, engine_filterpy), samples, 1)
+    # ahrs wants a gyro and an accelerometer, so it is given the fitted rates and a made-up gravity.
+    to_body = Rotation.from_quat(fit.trajectory.quaternions).inv()
+    readings = {
+        "gyr": fit.trajectory.rates_rad_s,
+        "acc": to_body.apply([0, 0, 9.8]),
+        "mag": to_body.apply([20.0, 0, 40]),
+    }
+    ahrs_us = microseconds(partial(ahrs.filters.EKF, **readings, frequency=1.0), samples, 2)
+    for name, theirs_us in (("the filterpy engine", reference_us), ("the EKF of ahrs", ahrs_us)):
+        figure = f"{ours_us:.1f} µs a sample, {theirs_us / ours_us:.1f} times as fast as {name}"
+        show("Filter and smoother", figure, "10 times", theirs_us >= 10 * ours_us)
+
+    gcrs = fit.problem.forcing.field_gcrs_nt, fit.problem.sensing.sun_gcrs
+    body = [to_body.apply(each) for each in gcrs]
+
+    def with_scipy(rows=2000):
+        pairs = zip(np.stack(gcrs, axis=1)[:rows], np.stack(body, axis=1)[:rows], strict=True)
+        return [Rotation.align_vectors(*pair, weights=[np.inf, 1])[0] for pair in pairs]
+
+    difference = Rotation.from_quat(triad(*body, *gcrs)[:2000]).inv() * Rotation.concatenate(with_scipy())
+    assert difference.magnitude().max() < 1e-6
+    ours_us, scipy_us = microseconds(partial(triad, *body, *gcrs), samples, 7), microseconds(with_scipy, 2000)
+    figure = f"{ours_us:.2f} µs a sample, {scipy_us / ours_us:,.0f} times as fast as align_vectors"
+    show("TRIAD", figure, "100 times", scipy_us >= 100 * ours_us)
+
+
+def nightly():
+    frames, folder = simulated(1).frames, simulated(1).folder
+    frame_bytes = len(frames) // len(simulated(1).truth)
+    for name, count, length_s in (("short", PASSES, PASS_S), ("long", 2, DAY_S // 2)):
+        Path(name).mkdir()
+        shutil.copy(folder / "pass.tle", name)
+        for number in range(count):
+            first = number * (DAY_S // count) * frame_bytes
+            Path(name, f"{number:03}.bin").write_bytes(frames[first : first + length_s * frame_bytes])
+
+    def night(inbox, workers):
+        archive = f"{inbox}-{workers}"
+        return run(ATTPIPE, "nightly", inbox, "--archive", archive, "--workers", workers, "--settle", 0)
+
+    one, two, again = night("short", 1), night("short", 2), night("short", 2)
+    figure = f"{two[0]:.0f} s on two workers, {one[0] / two[0]:.2f} times as fast as on one"
+    show(f"{PASSES} passes of {PASS_S} samples", figure, "1.7 times", one[0] >= 1.7 * two[0])
+    show("The next run, with nothing new", f"{again[0]:.1f} s")
+    # By extrapolation, at the processor time and the size of each of these two inboxes.
+    fleet_days = 100 * 365
+    for work, cpu_s, size_mb in (
+        ("six such passes a day", one[1] * 6 / PASSES, megabytes("short-1") * 6 / PASSES),
+        ("all day at 1 Hz", night("long", 1)[1], megabytes("long-1")),
+    ):
+        figure = f"{cpu_s * fleet_days / 3600:.0f} core-hours, {size_mb * fleet_days / 1e6:.1f} TB"
+        show(f"A year of 100 satellites, {work}", figure)
+
+
+def start_up():
+    wall_s, _, _, printed = run(sys.executable, "-X", "importtime", ATTPIPE, "--help")
+    heavy = sorted(set(re.findall(r"\| +(numba|pandas|scipy)$", printed, re.M)))
+    show(
+        "--help",
+        f"{wall_s:.2f} s; imports {', '.join(heavy) or 'none of them'}",
+        "no numba, pandas or SciPy",
+        not heavy,
+    )
+    cache_folder = {"ATTPIPE_CACHE": str(Path("empty-cache").absolute())}
+    first, second = (run(ATTPIPE, "process", SAMPLE, "--out", "sample", **cache_folder) for _ in range(2))
+    told = "Compiling" in first[3] and "Compiling" not in second[3]
+    figure = f"{first[0] - second[0]:.0f} s more, {'and says so' if told else 'but its message is wrong'}"
+    show("The first run, which compiles", figure, "a minute", told and first[0] - second[0] <= 60)
+    show("The sample pass after that, 11,101 samples", f"{second[0]:.1f} s, {second[2]:.2f} GB")
+
+
+def processor():
+    found = Path("/proc/cpuinfo").exists() and re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    return found[1] if found else platform.processor()
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (days, estimators, nightly, start_up)}
+    with tempfile.TemporaryDirectory(prefix="attpipe-bench-") as scratch:
+        os.chdir(scratch)
+        print(f"{processor()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+        print("| Work | Measured | Target | |\n|---|---|---|---|")
+        run(ATTPIPE, "process", SAMPLE, "--out", "sample")  # so that the kernels are cached
+        for name in sys.argv[1:] or parts:
+            parts[name]()

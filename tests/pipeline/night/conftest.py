@@ -1,0 +1,45 @@
+"""A simulated evening, cut into passes, and the archive that one undisturbed run makes of them."""
+
+import json
+import shutil
+from types import SimpleNamespace
+
+import pandas as pd
+import pytest
+
+from attpipe.pipeline import ingest, simulate
+from support import run_cli, write_frames
+
+# Rows, 2 s apart. The names run against time; the last two overlap, and the one before them crosses midnight.
+PASSES = {"z_long": slice(0, 1500), "m_short": slice(1720, 1870), "b": slice(2200, 2400), "a": slice(2350, 2550)}
+
+
+@pytest.fixture(scope="session")
+def evening(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("evening")
+    changes = {"start_time": pd.Timestamp("2017-08-19T23:00:00Z"), "duration_s": 8000, "sample_s": 2}
+    truth = simulate("tns0-tumbling", seed=5, out=folder / "sim", changes=changes, plots=False).truth
+    table, inbox = ingest(folder / "sim/pass.bin"), folder / "inbox"
+    inbox.mkdir()
+    shutil.copy(folder / "sim/pass.tle", inbox / "history.tle")
+    for name, rows in PASSES.items():
+        write_frames(table[rows], inbox / f"{name}.bin")
+    done = run_cli("nightly", inbox, "--archive", "archive", "--workers", 1, "--settle", 0, "--json", cwd=folder)
+    assert done.returncode == 0, done.stderr
+    return SimpleNamespace(
+        table=table, truth=truth, inbox=inbox, archive=folder / "archive", summary=json.loads(done.stdout)
+    )
+
+
+@pytest.fixture
+def station(evening, tmp_path):
+    """Copies of the inbox and the archive, and a function that runs the job on them."""
+    inbox, archive = (shutil.copytree(each, tmp_path / each.name) for each in (evening.inbox, evening.archive))
+
+    def run(*flags, status=0):
+        done = run_cli("nightly", inbox, "--archive", archive, "--settle", 0, "--json", *flags, cwd=tmp_path)
+        assert done.returncode == status, done.stderr
+        summary = json.loads(done.stdout)
+        return summary | {"names": [each["pass"] for each in summary.get("processed", ())]}
+
+    return SimpleNamespace(inbox=inbox, archive=archive, run=run)

@@ -1,0 +1,51 @@
+"""What counts as a sudden change, and as a lost frame."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from attpipe.mission.profile import load_profile
+from attpipe.pipeline import Result
+from attpipe.products.trends import measure_trends, sudden_changes
+
+
+def flagged(kind, values, weak=()):
+    entries = {
+        str(number): {
+            "start": "",
+            "quality": {"good": int(number not in weak), "weak": int(number in weak)},
+            "trends": {kind: {"": [value, 0.0]}},
+        }
+        for number, value in enumerate(values)
+    }
+    return [int(flag["pass"]) for flag in sudden_changes(entries)]
+
+
+def test_a_step_or_a_spike_is_flagged_once_and_a_drift_or_scatter_never():
+    assert flagged("bias_nt", [0] * 5 + [1000] * 9) == [5]
+    assert flagged("bias_nt", [0, 0, 1000, 0, 0]) == [2]
+    assert flagged("bias_nt", [0, 0, 1000, 0, 0], weak=[2]) == []
+    assert flagged("rate_deg_s", 10 * 0.9 ** np.arange(40)) == []
+    assert flagged("bias_nt", [0, 200, 0, 200, 0, 500, 0, -400]) == []
+    assert flagged("lost_percent", [20, 0, 0, 0, 30], weak=range(5)) == [4]
+
+
+def test_the_trends_of_a_known_motion():
+    times = pd.Series(pd.date_range("2020-01-01", periods=100, freq="2s", tz="UTC")).drop(range(40, 65))
+    telemetry = pd.DataFrame({"time": times, "mag_x_nt": 1.0, "mag_y_nt": 1.0, "mag_z_nt": 1.0})
+    # A turn of 60 deg about X takes the magnet, on +Z, that far from a field along GCRS Z.
+    values = {
+        "q_{}": (0.5, 0, 0, 0.75**0.5),
+        "igrf_gcrs_{}_nt": (0, 0, 1),
+        "rate_{}_deg_s": (3, 0, 4),
+        "bias_{}_nt": (7, 8, 9),
+    }
+    columns = {
+        name.format(axis): value for name, vector in values.items() for axis, value in zip("xyzw", vector, strict=False)
+    }
+    calibration = {"magnetometer": {"bias_sigma_nt": [1, 2, 3]}, "pd_1": {"full_scale": 2.7, "full_scale_sigma": 0.03}}
+    summary = {"quality": {"good": 75}, "dropped": {}, "residuals": {"mag_y_nt": {"rms": 90}, "pd_1": {}}}
+    result = Result(telemetry, pd.DataFrame({"time": times, "quality": "good", **columns}), calibration, summary)
+    trends = measure_trends(result, load_profile("tns0"))
+    found = [value for kind in trends.values() for value, _ in kind.values()]
+    assert found == pytest.approx([5, 60, 7, 8, 9, 90, 90, 25])
