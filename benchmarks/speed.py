@@ -131,7 +131,7 @@ def estimators():
     }
     ahrs_us = microseconds(partial(ahrs.filters.EKF, **readings, frequency=1.0), samples, 2)
     for name, theirs_us in (("the filterpy engine", reference_us), ("the EKF of ahrs", ahrs_us)):
-        figure = f"{ours_us:.1f} µs a sample, {theirs_us / ours_us:.1f} times as fast as {name}"
+        figure = f"{ours_us:.1f} µs a sample, {theirs_us / ours_us:.1f} times as fast as {name} ({theirs_us:.0f} µs)"
         show("Filter and smoother", figure, "10 times", theirs_us >= 10 * ours_us)
 
     gcrs = fit.problem.forcing.field_gcrs_nt, fit.problem.sensing.sun_gcrs

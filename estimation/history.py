@@ -1,5 +1,6 @@
 """A calibrated pass to its attitude history. A long one goes in overlapping blocks, so that memory stays flat."""
 
+import threading
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -17,10 +18,10 @@ from ..physics.timescale import elapsed_s, to_ns
 from ..physics.vectors import Array
 from . import columns
 from .acquisition import acquire
-from .buffers import release_free_memory
+from .buffers import Buffers, release_free_memory
 from .events import Event, find_events
 from .field_vector import without_impossible_fields
-from .linear import Engine
+from .linear import Engine, LinearModel, Settle, Smoothed
 from .measurement import DIRECT
 from .noise import REJECTED_WEIGHT, Levels, first_levels
 from .problem import Problem, build_problem, regressor_values
@@ -81,7 +82,7 @@ def estimate_history(
         build_problem(table.iloc[first : min(stop + OVERLAP_SAMPLES, covered.stop)], profile, environment)
         for first, stop in zip(firsts, edges[1:], strict=True)
     )
-    fit_block = partial(_fit_block, parameters=parameters, levels=levels, dynamic=dynamic, engine=smooth)
+    fit_block = partial(_fit_block, parameters=parameters, levels=levels, dynamic=dynamic, engine=_taking_turns(smooth))
     blocks = _in_order(fit_block, problems, threads) if min(threads, count) > 1 else map(fit_block, problems)
     for number, first in enumerate(firsts):
         progress("Estimating the attitude" + (f", part {number + 1} of {count}" if count > 1 else ""))
@@ -112,6 +113,17 @@ def _fit_block(problem: Problem, parameters: Parameters, levels: Levels, dynamic
     except Diverged:
         return None, impossible
     return fit, impossible
+
+
+def _taking_turns(engine: Engine) -> Engine:
+    """Half of a block's memory is the engine's, and only while it runs, so the threads share one set of it."""
+    lock, shared = threading.Lock(), Buffers()
+
+    def smooth(model: LinearModel, settle: Settle | None, _: Buffers) -> Smoothed:
+        with lock:
+            return engine(model, settle, shared)
+
+    return smooth
 
 
 def _in_order(fit_block: Callable[[Problem], Block], problems: Iterable[Problem], threads: int) -> Iterator[Block]:

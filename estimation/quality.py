@@ -124,7 +124,8 @@ def _aliased(fit: Fit, step_s: float) -> bool:
     odd = (np.abs(steps - np.round(steps)) > 0.05) & (path.breaks & GAP == 0)
     # The fit may put the jump some samples off, or take it for one of the rate.
     jumped = maximum_filter1d((path.breaks & (ATTITUDE_JUMP | RATE_JUMP) > 0) & (path.breaks & GAP == 0), 13)
-    turning = np.linalg.norm(path.rates_rad_s, axis=1) * step_s > math.radians(10)
+    turn_rad = np.linalg.norm(path.rates_rad_s, axis=1) * step_s
+    turning = np.maximum(turn_rad, np.median(turn_rad)) > math.radians(10)
     return bool(np.sum(odd & jumped & turning) > 0.3 * odd.sum())
 
 

@@ -131,7 +131,9 @@ def refine(
                 residuals=_residuals(model, smoothed, settlement, linear.regime),
                 residual_sigmas=np.sqrt(variance),
                 regime=linear.regime,
-                needs_optics=_needs_optics(problem, model, levels, buffers) if hold else np.zeros(len(problem), bool),
+                needs_optics=_needs_optics(problem, model, levels, engine, buffers)
+                if hold
+                else np.zeros(len(problem), bool),
                 held=hold,
                 unsettled=~(moved < 1),
             )
@@ -176,14 +178,14 @@ def linear_model(
     return model, linear, variance
 
 
-def _needs_optics(problem: Problem, model: LinearModel, levels: Levels, buffers: Buffers) -> Array:
+def _needs_optics(problem: Problem, model: LinearModel, levels: Levels, engine: Engine, buffers: Buffers) -> Array:
     optical = slice(3, 3 + len(problem.sensing.frames))
     sure = memory_s(levels) > LONG_MEMORY_S and not discounts_a_sun_sensor(problem, levels)
     if sure or not np.isfinite(model.variance[:, optical]).any():
         return np.zeros(len(problem), dtype=bool)
     variance = model.variance.copy()
     variance[:, optical] = np.inf
-    covariance = engine_numba.smooth(model._replace(variance=variance), None, buffers).motion_covariance
+    covariance = engine(model._replace(variance=variance), None, buffers).motion_covariance
     return ~(np.abs(np.einsum("kii->k", covariance[:, :RATE, :RATE])) < np.radians(_LOST_DEG) ** 2)
 
 
