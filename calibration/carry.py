@@ -87,7 +87,8 @@ class Chain:
             return earlier
         joined = self._joined(earlier, own)
         if joined is None:
-            self.held, self.rival = earlier, own
+            # If the satellite has changed, then probably in only a few things.
+            self.held, self.rival = earlier, self._joined(_covering(earlier, own), own) or own
         elif _shared(own.spans, earlier.spans) < 1:  # a copy of times that are in the chain adds nothing
             self.held, self.rival = joined, None
         return earlier

@@ -18,7 +18,7 @@ PASSES, DATASET, INDEX = "passes", "dataset", "index.html"
 ENTRY, OWN_CALIBRATION = "entry.json", "own_calibration.json"
 
 Entry = dict[str, Any]
-_ENTRY_KEYS = {"source", "key", "mission", "start", "end", "dates", "status", "quality", "trends"}
+_ENTRY_KEYS = {"source", "key", "mission", "start", "end", "dates", "status", "quality", "trends", "bytes"}
 
 
 @dataclass(frozen=True)
@@ -28,26 +28,26 @@ class Archive:
     def pass_folder(self, name: str) -> Path:
         return self.folder / PASSES / name
 
-    def names(self) -> list[str]:
-        return sorted(path.name for path in (self.folder / PASSES).glob("*"))
-
     def entries(self) -> dict[str, Entry]:
-        """By name and in time order. A folder that has lost or damaged a file is left out, and so is made again."""
+        """By name and in time order, for each folder whose tables are whole. `whole` says if its other files are."""
         found = {}
-        for name in self.names():
-            folder = self.pass_folder(name)
+        for folder in (self.folder / PASSES).glob("*"):
             try:
                 entry = files.read_json(folder / ENTRY)
             except files.NewerFormat:
                 raise
             except InputError:
                 continue
-            if entry.keys() >= _ENTRY_KEYS and all(
-                (folder / file).is_file() and (folder / file).stat().st_size == size
-                for file, size in entry.get("bytes", {}).items()
-            ):
-                found[name] = entry
+            if entry.keys() >= _ENTRY_KEYS:
+                whole = {name for name, size in entry["bytes"].items() if _size(folder / name) == size}
+                if whole >= {files.ATTITUDE, files.TELEMETRY}:
+                    found[folder.name] = entry | {"whole": whole == entry["bytes"].keys()}
         return dict(sorted(found.items(), key=lambda item: (item[1]["start"], item[1]["end"], item[0])))
+
+    def damaged(self, entries: dict[str, Entry]) -> list[str]:
+        """The passes' folders that are not among these entries."""
+        folders = {path.parent for name in (ENTRY, files.ATTITUDE) for path in self.folder.glob(f"{PASSES}/*/{name}")}
+        return sorted(folder.name for folder in folders if folder.name not in entries)
 
     def publish(self, name: str, contents: dict[str, bytes], entry: Entry) -> None:
         """The folder changes as a whole. Files that users have put in it are kept."""
@@ -95,6 +95,10 @@ class Archive:
                 old.rename(self.pass_folder(old.name))
         if self._work.exists():
             shutil.rmtree(self._work)
+
+
+def _size(path: Path) -> int | None:
+    return path.stat().st_size if path.is_file() else None
 
 
 @contextmanager

@@ -28,13 +28,13 @@ def dates_of(times: pd.Series) -> list[str]:
 
 def update_dataset(archive: Archive, entries: dict[str, Entry]) -> None:
     """Each file notes what it was made from, so only those that are out of date are written."""
-    by_date: dict[str, dict[str, Entry]] = {}
+    by_date: dict[str, dict[str, str]] = {}
     for name, entry in entries.items():
         for date in entry["dates"]:
-            by_date.setdefault(date, {})[name] = entry
+            by_date.setdefault(date, {})[name] = entry["attitude_sha256"]
     paths = {date: archive.folder / DATASET / f"date={date}" / _FILE for date in by_date}
     for date, passes in by_date.items():
-        made_from = hashlib.sha256(json.dumps(passes, sort_keys=True).encode()).hexdigest()
+        made_from = hashlib.sha256(json.dumps(passes).encode()).hexdigest()
         if files.table_notes(paths[date]).get("made_from") != made_from:
             table = _each_sample_once(_rows_on(date, archive.pass_folder(name)) for name in passes)
             write = partial(files.write_table, table=table, notes=_NOTES | {"made_from": made_from})

@@ -91,7 +91,7 @@ def _trends(entries: dict[str, Entry], flags: Sequence[dict[str, Any]]) -> go.Fi
     ]
     figure = stacked_panels(titles)
     for row, key in enumerate(kinds, 1):
-        all_series = dict.fromkeys(series for entry in entries.values() for series in entry["trends"].get(key, {}))
+        all_series = sorted({series for entry in entries.values() for series in entry["trends"].get(key, {})})
         for number, series in enumerate(all_series):
             passes = {name: entry for name, entry in entries.items() if series in entry["trends"].get(key, {})}
             flagged = {flag["pass"] for flag in flags if (flag["kind"], flag["series"]) == (key, series)}

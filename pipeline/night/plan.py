@@ -83,7 +83,7 @@ def make_plan(
             plan.duplicates[source] = first_with[content, key["orbit_files"]]
             continue
         name = name_of.get(source) or gone.pop(content, None) or _new_name(source, taken)
-        if name in entries and entries[name]["key"] == key:
+        if name in entries and entries[name]["whole"] and entries[name]["key"] == key:
             plan.unchanged.append(name)
         else:
             plan.jobs.append(Job(name, path, source, profile, mission, orbit, nearby, key))

@@ -61,6 +61,8 @@ def nightly(
                 schedule = Schedule(plan, store, entries, profile, pool, progress)
                 schedule.run()
             entries, processed = store.entries(), schedule.processed
+        for name in store.damaged(entries):
+            plan.failed[f"{PASSES}/{name}"] = "is damaged in the archive; put its file in the inbox again, or delete it"
         progress("Bringing the dataset and the index up to date")
         summary = _summary(store, entries, plan, processed)
         update_dataset(store, entries)

@@ -61,8 +61,7 @@ class Schedule:
         self.progress(f"Reading {count:,} new or changed file{'s' * (count != 1)}")
         calls, spans = ((tasks.survey, job) for job in self.plan.jobs), {}
         for job, found in self._answers(lambda: next(calls, None)):
-            entry = self.entries.get(job.name)
-            if found and entry and entry["orbit"] == found.orbit and _but_orbit(entry["key"]) == _but_orbit(job.key):
+            if found and job.name in self.entries and _still_holds(self.entries[job.name], job, found):
                 self.plan.unchanged.append(job.name)
             elif found:
                 spans[job.name] = found.span
@@ -109,5 +108,7 @@ class Schedule:
             yield job, answer
 
 
-def _but_orbit(key: dict[str, str]) -> dict[str, str]:
-    return key | {"orbit_files": ""}
+def _still_holds(entry: Entry, job: Job, found: tasks.Survey) -> bool:
+    """Whether only the orbit files have changed, and not where they put this pass."""
+    same_key = entry["key"] | {"orbit_files": job.key["orbit_files"]} == job.key
+    return entry["whole"] and same_key and entry["orbit"] == found.orbit

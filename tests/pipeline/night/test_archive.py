@@ -79,12 +79,15 @@ def test_only_what_has_changed_is_processed_and_nothing_is_lost(station, evening
     (station.inbox / "z_long.bin").unlink()
     (station.inbox / "a.bin").rename(station.inbox / "renamed.bin")
     (station.archive / "passes/m_short/mine.txt").write_text("kept")
+    (station.archive / "passes/z_long/report.html").unlink()
     summary = station.run(status=3)
     assert summary["names"] == ["m_short"] and summary["passes"] == 4
     assert "earlier result is kept" in summary["failed"][0]["cause"]
     assert summary["processed"][0]["calibration"] == "carried"
     assert len(pd.read_parquet(station.archive / "dataset")) == 1500 + 70 + 350
     assert (station.archive / "passes/m_short/mine.txt").read_text() == "kept"
+    (station.archive / "passes/z_long/attitude.parquet").write_text("cut")
+    assert [each["file"] for each in station.run(status=3)["failed"]] == ["b.bin", "passes/z_long"]
 
 
 def test_the_profile_the_orbit_and_the_version_count_by_what_they_mean(station, tmp_path):
