@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..physics.rotations import make_signs_continuous
+from ..physics.columns import Columns, make_signs_continuous, named
 from ..physics.vectors import Array, dot_rows, unit_rows
 from . import rates
 from .field_vector import field_body_nt
@@ -12,8 +12,6 @@ from .refine import Fit
 from .state import BIAS_DRIFT, RATE
 from .sun_vector import sun_body
 from .triad import triad, triad_covariance_rad2
-
-Columns = dict[str, Array]
 
 _VECTORS = [
     "rate_{}_deg_s",
@@ -34,10 +32,6 @@ _VECTORS = [
     "position_gcrs_{}_km",
     "velocity_gcrs_{}_km_s",
 ]
-
-
-def named(pattern: str, values: Array) -> Columns:
-    return {pattern.format(axis): column for axis, column in zip("xyzw", values.T, strict=False)}
 
 
 def blank_columns(samples: int) -> Columns:

@@ -13,6 +13,7 @@ import pandas as pd
 
 from ..mission.parameters import Parameters, corrected_field_nt
 from ..mission.profile import MAG_COLUMNS, Profile
+from ..physics.columns import Columns
 from ..physics.environment import Environment
 from ..physics.timescale import elapsed_s, to_ns
 from ..physics.vectors import Array
@@ -38,7 +39,7 @@ Block = tuple[Fit | None, Array]  # and the rows whose field is impossible
 @dataclass
 class History:
     times: pd.Series
-    values: columns.Columns
+    values: Columns
     # The sum of squares and the count, for each channel where it saw the field, the rate, the Sun or the horizon.
     residuals: dict[str, Array] = field(default_factory=dict)
     outliers: Counter[str] = field(default_factory=Counter)

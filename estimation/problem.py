@@ -135,7 +135,6 @@ def build_problem(table: pd.DataFrame, profile: Profile, environment: Environmen
     by_cone = {cone: earthshine_table(radius_km, *cone) for cone in set(cones_deg[: len(profile.photodiodes)])}
     for number in range(len(profile.photodiodes)):
         tables[number] = by_cone[cones_deg[number]]
-    rods = [(*rod.axis, rod.apparent_permeability * rod.volume_m3, rod.coercivity_a_m) for rod in profile.body.rods]
 
     return Problem(
         profile,
@@ -146,7 +145,7 @@ def build_problem(table: pd.DataFrame, profile: Profile, environment: Environmen
             time_s=_plain(time_s),
             coil_a_m2=_plain(table.reindex(columns=COIL_COLUMNS).ffill().fillna(0)),
             seen_walk=seen_walk(time_s, table, profile),
-            rods=_plain(rods).reshape(-1, 5),
+            rods=_plain([rod.as_row() for rod in profile.body.rods]).reshape(-1, 5),
             **forcing,
         ),
         Sensing(

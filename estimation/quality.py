@@ -9,13 +9,14 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.spatial.transform import Rotation
 
 from ..mission.parameters import symmetric
+from ..physics.runs import runs_from, true_runs
 from ..physics.vectors import Array, dot_rows, unit_rows
 from .field_vector import field_body_nt, magnitude_miss_nt, robust_sigma
 from .measurement import DIRECT, SURELY_DIRECT
 from .noise import OFF_COSINE, REJECTED_WEIGHT, memory_s, motion_noise
 from .problem import ECLIPSE, SUNLIT
 from .refine import LONG_MEMORY_S, Fit
-from .state import ATTITUDE_JUMP, GAP, RATE, RATE_JUMP, runs_from
+from .state import ATTITUDE_JUMP, GAP, RATE, RATE_JUMP
 
 GOOD_SIGMA_DEG = 3.0  # of the whole rotation angle
 _FEWEST_FOR_ANY, _FEWEST_FOR_GOOD = 4, 20  # field readings in an arc
@@ -188,7 +189,7 @@ def _slipped_in_eclipse(fit: Fit) -> Array:
     slipped = np.zeros(len(light), dtype=bool)
     if off_cosine(fit):
         jumps = (breaks & ATTITUDE_JUMP > 0) & (breaks & GAP == 0)
-        for first, stop in np.flatnonzero(np.diff(np.r_[False, light != SUNLIT, False])).reshape(-1, 2):
+        for first, stop in true_runs(light != SUNLIT):
             for last in np.flatnonzero(jumps[first : stop + 4 * _WINDOW])[-1:]:
                 slipped[first : max(stop, first + last)] = True
     return slipped

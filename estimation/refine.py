@@ -19,7 +19,6 @@ from .linearise import Linearisation, linearise
 from .measurement import UNUSED
 from .noise import (
     Levels,
-    Tuner,
     discounts_a_sun_sensor,
     memory_s,
     motion_noise,
@@ -29,6 +28,7 @@ from .noise import (
 )
 from .problem import Problem
 from .state import GAP, MOTION, RATE, Trajectory
+from .tuning import Tuner
 
 _MOST_ROUNDS = 30
 _LARGEST_TURN_RAD = 0.4  # in one round

@@ -1,10 +1,10 @@
 """The filter's error state, and a trajectory of it."""
 
-import itertools
 from dataclasses import dataclass
 
 import numpy as np
 
+from ..physics.runs import runs_from
 from ..physics.vectors import Array
 
 # Where each part of the error state starts. The last two are left off when no sensor needs them.
@@ -51,8 +51,3 @@ class Trajectory:
     def arcs(self) -> list[slice]:
         """The runs of samples with no gap or jump in the attitude."""
         return runs_from(np.flatnonzero(self.breaks & (GAP | ATTITUDE_JUMP)), len(self.breaks))
-
-
-def runs_from(starts: Array, length: int) -> list[slice]:
-    edges = np.union1d(starts, [0, length]).astype(int).tolist()
-    return [slice(first, last) for first, last in itertools.pairwise(edges)]

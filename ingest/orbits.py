@@ -14,6 +14,7 @@ from ..mission.errors import InputError
 from ..mission.profile import GPS_COLUMNS, Profile
 from ..physics.ephemeris import Ephemeris, from_fixes, in_gcrs
 from ..physics.orbit import EARTH_RADIUS_KM, ElementHistory, Orbit, OrbitError
+from ..physics.runs import true_runs
 from ..physics.timescale import SECOND_NS, iso, to_ns
 from ..physics.vectors import Array
 from .content import LARGEST_DOCUMENT_BYTES, read_content
@@ -117,7 +118,7 @@ def _history(sets: list[Satrec], source: str | Path, profile: Profile, time_ns: 
         cause = f"its nearest elements are {ages.min():,.0f} days from the data at {iso(nearest_ns)}"
         raise InputError(source, f"{cause}, too far (orbit.max_age_days is {limit:g}):{_lines_at(history, nearest_ns)}")
     if ages.max() > limit:  # the longest run of samples that is near enough gets an attitude, and the rest none
-        first, stop = max(np.flatnonzero(np.diff(np.r_[False, ages <= limit, False])).reshape(-1, 2), key=np.ptp)
+        first, stop = max(true_runs(ages <= limit), key=np.ptp)
         time_ns, ages = time_ns[first:stop], ages[first:stop]
         history.span_ns = (int(time_ns[0]), int(time_ns[-1]))
     for instant_ns in (time_ns[ages.argmax()], time_ns[0], time_ns[-1]):

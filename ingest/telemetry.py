@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ..mission.counts import in_words
 from ..mission.errors import InputError
 from ..mission.frames import Frame
 from ..mission.profile import MAG_COLUMNS, Profile
@@ -43,7 +44,8 @@ def read_telemetry(paths: Sequence[Path], profile: Profile) -> Telemetry:
     tables = [ordering.untangled(_read_file(path, profile, dropped, counts), dropped, counts) for path in paths]
     table = ordering.merged(pd.concat(tables, ignore_index=True), dropped, counts)
     if not table.reindex(columns=MAG_COLUMNS).notna().all(axis=1).any():
-        raise InputError(paths[0], f"has no row with a time and all three magnetometer readings ({_listed(dropped)})")
+        left_out = in_words(dropped) or "no readings"
+        raise InputError(paths[0], f"has no row with a time and all three magnetometer readings ({left_out})")
     first, last = table["time"].iloc[[0, -1]]
     if last - first > LONGEST_SPAN:
         raise InputError(
@@ -128,9 +130,8 @@ def _from_frames(
 ) -> tuple[pd.Series, dict[str, Array]]:
     fields, clock, settings = decoded.fields, decoded.frame.clock, profile.time
     if fields.empty:
-        raise InputError(
-            path, f"has no intact frame of '{profile.name}' ({_listed(decoded.dropped)}); is --mission right?"
-        )
+        left_out = in_words(decoded.dropped) or "no readings"
+        raise InputError(path, f"has no intact frame of '{profile.name}' ({left_out}); is --mission right?")
     for name in set(profile.magnetometer.columns).difference(fields):
         raise InputError(path, f"has no magnetometer: the [frame] of '{profile.name}' has no field '{name}'")
     dropped.update(decoded.dropped)
@@ -162,10 +163,3 @@ def _frame_clock(decoded: Decoded) -> pd.Series:
         return from_seconds(seconds, pd.Timestamp(clock.epoch or GPS_EPOCH))
     years = fields[clock.year].where(fields[clock.year].between(1900, 2100))
     return from_seconds(seconds, pd.to_datetime(years.astype("Int64").astype("string"), format="%Y", utc=True))
-
-
-def _listed(dropped: Counter[str]) -> str:
-    return (
-        ", ".join(f"{count:,} {reason.replace('_', ' ')}" for reason, count in dropped.items() if count)
-        or "no readings"
-    )

@@ -26,6 +26,10 @@ class Rod(Table):
     apparent_permeability: PositiveFloat
     coercivity_a_m: NonNegativeFloat
 
+    def as_row(self, strength: float = 1.0) -> tuple[float, ...]:
+        """For the kernels: the axis, permeability times volume, and coercivity."""
+        return (*self.axis, strength * self.apparent_permeability * self.volume_m3, self.coercivity_a_m)
+
 
 class Body(Table):
     inertia_kg_m2: Inertia | None = None

@@ -1,7 +1,6 @@
 """Quaternions: scalar last, Hamilton product, body to GCRS. This is SciPy's convention."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -79,16 +78,6 @@ def turned_rows(quaternions: Array, turns_body_rad: Array) -> Array:
 def _turn_rows(q: Array, turns_body_rad: Array) -> None:
     for k in range(len(q)):
         q[k, 0], q[k, 1], q[k, 2], q[k, 3] = turned(quaternion_at(q[k], 0), row_of(turns_body_rad, k))
-
-
-def make_signs_continuous(columns: Any) -> None:
-    """In place, for each estimator's quaternions in an attitude table or a dictionary of its columns."""
-    for method in ("", "filter_", "triad_"):
-        names = [f"{method}q_{axis}" for axis in "xyzw"]
-        for name, values in zip(
-            names, continuous_sign(np.column_stack([columns[name] for name in names])).T, strict=True
-        ):
-            columns[name] = np.ascontiguousarray(values)
 
 
 def continuous_sign(quaternions: Array) -> Array:

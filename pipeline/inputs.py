@@ -61,7 +61,7 @@ def describe_file(path: Path) -> dict[str, Any]:
 
 def printable(name: str) -> str:
     """A file's name need not be valid text."""
-    return name.encode(errors="replace").decode()
+    return name.encode(errors="backslashreplace").decode()
 
 
 def read_pass(paths: Sequence[Path], mission: Mission | None, orbit: str | Path | None = None) -> Pass:

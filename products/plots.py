@@ -8,6 +8,7 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
+from ..physics.runs import true_runs
 from ..physics.timescale import to_ns
 from ..physics.vectors import Array
 from .arcs import GAP_STEPS
@@ -58,7 +59,7 @@ def timeline(times: pd.Series, panels: Sequence[tuple[str, Sequence[Line]]], sun
         figure.add_traces([trace for line in lines for trace in _traces(time_ms, line, gaps, legend)], row, 1)
     shades = [(time_ms[k], time_ms[k + 1], "rgba(217,142,4,0.15)") for k in gaps]
     if sunlit is not None:
-        edges = np.flatnonzero(np.diff(np.r_[False, sunlit < 0.5, False])).reshape(-1, 2)
+        edges = true_runs(sunlit < 0.5)
         shades += [(time_ms[first], time_ms[stop - 1], "rgba(60,70,90,0.10)") for first, stop in edges]
     shades = sorted(shades, key=lambda shade: shade[0] - shade[1])[:_MOST_SHADES]
     frame = {"type": "rect", "xref": "x", "yref": "paper", "y0": 0, "y1": 1, "line_width": 0, "layer": "below"}
@@ -106,7 +107,7 @@ def _traces(time_ms: Array, line: Line, gaps: Array, legend: str) -> list[go.Sca
         return [trace]
     # One closed outline for each unbroken piece.
     band = np.insert(line.band[rows], places, np.nan)
-    pieces = np.flatnonzero(np.diff(np.r_[False, np.isfinite(y + band), False])).reshape(-1, 2)
+    pieces = true_runs(np.isfinite(y + band))
     outline_x = np.concatenate([[], *(np.r_[x[a:b], x[a:b][::-1], x[a]] for a, b in pieces)])
     outline_y = np.concatenate([[], *(np.r_[(y + band)[a:b], (y - band)[a:b][::-1], np.nan] for a, b in pieces)])
     fill = {"fill": "toself", "fillcolor": line.colour, "opacity": 0.25, "mode": "none", "hoverinfo": "skip"}

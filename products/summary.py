@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..mission.counts import in_words
 from ..physics.vectors import angle_rows_rad, unit_rows
 from .columns import in_body, vectors
 
@@ -67,6 +68,6 @@ def plain_lines(summary: dict[str, Any]) -> list[str]:
             f"The attitude is known to {motion['attitude_sigma_deg']:.2f} deg and the rate to "
             f"{motion['rate_sigma_deg_s']:.2g} deg/s (median 1-sigma). Samples: {shares}."
         )
-    lost = [f"{count:,} {reason.replace('_', ' ')}" for reason, count in summary["dropped"].items() if count]
-    lost += [f"{sum(counts.values()):,} {cause} readings" for cause, counts in summary["rejected"].items() if counts]
-    return [*lines, f"Left out: {', '.join(lost)}." if lost else "No data was left out."]
+    rejected = {f"{cause}_readings": sum(counts.values()) for cause, counts in summary["rejected"].items()}
+    lost = in_words(summary["dropped"] | rejected)
+    return [*lines, f"Left out: {lost}." if lost else "No data was left out."]

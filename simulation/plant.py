@@ -25,10 +25,6 @@ def draw_plant(scenario: Scenario, rng: np.random.Generator) -> tuple[Plant, dic
     dipole = np.array(scenario.mission.body.dipole_a_m2)
     dipole = dipole + scatter.dipole * np.linalg.norm(dipole) * rng.normal(size=3)
     strength = math.exp(scatter.rods * rng.normal())
-    rods = [
-        (*rod.axis, strength * rod.apparent_permeability * rod.volume_m3, rod.coercivity_a_m)
-        for rod in scenario.mission.body.rods
-    ]
     centre = scatter.centre_of_pressure_m * rng.normal(size=3) + (body.drag.centre_of_pressure_m if body.drag else 0)
 
     # Each moving part: its own mass, its coupling to the body, its damping and its stiffness.
@@ -59,7 +55,7 @@ def draw_plant(scenario: Scenario, rng: np.random.Generator) -> tuple[Plant, dic
         mass=np.ascontiguousarray(mass),
         inverse_mass=inverse,
         dipole_a_m2=_vector(dipole),
-        rods=np.array(rods, float).reshape(-1, 5),
+        rods=np.array([rod.as_row(strength) for rod in scenario.mission.body.rods], float).reshape(-1, 5),
         gravity_gradient=body.gravity_gradient,
         areas_m2=_vector(body.drag.areas_m2 if body.drag else np.zeros(3)),
         centre_of_pressure_m=_vector(centre),

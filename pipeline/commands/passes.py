@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ...mission.counts import in_words
 from ..console import complain, say, stage_progress
 
 if TYPE_CHECKING:
@@ -84,8 +85,8 @@ def ingest(inputs: Inputs, mission: Mission = None, orbit: Orbit = None, out: Ou
         table = passes.ingest(inputs, mission, orbit, folder, progress=progress)
     for warning in table.attrs["warnings"]:
         complain("warning", warning)
-    lost = [f"{count:,} {reason.replace('_', ' ')}" for reason, count in table.attrs["dropped"].items() if count]
-    say(f"{len(table):,} samples in {folder / 'telemetry.parquet'}. Left out: {', '.join(lost) or 'nothing'}.")
+    lost = in_words(table.attrs["dropped"]) or "nothing"
+    say(f"{len(table):,} samples in {folder / 'telemetry.parquet'}. Left out: {lost}.")
 
 
 def calibrate(

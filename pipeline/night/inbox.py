@@ -51,7 +51,11 @@ def scan(folder: Path, orbit: Path | None, others: list[Path], settle_s: float) 
 def _is_no_telemetry(path: Path) -> bool:
     """Notes, pictures, pipes, and what attpipe itself writes beside a simulated pass or in a result."""
     name = path.name.lower()
-    if name.endswith(_NO_TELEMETRY) or name.startswith(("readme", "license", "licence")) or (os.path.exists(path) and not path.is_file()):
+    if (
+        name.endswith(_NO_TELEMETRY)
+        or name.startswith(("readme", "license", "licence"))
+        or (os.path.exists(path) and not path.is_file())
+    ):
         return True
     if name.endswith(".json"):
         with suppress(OSError), path.open("rb") as stream:

@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 from scipy.spatial.transform import Rotation
 
-from attpipe.estimation.columns import as_table, blank_columns, named
+from attpipe.estimation.columns import as_table, blank_columns
+from attpipe.physics.columns import named
 from attpipe.pipeline import InputError, Result, compare, export
 from attpipe.products.plots import thinned
 

@@ -1,0 +1,17 @@
+"""Runs of consecutive rows."""
+
+import itertools
+
+import numpy as np
+
+from .vectors import Array
+
+
+def true_runs(mask: Array) -> Array:
+    """A row for each run of true values: its first index, and the one after its last."""
+    return np.flatnonzero(np.diff(np.r_[False, mask, False])).reshape(-1, 2)
+
+
+def runs_from(starts: Array, length: int) -> list[slice]:
+    edges = np.union1d(starts, [0, length]).astype(int).tolist()
+    return [slice(first, last) for first, last in itertools.pairwise(edges)]
