@@ -3,6 +3,7 @@
 import io
 import json
 import math
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -43,13 +44,18 @@ def write_table(target: Target, table: pd.DataFrame, notes: dict[str, str]) -> N
     arrow = pa.Table.from_pandas(table, preserve_index=False)
     metadata = {**arrow.schema.metadata, "format_version": str(FORMAT_VERSION), **notes}
     text_columns = [field.name for field in arrow.schema if not pa.types.is_primitive(field.type)]
-    pq.write_table(arrow.replace_schema_metadata(metadata), target, use_dictionary=text_columns)
+    # Opened here, because pyarrow takes only names that are valid text.
+    with target.open("wb") if isinstance(target, Path) else nullcontext(target) as stream:
+        pq.write_table(arrow.replace_schema_metadata(metadata), stream, use_dictionary=text_columns)
 
 
 def table_notes(path: Path) -> dict[str, str]:
     """The metadata of a Parquet file, and nothing for any other file."""
     try:
-        metadata = pq.read_schema(path).metadata or {}
+        if not path.is_file():
+            return {}
+        with path.open("rb") as stream:
+            metadata = pq.read_schema(stream).metadata or {}
     except (OSError, pa.ArrowException):
         return {}
     return {key.decode(errors="replace"): value.decode(errors="replace") for key, value in metadata.items()}

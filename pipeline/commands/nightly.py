@@ -73,5 +73,5 @@ def _show(summary: dict[str, Any], archive: Path) -> None:
         say(f"{each['file']} is a copy of {each['same_as']}.")
     processed, failed = len(summary["processed"]), len(summary["failed"])
     counts = f"{processed:,} processed, {summary['unchanged']:,} unchanged, {failed:,} failed"
-    ignored = f"; {len(summary['ignored']):,} other files are not telemetry" * bool(summary["ignored"])
-    say(f"Passes: {counts}{ignored}. The archive holds {summary['passes']:,}; open {archive / 'index.html'}.")
+    ignored = f" Files that are not telemetry: {len(summary['ignored']):,}." * bool(summary["ignored"])
+    say(f"Passes: {counts}.{ignored} The archive holds {summary['passes']:,}; open {archive / 'index.html'}.")

@@ -37,8 +37,7 @@ def nightly(
 ) -> dict[str, Any]:
     """Process what is new or changed, and give the summary that `--json` prints.
 
-    It starts processes, so a script must call it under `if __name__ == "__main__":`. InputError means that the run
-    could not go on; a bad file is only listed.
+    InputError means that the run could not go on; a bad file is only listed.
     """
     if workers is not None and workers < 1:
         raise ValueError("workers must be at least 1")

@@ -5,6 +5,7 @@ import io
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,7 +55,7 @@ def attempt(task: Callable[..., Any], job: Job, *arguments: Any) -> Any:
     if job.key["version"] != code_version():
         return Failure(f"a worker has attpipe {code_version()}, and not {job.key['version']}")
     try:
-        with on_compilation(lambda: complain("note", COMPILING)):
+        with on_compilation(_announce_compilation):
             return task(job, *arguments)
     except Changed as changed:
         return changed
@@ -62,6 +63,11 @@ def attempt(task: Callable[..., Any], job: Job, *arguments: Any) -> Any:
         return Failure(error.cause if error.source == str(job.path) else str(error))
     except Exception as error:
         return Failure(f"attpipe failed on it: {type(error).__name__}: {error}")
+
+
+@cache
+def _announce_compilation() -> None:
+    complain("note", COMPILING)
 
 
 def survey(job: Job) -> Survey:

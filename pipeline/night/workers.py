@@ -3,20 +3,24 @@
 This imports no numpy, so that a new worker can limit its threads first.
 """
 
+import logging
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Hashable
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
-from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
+from multiprocessing.connection import wait
+from multiprocessing.process import BaseProcess
+from types import ModuleType
 from typing import Any, NamedTuple, Protocol
 
 from ...mission.errors import InputError
 
 _CONNECT_S, _NO_WORKERS_S = 20, 300
+_MOST_TRIES = 2
 
 
 class Died(NamedTuple):
@@ -39,62 +43,80 @@ class Workers(Protocol):
 class _Running(NamedTuple):
     label: Hashable
     call: tuple[Any, ...]
-    pool: ProcessPoolExecutor
-    first_try: bool
+    tries: int
 
 
 class LocalWorkers:
-    """Each process is a pool of its own, because a pool fails all its tasks when one of its processes dies."""
+    """Processes on pipes of their own. The standard pool fails all its tasks when one of its processes dies."""
 
     def __init__(self, count: int) -> None:
         self._count = count
-        self._idle: list[ProcessPoolExecutor] = []
-        self._running: dict[Future, _Running] = {}
+        self._processes: dict[Any, BaseProcess] = {}  # by our end of the pipe
+        self._running: dict[Any, _Running] = {}
 
     def has_room(self) -> bool:
         return len(self._running) < self._count
 
     def submit(self, label: Hashable, task: Callable[..., Any], *arguments: Any) -> None:
-        self._start(label, (task, *arguments), first_try=True)
+        idle = (pipe for pipe, each in self._processes.items() if pipe not in self._running and each.is_alive())
+        self._send(next(idle, None) or self._start(), _Running(label, (task, *arguments), tries=1))
 
     def collect(self) -> tuple[Any, Any]:
         while True:
-            future = wait(self._running, return_when=FIRST_COMPLETED).done.pop()
-            label, call, pool, first_try = self._running.pop(future)
-            if not isinstance(future.exception(), BrokenProcessPool):
-                self._idle.append(pool)
-                return label, future.result()
-            if not first_try:
-                return label, Died()
-            self._start(label, call, first_try=False)
+            pipe: Any = wait(list(self._running))[0]
+            running = self._running.pop(pipe)
+            try:
+                return running.label, pipe.recv()
+            except (EOFError, OSError):
+                self._stop(pipe)
+            if running.tries == _MOST_TRIES:
+                return running.label, Died()
+            self._send(self._start(), running._replace(tries=running.tries + 1))
 
     def close(self) -> None:
-        for pool in (*self._idle, *(each.pool for each in self._running.values())):
-            # A worker holds nothing that is worth waiting for.
-            for process in list((pool._processes or {}).values()):
-                process.kill()
-            pool.shutdown()
+        for pipe in list(self._processes):
+            self._stop(pipe)
 
-    def _start(self, label: Hashable, call: tuple[Any, ...], first_try: bool) -> None:
-        while True:
-            new = not (self._idle and first_try)
-            pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _enter) if new else self._idle.pop()
-            with suppress(BrokenProcessPool):  # it was killed while idle
-                self._running[pool.submit(*call)] = _Running(label, call, pool, first_try)
-                return
+    def _start(self) -> Any:
+        context = multiprocessing.get_context("spawn")
+        ours, theirs = context.Pipe()
+        self._processes[ours] = context.Process(target=_serve, args=(theirs,), daemon=True)
+        # Or the worker would run the caller's script again, and wait for the lock that the caller holds.
+        script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+        try:
+            self._processes[ours].start()
+        finally:
+            sys.modules["__main__"] = script
+        theirs.close()
+        return ours
+
+    def _send(self, pipe: Any, running: _Running) -> None:
+        self._running[pipe] = running
+        with suppress(OSError):  # it has died, as `collect` will find
+            pipe.send(running.call)
+
+    def _stop(self, pipe: Any) -> None:
+        """A worker holds nothing that is worth waiting for."""
+        process = self._processes.pop(pipe)
+        process.kill()
+        process.join()
+        pipe.close()
 
 
-def _enter() -> None:
-    """One thread for the matrices, so that results do not depend on the machine's cores; and no life as an orphan."""
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+def _serve(pipe: Any) -> None:
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # so that no result depends on the machine's cores
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    with suppress(EOFError, ConnectionError):
+        while True:
+            task, *arguments = pipe.recv()
+            pipe.send(task(*arguments))
 
-    def follow_parent() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
 
-    threading.Thread(target=follow_parent, daemon=True).start()
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
 
 
 class DaskWorkers:
@@ -108,6 +130,7 @@ class DaskWorkers:
                 "--scheduler", "needs Dask; install attpipe with its extra: pip install '.[dask]'"
             ) from None
         self._address, self._dask = address, distributed
+        logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # each failure gets one message of ours
         try:
             self._client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
         except (OSError, ValueError) as error:
@@ -131,7 +154,7 @@ class DaskWorkers:
             try:
                 self._threads = sum(self._client.nthreads().values())
                 with suppress(TimeoutError), self._client.as_current():
-                    self._dask.wait(list(self._running), timeout=2, return_when=FIRST_COMPLETED)
+                    self._dask.wait(list(self._running), timeout=2, return_when="FIRST_COMPLETED")
             except Exception as error:
                 raise self._lost(error) from error
             if self._threads:
@@ -150,4 +173,6 @@ class DaskWorkers:
         self._client.close()
 
     def _lost(self, error: Exception) -> InputError:
-        return InputError(self._address, f"the cluster failed: {type(error).__name__}: {error}")
+        return InputError(
+            self._address, f"the cluster failed: {type(error).__name__}: {error}".partition("Futures: [")[0].strip()
+        )

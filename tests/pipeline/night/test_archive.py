@@ -127,6 +127,13 @@ def test_a_damaged_result_is_made_again_and_a_pass_waits_for_its_orbit(station, 
     assert pd.read_parquet(station.archive / "dataset")["q_w"].notna().all()
 
 
+def test_names_that_clash_or_are_not_text_get_folders_of_their_own(station, evening):
+    for number, name in enumerate((b"A.dat", b"caf\xe9.bin", b"caf\xe8.bin")):
+        write_frames(evening.table[3000 + 100 * number :][:60], station.inbox / os.fsdecode(name))
+    assert station.run()["names"] == ["A.dat", "caf_udce9", "caf_udce8"]
+    assert station.run()["unchanged"] == 7
+
+
 def test_a_sample_that_is_dated_otherwise_in_another_downlink_is_still_one_sample(station, evening):
     again = evening.table[2500:2650]
     write_frames(again.assign(time=again["time"] + pd.Timedelta(seconds=0.25)), station.inbox / "again.bin")

@@ -187,3 +187,11 @@ def test_a_cluster_that_loses_a_worker_in_mid_task_gives_the_same_archive(evenin
     os.kill(pids[busy[0]], signal.SIGKILL)
     assert len(finish(run)["processed"]) == 4 and len(client.nthreads()) == 1
     assert_same(tmp_path / "archive", evening.archive)
+
+
+def test_a_plain_script_can_call_it(evening, tmp_path):
+    (tmp_path / "inbox").mkdir()
+    (tmp_path / "inbox/a.bin").write_bytes((evening.inbox / "a.bin").read_bytes())
+    call = f"nightly('inbox', 'archive', orbit={str(evening.inbox / 'history.tle')!r}, settle_s=0, wait_s=1)"
+    (tmp_path / "job.py").write_text(f"from attpipe.pipeline import nightly\nprint({call}['status'])")
+    assert subprocess.run([sys.executable, "job.py"], cwd=tmp_path, capture_output=True, check=True).stdout == b"done\n"
