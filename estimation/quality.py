@@ -9,11 +9,12 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.spatial.transform import Rotation
 
 from ..mission.parameters import symmetric
+from ..mission.sensors import OpticalSensor
 from ..physics.runs import runs_from, true_runs
 from ..physics.vectors import Array, dot_rows, unit_rows
 from .field_vector import field_body_nt, magnitude_miss_nt, robust_sigma
 from .measurement import DIRECT, SURELY_DIRECT
-from .noise import OFF_COSINE, REJECTED_WEIGHT, memory_s, motion_noise
+from .noise import OFF_COSINE, REJECTED_WEIGHT, discounts_a_sun_sensor, memory_s, motion_noise
 from .problem import ECLIPSE, SUNLIT
 from .refine import LONG_MEMORY_S, Fit
 from .state import ATTITUDE_JUMP, GAP, RATE, RATE_JUMP
@@ -23,6 +24,7 @@ _FEWEST_FOR_ANY, _FEWEST_FOR_GOOD = 4, 20  # field readings in an arc
 _LARGEST_TURN_DEG, _LARGEST_SURPRISE_DEG = 150.0, 6.0  # from one sample to the next
 _LARGEST_FIELD_ERROR_NT, _LARGEST_DRIFT_NT, _LARGEST_GAIN_ERROR = 500.0, 5000.0, 0.3
 _ORDINARY_FIELD_ERROR_NT = 150.0
+_LARGEST_ALBEDO_ERROR = 0.7
 _WINDOW = 21
 _UNKNOWN_RAD = 1.0
 
@@ -84,7 +86,7 @@ def judge(fit: Fit, triad_quaternions: Array) -> Verdict:
 
 def vouches_for_parameters(fit: Fit) -> bool:
     """Whether other passes may lean on them. A wrong attitude that fits gives wrong parameters with small sigmas."""
-    if fit.held or (any(off_cosine(fit).values()) and memory_s(fit.levels) <= LONG_MEMORY_S):
+    if fit.held or (_an_optic_is_off(fit) and memory_s(fit.levels) <= LONG_MEMORY_S):
         return False
     verdict = judge(fit, np.full((len(fit.problem), 4), np.nan))
     doubted = np.any([each for cause, each in verdict.doubts.items() if cause != "uncertain"], axis=0)
@@ -98,11 +100,10 @@ def off_cosine(fit: Fit) -> dict[str, bool]:
         residuals = fit.residuals[fit.regime[:, channel] == DIRECT, channel]
         if len(residuals) >= _FEWEST_FOR_GOOD:
             scale = fit.parameters[f"{name}.full_scale"][0]
-            tilt_deg = np.linalg.norm(fit.parameters[f"{name}.tilt_deg"])
             verdicts[name] = bool(
                 np.quantile(np.abs(residuals), 0.8) > 2 * OFF_COSINE * scale
                 or scale < 0.3 * sensor.full_scale
-                or tilt_deg > 5 + 3 * sensor.normal_sigma_deg
+                or _is_turned(fit, name, sensor)
             )
     return verdicts
 
@@ -162,7 +163,20 @@ def _sun_disagrees(fit: Fit) -> Array:
     The others cannot outvote it where the attitude rests on them: a loose motion can be bent to fit one at a time.
     """
     verdicts = list(off_cosine(fit).values())
-    return (len(verdicts) > 1 and sum(verdicts) > len(verdicts) / 2) | (fit.needs_optics & any(verdicts))
+    most = len(verdicts) > 1 and sum(verdicts) > len(verdicts) / 2
+    # Sunlight on a sensor that is thought to face away gets taken for an Earth that is brighter than white.
+    return (most or fit.levels["albedo_error"] > _LARGEST_ALBEDO_ERROR) | (fit.needs_optics & _an_optic_is_off(fit))
+
+
+def _an_optic_is_off(fit: Fit) -> bool:
+    ir = fit.problem.profile.ir
+    turned = ir is not None and _is_turned(fit, "ir", ir)
+    return turned or any(off_cosine(fit).values()) or discounts_a_sun_sensor(fit.problem, fit.levels)
+
+
+def _is_turned(fit: Fit, name: str, sensor: OpticalSensor) -> bool:
+    """Whether its fitted direction is further from the profile's than a mounting error would put it."""
+    return bool(np.linalg.norm(fit.parameters[f"{name}.tilt_deg"]) > 5 + 3 * sensor.normal_sigma_deg)
 
 
 def _ambiguous(fit: Fit, total_deg: Array, triad_quaternions: Array) -> Array:
@@ -180,7 +194,13 @@ def _ambiguous(fit: Fit, total_deg: Array, triad_quaternions: Array) -> Array:
             times = time_s[arc]
             near = [_count_near(times, times[kind[arc]], reach_s) for kind in (agrees, disagrees)]
             unvouched[arc] &= near[0] <= 4 * near[1]
-    return fit.trajectory.ambiguous | (total_deg > 15) | unvouched | _slipped_in_eclipse(fit)
+    ambiguous = fit.trajectory.ambiguous | (total_deg > 15) | unvouched | _slipped_in_eclipse(fit)
+    # Where most of the daylight is in doubt, so are the sensors' fitted directions, and with them the rest of it.
+    for run in runs_from(fit.problem.gaps, len(ambiguous)):
+        by_day = ambiguous[run][fit.problem.sensing.light[run] == SUNLIT]
+        if 3 * by_day.sum() > 2 * len(by_day):
+            ambiguous[run] |= fit.needs_optics[run]
+    return ambiguous
 
 
 def _slipped_in_eclipse(fit: Fit) -> Array:
