@@ -72,7 +72,5 @@ if __name__ == "__main__":
     print("| Fault | Passes | Samples `good` | Passes with a `good` sample over 10 deg off | Worst, deg |")
     print("|---|---|---|---|---|")
     for fault, rows in scores.groupby("fault", sort=False):
-        worst_deg = rows["worst_good_deg"]
-        print(
-            f"| {fault} | {len(rows)} | {100 * rows['good'].mean():.0f} % | {(worst_deg > 10).sum()} | {worst_deg.max():.0f} |"
-        )
+        good, worst_deg = 100 * rows["good"].mean(), rows["worst_good_deg"]
+        print(f"| {fault} | {len(rows)} | {good:.0f} % | {(worst_deg > 10).sum()} | {worst_deg.max():.0f} |")
