@@ -13,7 +13,7 @@ from ..physics.locks import locked
 from . import files
 from .atomic import flush, unwritable
 
-PASSES, DATASET, INDEX = "passes", "dataset", "index.html"
+PASSES, DATASET, INDEX, LOCK = "passes", "dataset", "index.html", ".lock"
 # Beside a pass's five usual files: what it was made from, with its trends; and its calibration with no earlier pass.
 ENTRY, OWN_CALIBRATION = "entry.json", "own_calibration.json"
 
@@ -108,7 +108,7 @@ def opened(folder: Path, wait_s: float, on_wait: Callable[[], None]) -> Iterator
     with ExitStack() as stack:
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            stack.enter_context(locked(folder / ".lock", wait_s, on_wait))
+            stack.enter_context(locked(folder / LOCK, wait_s, on_wait))
             archive.recover()
         except TimeoutError:
             raise InputError(folder, f"is still locked by another run after {wait_s:g} s; nothing was done") from None

@@ -95,9 +95,9 @@ def source_of(path: Path, inbox: Path) -> str:
 
 
 def profile_digest(profile: Profile) -> str:
-    """Of what it says, so that a comment or a move changes nothing."""
+    """Of what it says, so that a comment, a move or a key that a later release adds changes nothing."""
     xtce = describe_file(Path(profile.frame.xtce))["sha256"] if profile.frame and profile.frame.xtce else ""
-    return _digest([profile.model_dump_json(exclude={"frame": {"xtce"}}), xtce])
+    return _digest([profile.model_dump_json(exclude_defaults=True, exclude={"frame": {"xtce"}}), xtce])
 
 
 @cache

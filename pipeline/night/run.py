@@ -9,7 +9,7 @@ from ...ingest.orbits import load_orbit_file
 from ...mission.errors import InputError
 from ...mission.profile import Profile, load_profile
 from ...products import files
-from ...products.archive import DATASET, INDEX, PASSES, Archive, Entry, opened
+from ...products.archive import DATASET, INDEX, LOCK, PASSES, Archive, Entry, opened
 from ...products.dataset import update_dataset
 from ...products.index_page import render_index
 from ...products.trends import sudden_changes
@@ -76,6 +76,8 @@ def _check_folders(inbox: Path, archive: Path) -> None:
         raise InputError(archive, f"lies in the inbox {inbox}, which is never altered; keep the archive elsewhere")
     if any(inbox.resolve().is_relative_to(archive.resolve() / part) for part in (PASSES, DATASET)):
         raise InputError(inbox, f"lies among the results of the archive {archive}; keep the inbox elsewhere")
+    if (archive / INDEX).exists() and not (archive / LOCK).exists() and not (archive / PASSES).exists():
+        raise InputError(archive, f"is no archive, and its {INDEX} would be overwritten; choose another folder")
 
 
 def _check_satellite(store: Archive, entries: dict[str, Entry], plan: Plan, profile: Profile) -> None:

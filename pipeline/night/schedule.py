@@ -21,6 +21,7 @@ from .plan import Job, Plan, profile_digest
 from .workers import Died, Workers
 
 Call = tuple[Any, ...]  # a task, its job, and its other arguments
+_KEPT = "; its earlier result is kept"
 
 
 @dataclass
@@ -61,8 +62,11 @@ class Schedule:
         self.progress(f"Reading {count:,} new or changed file{'s' * (count != 1)}")
         calls, spans = ((tasks.survey, job) for job in self.plan.jobs), {}
         for job, found in self._answers(lambda: next(calls, None)):
-            if found and job.name in self.entries and _still_holds(self.entries[job.name], job, found):
+            entry = self.entries.get(job.name)
+            if found and entry and _still_holds(entry, job, found):
                 self.plan.unchanged.append(job.name)
+            elif found and entry and found.orbit == tasks.NO_ORBIT != entry["orbit"]:
+                self.plan.failed[job.source] = f"has no orbit now, so it cannot be done again{_KEPT}"
             elif found:
                 spans[job.name] = found.span
         return spans
@@ -100,8 +104,7 @@ class Schedule:
             name, answer = self.workers.collect()
             job = running.pop(name)
             if isinstance(answer, tasks.Failure | Died):
-                kept = "; its earlier result is kept" * (name in self.entries)
-                self.plan.failed[job.source], answer = answer.cause + kept, None
+                self.plan.failed[job.source], answer = answer.cause + _KEPT * (name in self.entries), None
             elif isinstance(answer, tasks.Changed):
                 self.plan.waiting.append(job.source)
                 answer = None
@@ -109,6 +112,6 @@ class Schedule:
 
 
 def _still_holds(entry: Entry, job: Job, found: tasks.Survey) -> bool:
-    """Whether only the orbit files have changed, and not where they put this pass."""
+    """Whether only the orbit files have changed, and they put this pass where it was, or no longer reach it."""
     same_key = entry["key"] | {"orbit_files": job.key["orbit_files"]} == job.key
-    return entry["whole"] and same_key and entry["orbit"] == found.orbit
+    return entry["whole"] and same_key and found.orbit in (entry["orbit"], tasks.NO_ORBIT)

@@ -27,6 +27,7 @@ from ..inputs import Pass, read_pass
 from ..stages import Prepared, calibrate_pass, covered_rows, prepare, span_of
 from .plan import Job, code_version
 
+NO_ORBIT = "none"
 _ORBIT_STEP_NS = 60 * SECOND_NS
 _CONFLICT = "this pass does not fit the calibration of the passes before it, so it is calibrated alone"
 
@@ -126,7 +127,7 @@ def _orbit_digest(source: Pass, found: FoundOrbit) -> str:
     """Of the position once a minute, to a metre. So elements that are added for other days change nothing."""
     time_ns = to_ns(source.table["time"])[covered_rows(source.table, found)]
     if found.orbit is None or not len(time_ns):
-        return "none"
+        return NO_ORBIT
     time_ns = time_ns[np.r_[np.diff(time_ns // _ORBIT_STEP_NS) > 0, True]]
     try:
         position_km = found.orbit.state_gcrs(time_ns)[0]

@@ -111,6 +111,14 @@ def test_the_profile_the_orbit_and_the_version_count_by_what_they_mean(station, 
     assert station.run("--mission", profile)["names"] == ["a"]
 
 
+def test_an_attitude_is_not_given_up_because_its_orbit_file_has_gone(station, evening):
+    (station.inbox / "history.tle").unlink()
+    write_frames(evening.table[2350:2500], station.inbox / "a.bin")
+    summary = station.run(status=3)
+    assert summary["unchanged"] == 3 and "no orbit now" in summary["failed"][0]["cause"]
+    assert pd.read_parquet(station.archive / "dataset")["q_w"].count() == 2000
+
+
 def test_a_damaged_result_is_made_again_and_a_pass_waits_for_its_orbit(station, evening):
     (station.archive / "passes/a/report.html").write_text("cut")
     shutil.rmtree(station.archive / "dataset")
@@ -200,6 +208,10 @@ def test_a_bad_pass_poisons_no_other_and_a_real_step_is_followed_and_flagged(sta
 def test_a_run_that_cannot_start_says_why(station, tmp_path):
     with pytest.raises(InputError, match="no such folder"):
         nightly(tmp_path / "typo", station.archive)
+    (tmp_path / "site").mkdir()
+    (tmp_path / "site/index.html").write_text("someone's page")
+    with pytest.raises(InputError, match="would be overwritten"):
+        nightly(station.inbox, tmp_path / "site")
     with pytest.raises(InputError, match="never altered"):
         nightly(station.inbox, station.inbox / "archive")
     with pytest.raises(InputError, match=r"a\.bin: has no orbit"):
