@@ -61,6 +61,12 @@ def test_a_step_is_followed_once_a_second_pass_shows_it_and_covered_until_then()
     assert abs(mean + 5000) < 1.5 * sigma and abs(mean + 7000) < 1.5 * sigma
 
 
+def test_two_bad_passes_in_a_row_leave_the_truth_within_reach():
+    blind = own(30, -7000, sigma_nt=5000, trusted=False)
+    mean, sigma = offered(own(0, -7000), own(10, -4000), own(20, -9000), blind)
+    assert abs(mean + 7000) < sigma
+
+
 def test_a_prior_widens_with_age_and_holds_nothing_of_the_same_times():
     earlier = own(0, -7000)
     variance = bias(earlier.parameters)[1] ** 2

@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
-from attpipe.pipeline import InputError, load_result, passes, process, simulate
+from attpipe.pipeline import InputError, finishing, load_result, process, simulate
 from support import run_cli
 
 FILES = {"telemetry.parquet", "calibration.json", "attitude.parquet", "summary.json", "report.html"}
@@ -89,7 +89,7 @@ def test_a_failure_while_writing_keeps_the_earlier_result(sim, tmp_path, monkeyp
     def full_disk(result):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(passes, "render_report", full_disk)
+    monkeypatch.setattr(finishing, "render_report", full_disk)
     with pytest.raises(InputError, match="No space left"):
         process(sim / "pass.bin", out=tmp_path)
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == before
