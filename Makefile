@@ -10,7 +10,7 @@ demo: .venv/installed  ## Process the simulated sample pass
 test: .venv/installed
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
 
-bench: .venv/installed  ## The speed figures of docs/figures.md, in about ten minutes
+bench: .venv/installed  ## The speed figures of docs/figures.md, in about eight minutes
 	$(BIN)/python benchmarks/speed.py
 
 # mypy needs the package's name on disk, hence the link.

@@ -206,6 +206,16 @@ def test_a_bad_pass_poisons_no_other_and_a_real_step_is_followed_and_flagged(sta
     assert (station.archive / "passes/_img src=x onerror=console.error(1)_ #1_/report.html").is_file()
 
 
+def test_a_click_on_a_trend_opens_its_report(station):
+    click = "const plot = document.querySelector('.js-plotly-plot');"
+    click += "plot.emit('plotly_click', {points: [{customdata: plot.data[0].customdata[1]}]})"
+    head, _, tail = (station.archive / "index.html").read_text().rpartition("</body>")
+    (station.archive / "click.html").write_text(
+        f"{head}<script>setTimeout(() => {{{click}}}, 500)</script></body>{tail}"
+    )
+    assert "Attitude of tns0: m_short.bin" in browse(station.archive / "click.html")[0]
+
+
 def test_a_run_that_cannot_start_says_why(station, tmp_path):
     with pytest.raises(InputError, match="no such folder"):
         nightly(tmp_path / "typo", station.archive)
