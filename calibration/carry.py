@@ -79,13 +79,15 @@ class Chain:
         if self.held is None:
             self.held = own if own.trusted else None
             return None
-        agreeing = [each for each in (self.held, self.rival) if each and self._joined(each, own)]
-        earlier = self.held
-        if self.rival:
-            earlier = agreeing[0] if len(agreeing) == 1 else _covering(self.held, self.rival)
+        agreeing = [(each, both) for each in (self.held, self.rival) if each and (both := self._joined(each, own))]
+        joined: Calibration | None
+        if len(agreeing) == 1:
+            earlier, joined = agreeing[0]
+        else:
+            earlier = _covering(self.held, self.rival) if self.rival else self.held
+            joined = self._joined(earlier, own) if agreeing else None
         if not own.trusted:
             return earlier
-        joined = self._joined(earlier, own) if agreeing else None
         if joined is None:
             # If the satellite has changed, then probably in only a few things.
             self.held, self.rival = earlier, self._joined(_covering(earlier, own), own) or own

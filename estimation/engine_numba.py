@@ -32,7 +32,7 @@ class _Scratch(NamedTuple):
     h: Array  # the rows of H that this sample uses
     variance: Array  # and their R
     square: Array  # readings by readings
-    narrow: Array  # three layers with rows as long as those of P
+    narrow: Array  # two layers with rows as long as those of P
     wide: Array  # rows as long as those of X
 
 
@@ -54,7 +54,7 @@ def smooth(model: LinearModel, settle: Settle | None, buffers: Buffers) -> Smoot
         buffers.zeros("h", channels, narrow),
         buffers.zeros("variance", channels),
         buffers.zeros("square", channels, channels),
-        buffers.zeros("narrow", 3, rows, narrow),
+        buffers.zeros("narrow", 2, rows, narrow),
         buffers.zeros("wide", rows, wide),
     )
     _filter(model, buffers.zeros("x", states, wide), buffers.zeros("p", states, narrow), scratch, trail)

@@ -5,7 +5,7 @@ from scipy.ndimage import maximum_filter1d
 from scipy.spatial.transform import Rotation
 
 from ..physics.compiled import leaf
-from ..physics.vectors import AXES, Array, add_scaled, cross, dot, row_of
+from ..physics.vectors import AXES, Array, add_scaled, cross, dot, row_of, symmetric_inverse, times
 from .linear import LinearModel, Smoothed
 from .linearise import Linearisation
 from .state import ATTITUDE_JUMP, BIAS_DRIFT, BIAS_JUMP, GAP, MOTION, RATE, RATE_JUMP, Trajectory
@@ -114,6 +114,5 @@ def _chi_squared_rows(values: Array, covariances: Array, out: Array) -> None:
         a = add_scaled(row_of(matrix, 0), little, AXES[0])
         b = add_scaled(row_of(matrix, 1), little, AXES[1])
         c = add_scaled(row_of(matrix, 2), little, AXES[2])
-        determinant = dot(a, cross(b, c))
-        if determinant > 0:
-            out[k] = dot(v, (dot(cross(b, c), v), dot(cross(c, a), v), dot(cross(a, b), v))) / determinant
+        if dot(a, cross(b, c)) > 0:
+            out[k] = dot(v, times(symmetric_inverse((a, b, c)), v))

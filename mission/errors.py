@@ -15,6 +15,10 @@ class InputError(Exception):
         return f"{self.source}: {self.cause}"
 
 
+def unreadable(path: str | Path, error: OSError) -> InputError:
+    return InputError(path, f"cannot be read: {error.strerror}")
+
+
 def read_bytes(path: Path, largest_bytes: int | None = None) -> bytes:
     try:
         if path.exists() and not (path.is_file() or path.is_dir()):
@@ -23,4 +27,4 @@ def read_bytes(path: Path, largest_bytes: int | None = None) -> bytes:
             raise InputError(path, f"is over the limit of {largest_bytes / 1e6:g} MB; split it")
         return path.read_bytes()
     except OSError as error:
-        raise InputError(path, f"cannot be read: {error.strerror}") from error
+        raise unreadable(path, error) from error

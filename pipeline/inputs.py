@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..ingest.orbits import FoundOrbit, find_orbit
 from ..ingest.telemetry import read_telemetry
-from ..mission.errors import InputError
+from ..mission.errors import InputError, unreadable
 from ..mission.profile import MAG_COLUMNS, Profile, load_profile
 from ..physics.joined_orbit import JoinedOrbit
 from ..physics.timescale import to_ns
@@ -55,7 +55,7 @@ def describe_file(path: Path) -> dict[str, Any]:
         with path.open("rb") as stream:
             digest, size = hashlib.file_digest(stream, "sha256").hexdigest(), stream.tell()
     except OSError as error:
-        raise InputError(path, f"cannot be read: {error.strerror}") from error
+        raise unreadable(path, error) from error
     return {"name": printable(path.name), "path": str(path.absolute()), "bytes": size, "sha256": digest}
 
 

@@ -12,6 +12,12 @@ def vectors(table: pd.DataFrame, pattern: str, axes: str = "xyz") -> Array:
     return table.reindex(columns=[pattern.format(axis) for axis in axes]).to_numpy(dtype=float, copy=True)
 
 
+def best_rows(attitude: pd.DataFrame) -> pd.DataFrame:
+    """The good samples, or the weak ones if there are no others."""
+    good = attitude["quality"] == "good"
+    return attitude[good if good.any() else attitude["quality"] == "weak"]
+
+
 def in_body(attitude: pd.DataFrame, vectors_gcrs: Array) -> Array:
     """GCRS vectors in body axes; NaN where there is no estimate."""
     quaternions = vectors(attitude, "q_{}", "xyzw")

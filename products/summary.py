@@ -7,15 +7,13 @@ import pandas as pd
 
 from ..mission.counts import in_words
 from ..physics.vectors import angle_rows_rad, unit_rows
-from .columns import in_body, vectors
+from .columns import best_rows, in_body, vectors
 
 _STEADY_DEG = 20.0  # the spread within which a direction counts as fixed in the body
 
 
 def describe_motion(attitude: pd.DataFrame) -> dict[str, Any]:
-    """From the good samples, or from the weak ones if there are no others."""
-    good = attitude["quality"] == "good"
-    table = attitude[good if good.any() else attitude["quality"] == "weak"]
+    table = best_rows(attitude)
     if table.empty:
         across_deg_s = pd.Series(np.linalg.norm(vectors(attitude, "bhur_chord_rate_{}_deg_s"), axis=1)).dropna()
         return {"kind": "unknown", "rate_across_field_deg_s": across_deg_s.median() if len(across_deg_s) else None}

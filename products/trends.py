@@ -9,7 +9,7 @@ from ..mission.profile import MAG_COLUMNS, Profile
 from ..physics.timescale import elapsed_s, to_ns
 from ..physics.vectors import Array, angle_rows_rad
 from .archive import Entry
-from .columns import in_body, vectors
+from .columns import best_rows, in_body, vectors
 from .result import Result
 
 Trends = dict[str, dict[str, list[float]]]  # by kind, then by series: a value and its spread
@@ -42,9 +42,8 @@ KINDS = {
 
 
 def measure_trends(result: Result, profile: Profile) -> Trends:
-    table, calibration, residuals = result.attitude, result.calibration, result.summary["residuals"]
+    known, calibration, residuals = best_rows(result.attitude), result.calibration, result.summary["residuals"]
     trends: Trends = {kind: {} for kind in KINDS} | {"lost_percent": {"": [_lost_percent(result), 0.0]}}
-    known = table[table["quality"] == ("good" if result.summary["quality"]["good"] else "weak")]
     if known.empty:
         return trends
     axis = np.array(profile.body.dipole_a_m2 if any(profile.body.dipole_a_m2) else (0.0, 0.0, 1.0))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ...ingest.orbits import is_orbit_file
-from ...mission.errors import InputError
+from ...mission.errors import InputError, unreadable
 from ...products import files
 
 _UNFINISHED = (".part", ".partial", ".filepart", ".crdownload", ".tmp", ".temp")
@@ -29,7 +29,7 @@ def scan(folder: Path, orbit: Path | None, others: list[Path], settle_s: float) 
     inbox, given = Inbox(), {path.resolve() for path in (*others, *filter(None, [orbit]))}
 
     def note(error: OSError) -> None:
-        inbox.unreadable.append(InputError(error.filename, f"cannot be read: {error.strerror}"))
+        inbox.unreadable.append(unreadable(error.filename, error))
 
     found = []
     for parent, subfolders, names in os.walk(folder, onerror=note):

@@ -4,7 +4,6 @@ Each pass is first calibrated alone, in parallel. Those calibrations are chained
 pass is then finished from the chain up to it, again in parallel. So no result depends on which task ends first.
 """
 
-from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -75,12 +74,11 @@ class Schedule:
         self, order: list[str], jobs: dict[str, Job], own: dict[str, dict[str, Any] | None]
     ) -> Iterator[Call | None]:
         """The call that finishes each job, and None for as long as its own calibration is not yet in `own`."""
-        chain, remaining, names = Chain(self.profile), len(jobs), deque(order)
-        while remaining:
-            name = names.popleft()
+        chain = Chain(self.profile)
+        last = max((number for number, name in enumerate(order) if name in jobs), default=-1)
+        for name in order[: last + 1]:
             while name in jobs and name not in own:
                 yield None
-            remaining -= name in jobs
             path = self.archive.pass_folder(name) / OWN_CALIBRATION
             try:
                 document = own.pop(name) if name in jobs else files.read_json(path)
