@@ -1,10 +1,7 @@
 """The decorator for compiled kernels, with a cache that notices edits to the files a kernel depends on."""
 
 import hashlib
-import os
 import re
-import sys
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache, partial
@@ -15,6 +12,7 @@ import numba
 from numba.core import event
 from numba.core.runtime import rtsys
 
+from .cache import cache_root
 from .locks import locked
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -69,19 +67,25 @@ def on_compilation(notify: Callable[[], None]) -> Iterator[None]:
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    root = _cache_root()
+    root = cache_root()
     config: Any = numba.config
     users_choice = config.CACHE_DIR
     try:
         if root:
             config.CACHE_DIR = str(root / _fingerprint(Path(function.__code__.co_filename)))
         compiled: Any = numba.njit(cache=bool(root), **_OPTIONS, **options)(function)
+        compiled.get_call_template = partial(_for_any_value, compiled.get_call_template)
         if root:
             compiled._cache.save_overload = partial(_save, compiled._cache.save_overload, root)
             compiled._cache.load_overload = partial(_load, compiled._cache)
         return cast(Function, compiled)
     finally:
         config.CACHE_DIR = users_choice
+
+
+def _for_any_value(get_template: Callable[..., Any], arguments: Any, keywords: Any) -> Any:
+    """numba would compile a kernel once more for each constant that another one passes to it."""
+    return get_template(tuple(map(numba.types.unliteral, arguments)), keywords)
 
 
 def _load(stored: Any, signature: Any, context: Any) -> Any:
@@ -95,24 +99,6 @@ def _save(save: Callable[..., None], root: Path, *arguments: Any) -> None:
     """Two processes that save at once can cross numba's index. A full disk costs only another compilation."""
     with suppress(OSError), locked(root / "lock", wait_s=10):
         save(*arguments)
-
-
-@cache
-def _cache_root() -> Path | None:
-    """The first folder that can be written to. The install itself may be read-only."""
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    user = os.getuid() if sys.platform != "win32" else ""
-    for choice in (os.environ.get("ATTPIPE_CACHE"), f"{home}/attpipe", f"{tempfile.gettempdir()}/attpipe-{user}"):
-        if not choice:
-            continue
-        try:
-            Path(choice).mkdir(mode=0o700, parents=True, exist_ok=True)
-        except OSError:
-            continue
-        # The cache holds code, so a folder that someone else owns is not trusted.
-        if os.access(choice, os.W_OK) and user in ("", os.stat(choice).st_uid):
-            return Path(choice)
-    return None
 
 
 @cache

@@ -15,3 +15,8 @@ def true_runs(mask: Array) -> Array:
 def runs_from(starts: Array, length: int) -> list[slice]:
     edges = np.union1d(starts, [0, length]).astype(int).tolist()
     return [slice(first, last) for first, last in itertools.pairwise(edges)]
+
+
+def count_near(time_s: Array, events_s: Array, reach_s: Array | float) -> Array:
+    """For each time, how many of the sorted events are within reach of it."""
+    return np.searchsorted(events_s, time_s + reach_s, side="right") - np.searchsorted(events_s, time_s - reach_s)

@@ -59,6 +59,10 @@ class Track:
         )
 
     def __getitem__(self, rows: slice | Array) -> Self:
+        """Consecutive rows give views: copies of a long pass's would set the peak of its memory."""
+        numbers = np.arange(len(self))[rows]
+        if len(numbers) and (np.diff(numbers) == 1).all():
+            rows = slice(numbers[0], numbers[-1] + 1)
         return type(self)(*(values[rows] for values in vars(self).values()))
 
     def __len__(self) -> int:
