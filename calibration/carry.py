@@ -16,8 +16,8 @@ from .record import Calibration
 
 Span = tuple[str, str]
 
-# These belong to one pass's clock, orbit and weather, so an earlier pass says nothing of them.
-_NOT_CARRIED = ("time.", "body.drag", "earth.")
+# These belong to one pass's clock, orbit, weather and controller, so an earlier pass says nothing of them.
+_NOT_CARRIED = ("time.", "body.drag", "earth.", "spin.")
 # Assumed: what may change from one pass to the next, and as much again with each day between them.
 _CHANGE_OF_STOCK_SIGMA, _BIAS_CHANGE_NT = 0.02, 50.0
 _CONFLICT_SIGMAS = 5.5  # chance gives under 4 among a hundred parameters, and the sigmas are not exact

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..estimation.field_vector import field_misfit, without_impossible_fields
 from ..estimation.motion import FREE_MOTIONS, HOLDS
-from ..estimation.parameters import Parameters
+from ..estimation.motion.rigid_body import INERTIA_GROUP
+from ..estimation.parameters import Parameters, symmetric
 from ..estimation.problem import Problem
 from ..estimation.quality.motion import memory_s
 from ..estimation.quality.slews import is_held
@@ -17,7 +18,7 @@ from ..estimation.quality.thresholds import LONG_MEMORY_S, PLAIN_MISTAKE_COST, R
 from ..estimation.search.acquisition import acquire, holds_of
 from ..estimation.search.rivals import against_turns_about_the_field, apart, likeliest
 from ..estimation.search.starts import Clues
-from ..estimation.smoother.refine import Diverged, Fit, Start, refine
+from ..estimation.smoother.refine import MOST_ROUNDS, Diverged, Fit, Start, refine
 from ..estimation.state import GAP, LONGEST_STEP_S, Trajectory
 from ..numerics.vectors import Array
 from .axes import stated_gyro_fit
@@ -26,7 +27,7 @@ from .held_guess import held_guesses
 MOST_SAMPLES, _PIECES = 20_000, 4
 _GAIN_MOVE = 0.15  # further than this from the magnitude's gain, the joint fit has gone astray
 _PLAIN_HOLD_S = 3600.0
-_MOST_LOOKS = 3
+_MOST_LOOKS, _ROUNDS_OF_A_GLANCE = 3, 8
 _HOPELESS_COST = 1.0  # a sample
 _SECOND_LOOK = 3.0  # times the first fit's sigmas: a second search must be free to find something else
 _GYRO_GUESS_SIGMAS = 3.0  # the pairs' errors are not Gaussian
@@ -98,9 +99,10 @@ def _free_fit(
     """Where the motion is barely known, a wrong gain can make it look smoother. The magnitude cannot be fooled so,
     and its calibration is kept if the joint one strays from it."""
     start, admits = acquire(problem, guesses, models), _near(guesses)
+    glance = _is_only_for_the_inertia(problem, start)
     progress("Calibrating with the attitude")
     try:
-        fit = _refined(problem, start, prior, guesses)
+        fit = _refined(problem, start, prior, guesses, _ROUNDS_OF_A_GLANCE if glance else MOST_ROUNDS)
     except Diverged:
         dynamic = (start.trajectory.models == problem.number_of("rigid_body")).any()
         if dynamic or len(guesses) > 1:
@@ -117,12 +119,14 @@ def _free_fit(
             break
         plain, breaks = _is_tight(fit) and not fit.trajectory.ambiguous.any(), start.trajectory.breaks[1:]
         restarts = (breaks & ~GAP if plain else breaks).any()
-        if not (slack or restarts) or fit.models == ["steady_spin"]:
+        unfinished = glance and not look
+        closed_form = fit.models == ["steady_spin"] and not problem.faces
+        if closed_form or not (slack or restarts or unfinished):
             break
         found = replace(fit.parameters, covariance=_SECOND_LOOK**2 * fit.parameters.covariance)
         try:
             start = acquire(problem, [found], fit.models)
-            if (look or _is_tight(fit)) and _retraces(start.trajectory, fit.trajectory):
+            if not unfinished and (look or _is_tight(fit)) and _retraces(start.trajectory, fit.trajectory):
                 return replace(fit, trajectory=replace(fit.trajectory, ambiguous=start.trajectory.ambiguous))
             second = refine(problem, start._replace(parameters=found.mean), prior, admits=admits)
         except Diverged:
@@ -133,16 +137,22 @@ def _free_fit(
     return fit
 
 
-def _refined(problem: Problem, start: Start, prior: Parameters, guesses: Sequence[Parameters]) -> Fit:
+def _refined(problem: Problem, start: Start, prior: Parameters, guesses: Sequence[Parameters], rounds: int) -> Fit:
     """A rough first trajectory can drag the calibration off, so a last try smooths it under the first guess."""
     for damped in (False, True):
         with suppress(Diverged):
-            return refine(problem, start, prior, admits=_near(guesses), damped=damped)
+            return refine(problem, start, prior, admits=_near(guesses), damped=damped, most_rounds=rounds)
     guess, fixed = guesses[0], guesses[0].indices("magnetometer.")
     covariance = guess.covariance.copy()
     covariance[fixed], covariance[:, fixed] = 0.0, 0.0
     smoothed = refine(problem, start, replace(guess, covariance=covariance))
     return refine(problem, smoothed.start, prior, admits=_near(guesses))
+
+
+def _is_only_for_the_inertia(problem: Problem, start: Start) -> bool:
+    """A long pass that was searched with no inertia. Its first fit only has to find one for the next search."""
+    rigid = (start.trajectory.models == problem.number_of("rigid_body")).all()
+    return bool(rigid and problem.profile.body.inertia_kg_m2 is None and len(problem) >= MOST_SAMPLES // _PIECES)
 
 
 def _retraces(searched: Trajectory, fitted: Trajectory) -> bool:
@@ -169,9 +179,13 @@ def has_coloured_noise(fit: Fit, of_axes: Callable[[Iterable[float]], float] = m
 
 
 def _near(guesses: Sequence[Parameters]) -> Callable[[Parameters], bool]:
-    return lambda found: (
-        "magnetometer.gain" not in found.groups or any(_has_the_gain_of(found, each) for each in guesses)
-    )
+    """And of a body that could exist."""
+
+    def admits(found: Parameters) -> bool:
+        gain_is_near = "magnetometer.gain" not in found.groups or any(_has_the_gain_of(found, each) for each in guesses)
+        return gain_is_near and bool(np.linalg.eigvalsh(symmetric(found[INERTIA_GROUP]))[0] > 0)
+
+    return admits
 
 
 def _has_the_gain_of(found: Parameters, guess: Parameters) -> bool:

@@ -12,6 +12,7 @@ import pandas as pd
 from ..estimation.layout import parts_of, prior_parameters
 from ..estimation.motion import MODELS
 from ..estimation.motion.interface import RATE_WALKS
+from ..estimation.motion.steady_spin import DIPOLE_GROUP
 from ..estimation.parameters import Parameters, symmetric
 from ..estimation.sensors import sensors_of
 from ..mission.errors import InputError
@@ -22,11 +23,12 @@ from .amendments import Changes, amended
 
 FORMAT_VERSION = 1
 _SHOWN = 0.8  # an entry whose sigma is still over this share of its prior's is not shown by the data
-_UNIT = re.compile(r"(_(nt|s|deg|deg_s|a_m2|kg_m2|n_m|n_m_s_t2))?$")
+_UNIT = re.compile(r"(_(nt|s|deg|deg_s|a_m2|a_m2_per_kg_m2|kg_m2|n_m|n_m_s_t2))?$")
 # Format version 1 has these keys of `noise` for every satellite, whatever its sensors and its motion.
 _ALWAYS_WRITTEN = {"bias_drift_nt": 30.0, "albedo_error": 0.08, "gyro_drift_deg_s": 0.02, "angle_walk_rad_s_0_5": 1e-4}
 _ALWAYS_WRITTEN |= dict.fromkeys(RATE_WALKS, 1e-4)
 _OLDER_MODELS = {"dynamic": "rigid_body", "constant_rate": "constant_rate"}  # in files with no `motion_models`
+_NO_DIPOLE_SIGMA = 1e-4
 _AXES = {1: [""], 2: [".1", ".2"], 3: [".x", ".y", ".z"], 6: [".xx", ".yy", ".zz", ".xy", ".xz", ".yz"]}
 
 
@@ -122,8 +124,12 @@ def from_document(document: Any, profile: Profile, source: Path) -> Calibration:
         models = document.get("motion_models") or [_OLDER_MODELS[document["motion_model"]]]
         if unknown := set(models).difference(model.name for model in MODELS):
             raise ValueError(f"'{unknown.pop()}' is not a motion model")
+        found = stock.updated(indices, value, covariance * np.outer(sigma, sigma))
+        if "steady_spin" in models and places[DIPOLE_GROUP] not in indices:
+            # The file's spin was fitted with no precession, and its noise sigmas stand in for any.
+            found = found.updated(found.indices(DIPOLE_GROUP), np.zeros(1), _NO_DIPOLE_SIGMA**2 * np.eye(1))
         return Calibration(
-            stock.updated(indices, value, covariance * np.outer(sigma, sigma)),
+            found,
             stock.updated(indices, prior, np.diag(prior_sigma**2)),
             str(document["method"]),
             models,

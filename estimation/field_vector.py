@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from ..numerics.statistics import robust_sigma
 from ..numerics.vectors import Array
+from ..numerics.windows import running_median
 from .parameters import Parameters
 from .problem import Problem
 
@@ -42,7 +42,7 @@ def magnitude_spikes(problem: Problem, parameters: Parameters) -> Array:
     rows = np.flatnonzero(np.isfinite(miss_nt))
     if problem.magnetometer is None or len(rows) < _NEIGHBOURS:
         return rows[:0]
-    excess_nt = miss_nt[rows] - median_filter(miss_nt[rows], _NEIGHBOURS, mode="mirror")
+    excess_nt = miss_nt[rows] - running_median(miss_nt[rows], _NEIGHBOURS)
     sigma_nt = max(robust_sigma(excess_nt), problem.magnetometer.settings.noise_nt / 2)
     return rows[np.abs(excess_nt) > _SPIKE_SIGMAS * sigma_nt]
 

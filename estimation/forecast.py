@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from ..mission.profile import Profile
 from ..numerics.compiled import leaf
-from ..numerics.vectors import Array, add, put, row_of, vector_at
+from ..numerics.vectors import Array, add, perpendicular_pair, put, row_of, unit_rows, vector_at
 from ..physics.rotations import put_quaternion, quaternion_at, turned
 from .layout import FIELD_ERROR_NT, Layout
 from .motion import models_of
@@ -40,7 +40,9 @@ def futures(
     inputs = model.inputs(pd.DataFrame(index=range(steps)), references)
     moving = moving_of(layout.pack([model], [PROPAGATE.address(model.kernel)], [inputs], references), 0, model.memory)
     process = np.zeros((MOTION, MOTION))
-    add_process_noise(process, model.walk_table(noise), np.zeros(MOTION), step_s, vector_at(last.rate_rad_s, 0))
+    # Every step has the same kick, so a precession is about any direction across the rate, which the spin takes round.
+    rate, across = vector_at(last.rate_rad_s, 0), vector_at(perpendicular_pair(unit_rows(last.rate_rad_s))[0], 0)
+    add_process_noise(process, model.walk_table(noise), np.zeros(MOTION), step_s, rate, across)
     free = np.flatnonzero(parameters.sigmas)
     root, kick = cholesky(parameters.covariance[np.ix_(free, free)]), _root(process)
     shared = last.by_parameters[:, free] @ root

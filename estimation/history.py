@@ -2,8 +2,9 @@
 
 import itertools
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from importlib import import_module
@@ -19,14 +20,14 @@ from ..physics.timescale import to_ns
 from .field_vector import without_impossible_fields
 from .motion import HOLDS
 from .parameters import Parameters
-from .problem import build_problem
+from .problem import Problem, build_problem
 from .recording import History, field_only_history, record
 from .seams import Block, reconciled
 from .search.acquisition import acquire
 from .search.rivals import against_turns_about_the_field
 from .sensors.interface import NoiseSigmas
 from .smoother.linear import Engine
-from .smoother.refine import Diverged, refine
+from .smoother.refine import Diverged, Fit, refine
 
 ENGINES = ("numba", "filterpy")
 BLOCK_SAMPLES, OVERLAP_SAMPLES = 12_000, 1000
@@ -86,14 +87,17 @@ def _fit_block(span: slice, table: pd.DataFrame, covered: slice, known: Knowledg
         problem, _ = without_impossible_fields(problem, known.parameters)
         # A satellite that was held in one frame may be held in another where the calibration did not look.
         models = list(dict.fromkeys([*known.models, *HOLDS * any(name in HOLDS for name in known.models)]))
-        try:
-            start = acquire(problem, [known.parameters], models)
-            start = start._replace(parameters=known.parameters.mean, noise=start.noise | known.noise)
-            solve = partial(refine, problem, prior=known.parameters, consider=True, floors=start.noise, engine=engine)
-            fit = against_turns_about_the_field(solve(start), solve)
-        except Diverged:
-            pass  # its samples get no attitude, and the summary says so
+        for tried in dict.fromkeys([tuple(models), ("constant_rate",)]):
+            with suppress(Diverged):  # with no fit, its samples get no attitude, and the summary says so
+                fit = fit or _fit_under(tried, problem, known, engine)
     return Block(first, kept, fit, np.zeros(stop - first, dtype=bool))
+
+
+def _fit_under(models: Sequence[str], problem: Problem, known: Knowledge, engine: Engine) -> Fit:
+    start = acquire(problem, [known.parameters], models)
+    start = start._replace(parameters=known.parameters.mean, noise=start.noise | known.noise)
+    solve = partial(refine, problem, prior=known.parameters, consider=True, floors=start.noise, engine=engine)
+    return against_turns_about_the_field(solve(start), solve)
 
 
 def _in_order(fit_block: Callable[[slice], Block], spans: Iterable[slice], threads: int) -> Iterator[Block]:

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pandas as pd
-from scipy.ndimage import maximum_filter1d, median_filter
 
 from ...mission.profile import GYRO_COLUMNS, Profile
 from ...numerics.compiled import internal
 from ...numerics.vectors import AXES, Array, scale, vector_at
+from ...numerics.windows import running_max, running_median
 from ...physics.rotations import Quaternion, from_rotation_vector, right_jacobian_times, to_body, turned
 from ..parts import numbers
 from ..references import TIME_S, References
@@ -54,13 +54,13 @@ def _seen_walk(time_s: Array, table: pd.DataFrame, profile: Profile) -> Array:
     noise_rad_s = np.maximum(
         0.6 * np.median(np.abs(np.diff(rates_rad_s, 2, axis=0)), axis=0), np.radians(profile.gyro.noise_deg_s) / 2
     )
-    rates_rad_s = median_filter(rates_rad_s, (3, 1), mode="mirror")  # a spike is no manoeuvre
+    rates_rad_s = running_median(rates_rad_s, 3)  # a spike is no manoeuvre
     for span in _SPANS:
         change = np.zeros_like(rates_rad_s)
         middles = slice((span + 1) // 2, len(rows) - span // 2)
         change[middles] = rates_rad_s[span:] - rates_rad_s[:-span]
         plain = np.where(np.abs(change) > _PLAIN_SIGMAS * noise_rad_s, change**2 / span, 0)
-        density[rows] = np.maximum(density[rows], maximum_filter1d(plain, span + 2, axis=0))
+        density[rows] = np.maximum(density[rows], running_max(plain, span + 2))
     density[rows] /= np.median(np.diff(time_s[rows]))
     # A step that ends on no gyro reading shares in the change up to the next one.
     return density[rows[np.minimum(np.searchsorted(rows, np.arange(len(time_s))), len(rows) - 1)]]

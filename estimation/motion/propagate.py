@@ -55,12 +55,12 @@ def walk_at(walks: Array, number: int) -> tuple[int, int, float, float]:
 
 
 @leaf
-def add_process_noise(noise: Array, walks: Array, seen: Array, step_s: float, rate: Vector) -> None:
+def add_process_noise(noise: Array, walks: Array, seen: Array, step_s: float, rate: Vector, field: Vector) -> None:
     """Of a model's walks, a row each, and of those that its inputs show."""
     for number in range(len(walks)):
         of, axes, memory_s, sigma = walk_at(walks, number)
         if sigma > 0:
-            add_walk(noise, sigma**2, of, axes, memory_s, step_s, rate)
+            add_walk(noise, sigma**2, of, axes, memory_s, step_s, rate, field)
     for i in range(MOTION):
         if seen[i] > 0:
-            add_walk(noise, seen[i], ATTITUDE if i < RATE else RATE, i % 3, math.inf, step_s, rate)
+            add_walk(noise, seen[i], ATTITUDE if i < RATE else RATE, i % 3, math.inf, step_s, rate, field)

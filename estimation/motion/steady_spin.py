@@ -5,14 +5,36 @@ import math
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ...numerics.vectors import Array, angle_rows_rad, unit_rows
+from ...numerics.compiled import internal
+from ...numerics.vectors import (
+    AXES,
+    ZERO,
+    Array,
+    add,
+    add_scaled,
+    angle_rows_rad,
+    cross,
+    dot,
+    norm,
+    scale,
+    unit_rows,
+    vector_at,
+)
+from ...physics.rotations import Quaternion, from_rotation_vector, quaternion_at, right_jacobian_times, to_body, turned
+from ..packing import OWN
 from ..parameters import Parameters
+from ..parts import Prior, Variables
+from ..references import FIELD_NT, TIME_S
 from ..state import ATTITUDE, MOTION, RATE
-from .constant_rate import propagate
+from . import constant_rate
 from .interface import Bridge, MotionModel, Walk
-from .step import ACROSS_RATE, ALONG_RATE
+from .step import ACROSS_RATE, ALONG_RATE, PRECESSING, Sample, Step, arrive, set_column
 
-FEWEST_TURNS = 10
+DIPOLE_GROUP = "spin.dipole_a_m2_per_kg_m2"
+_DIPOLE = OWN
+_DIPOLE_SIGMA = 1.0  # assumed: a CubeSat's stray 0.01 A m^2 over its 0.01 kg m^2, or a controller's mean
+_SLOWEST_RAD_S = 1e-3  # keeps the precession finite
+_FEWEST_TURNS = 2  # after which a torque moves the axis, and no longer the rate in the body
 _STEADY_RAD = math.radians(3)  # a filter's own noise moves its axis in the body about this much
 # Assumed: how far torques move the axis in space, at once and with each hour; and the change of the rate over a gap.
 _AXIS_JUMP_RAD, _AXIS_DRIFT_RAD_H, _RATE_CHANGE = math.radians(0.5), math.radians(0.5), 0.02
@@ -25,24 +47,57 @@ def axis_drift_rad(span_s: float) -> float:
 
 
 def axis_wanders(noise: dict[str, float]) -> bool:
-    """Whether the fitted walk moves the axis in an hour by more than three times what torques are assumed to."""
-    return noise.get("steady_spin.axis_walk_rad_s_0_5", 0.0) * math.sqrt(3600) > 3 * axis_drift_rad(3600)
+    """Whether the fitted walks move the axis in an hour by more than three times what torques are assumed to."""
+    walks = (noise.get(f"steady_spin.{name}_walk_rad_s_0_5", 0.0) for name in ("axis", "precession"))
+    return math.hypot(*walks) * math.sqrt(3600) > 3 * axis_drift_rad(3600)
 
 
 def is_steady(time_s: Array, rates_rad_s: Array) -> bool:
     mean_rad_s = np.median(rates_rad_s, axis=0)
-    many_turns = np.linalg.norm(mean_rad_s) * np.ptp(time_s) > 2 * math.pi * FEWEST_TURNS
+    many_turns = np.linalg.norm(mean_rad_s) * np.ptp(time_s) > 2 * math.pi * _FEWEST_TURNS
     return bool(many_turns and np.quantile(angle_rows_rad(rates_rad_s, mean_rad_s), 0.9) < _STEADY_RAD)
+
+
+@internal
+def propagate(start: Sample, end: Sample, constants: Array, q: Quaternion, x: Array, step: Step) -> None:
+    """The spin, and then the precession -m B / (J w) that a dipole along the axis gives, less its part along it.
+
+    It keeps the axis's angle to the field, so a magnetometer hardly shows it, and the sigmas must allow for it.
+    """
+    constant_rate.propagate(start, end, constants, q, x, step)
+    q, rate = quaternion_at(step.end, 0), vector_at(x, RATE)
+    speed = max(norm(rate), _SLOWEST_RAD_S)
+    axis, step_s = scale(1 / speed, rate), end.references[TIME_S] - start.references[TIME_S]
+    field_t = scale(0.5e-9, to_body(q, add(vector_at(start.references, FIELD_NT), vector_at(end.references, FIELD_NT))))
+    along_t = dot(field_t, axis)
+    across_t, per_t = add_scaled(field_t, -along_t, axis), -step_s / speed
+    turn = scale(x[_DIPOLE] * per_t, across_t)
+    arrive(step, turned(q, turn), rate)
+    if step.transition.shape[1]:
+        for j in range(MOTION):
+            spun = step.transition[0, j], step.transition[1, j], step.transition[2, j]
+            faster = scale(1 / speed, AXES[j - RATE]) if j >= RATE else ZERO
+            by_axis, by_field = add_scaled(faster, -dot(faster, axis), axis), cross(field_t, spun)
+            by_j = add_scaled(by_field, -dot(by_field, axis) - dot(field_t, by_axis), axis)
+            by_j = add_scaled(add_scaled(by_j, -along_t, by_axis), -dot(faster, axis), across_t)
+            carried = to_body(from_rotation_vector(turn), spun)
+            set_column(step.transition, j, add_scaled(carried, x[_DIPOLE] * per_t, right_jacobian_times(turn, by_j)))
+        set_column(step.transition, _DIPOLE, scale(per_t, across_t))
 
 
 class SteadySpin(MotionModel):
     name, kernel = "steady_spin", staticmethod(propagate)
+
+    def variables(self) -> Variables:
+        return {DIPOLE_GROUP: Prior(0, _DIPOLE_SIGMA)}
 
     def walks(self) -> dict[str, Walk]:
         return {
             "rate_walk_along_rad_s_1_5": Walk(RATE, ALONG_RATE, floor=1e-9, typical=1e-4),
             "rate_walk_across_rad_s_1_5": Walk(RATE, ACROSS_RATE, floor=1e-9, typical=1e-5),
             "axis_walk_rad_s_0_5": Walk(ATTITUDE, ACROSS_RATE, floor=1e-6, typical=1e-4),
+            # A dipole that changes, as a controller's does. The field shows it only late, so it is tuned on its own.
+            "precession_walk_rad_s_0_5": Walk(ATTITUDE, PRECESSING, floor=1e-6, typical=3e-4),
             "phase_walk_rad_s_0_5": Walk(ATTITUDE, ALONG_RATE, floor=1e-6, typical=1e-4),
         }
 

@@ -3,12 +3,13 @@
 from typing import NamedTuple
 
 from ...numerics.compiled import inlined, internal
-from ...numerics.vectors import Array, Vector, put, unit
+from ...numerics.vectors import Array, Vector, add_scaled, dot, put, unit
 from ...physics.rotations import Quaternion, put_quaternion
 from ..state import ATTITUDE, MOTION, RATE
 
 # A random walk is of the angle or of the rate, and about one of the body axes 0, 1 and 2, or else:
 EVERY_AXIS, ALONG_RATE, ACROSS_RATE = 3, 4, 5
+PRECESSING = 6  # the part of the field that lies across the rate
 # A model's inputs begin with the densities of walks that the telemetry shows: of the angle, then the rate, by axis.
 SEEN_WALKS = MOTION
 
@@ -46,10 +47,13 @@ def set_identity(transition: Array) -> None:
 
 
 @internal
-def add_walk(noise: Array, density: float, of: int, axes: int, memory_s: float, step_s: float, rate: Vector) -> None:
+def add_walk(
+    noise: Array, density: float, of: int, axes: int, memory_s: float, step_s: float, rate: Vector, field: Vector
+) -> None:
     """Add to Q what white noise of this density gives, on the derivative of the angle or of the rate.
 
     A rate that decays with a finite memory has the same limits for short and for long steps as a Gauss-Markov one.
+    `field` is the field's direction in the body.
     """
     span_s, memories = abs(step_s), abs(step_s) / memory_s
     angle, both, speed = span_s, 0.0, 0.0
@@ -57,11 +61,13 @@ def add_walk(noise: Array, density: float, of: int, axes: int, memory_s: float, 
         angle = span_s**3 / (3 + memories**2)
         both, speed = step_s * span_s / (2 * (1 + memories) ** 2), span_s / (1 + 2 * memories)
     along = unit(rate)
+    if axes == PRECESSING:
+        along = add_scaled(field, -dot(field, along), along)
     for i in range(3):
         for j in range(3):
             weight = 1.0 if i == j and axes in (i, EVERY_AXIS, ACROSS_RATE) else 0.0
             if axes >= ALONG_RATE:
-                weight += along[i] * along[j] * (1 if axes == ALONG_RATE else -1)
+                weight += along[i] * along[j] * (-1 if axes == ACROSS_RATE else 1)
             if weight != 0.0:
                 noise[ATTITUDE + i, ATTITUDE + j] += density * weight * angle
                 noise[ATTITUDE + i, RATE + j] += density * weight * both

@@ -1,5 +1,6 @@
 """Wheels, whose momentum drives a rigid body's motion."""
 
+import itertools
 import math
 from typing import Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 from ...mission.profile import Profile, wheel_column
 from ...numerics.statistics import robust_sigma
 from ...numerics.vectors import Array, unit_rows
+from ...numerics.windows import running_max, running_mean
 from ..parameters import Parameters
 from ..parts import Prior, Variables, numbers
 from .step import SEEN_WALKS
@@ -17,6 +19,7 @@ from .step import SEEN_WALKS
 _INERTIA_SIGMA, _TYPICAL_INERTIA_SHARE, _UNKNOWN_SIGMA = 0.05, 3e-4, 3.0
 _SPIKE_RATIO = 20.0  # a lone reading that is this many times further from its neighbours than they are from each other
 _UNFOLLOWED_SHARE = 0.02  # assumed: of a change of speed, what the fitted inertias and axes do not account for
+_WINDOWS, _BEND_SIGMAS = (1, 5, 15, 45, 135), 4.0  # readings
 _HOLE_STEPS = 3.5  # over a longer step, what the wheel did is not known
 _HOLE_WALK = 1e-3  # rad/s^1.5: lets a slew hide in such a hole
 
@@ -49,11 +52,12 @@ class Wheels:
             rows = _without_spikes(readings)
             if len(rows) < 3:
                 continue
-            filled[:, number] = np.interp(time_s, time_s[rows], readings[rows])
             steps_s = np.diff(time_s[rows])
             # A straight line between readings misses the mean over a step by about a tenth of their second difference.
             bend = np.pad(np.abs(np.diff(readings[rows], 2)), 1, mode="edge")
-            miss = np.hypot(robust_sigma(bend) / 6**0.5, 0.1 * np.maximum(bend[:-1], bend[1:]))
+            noise = robust_sigma(bend) / 6**0.5
+            filled[:, number] = np.interp(time_s, time_s[rows], _denoised(readings[rows], noise))
+            miss = np.hypot(noise, 0.1 * np.maximum(bend[:-1], bend[1:]))
             step = np.clip(np.searchsorted(time_s[rows], time_s) - 1, 0, len(steps_s) - 1)
             rate_per_unit = np.hypot(prior.mean, prior.sigma) / self._moment_kg_m2
             walks[:, :3] += np.outer((miss**2 * steps_s)[step], rate_per_unit**2)
@@ -69,6 +73,19 @@ class Wheels:
             size = {} if wheel.unit == "N m s" else {"inertia_kg_m2": np.linalg.norm(parameters[group])}
             found[group.split(".")[0]] = {"column": wheel.column, "axis": unit_rows(parameters[group]), **size}
         return found
+
+
+def _denoised(readings: Array, noise: float) -> Array:
+    """Each as the mean over the widest window that hides no more than noise.
+
+    Noise in a speed predicts a jitter that the body does not have, and the fit would answer with a heavier body.
+    """
+    found, steady = readings, np.ones(len(readings), dtype=bool)
+    for narrower, window in itertools.pairwise(_WINDOWS):
+        mean = running_mean(readings, window)
+        steady &= ~running_max(np.abs(mean - found) > _BEND_SIGMAS * noise / narrower**0.5, window)
+        found = np.where(steady, mean, found)
+    return found
 
 
 def _without_spikes(readings: Array) -> Array:

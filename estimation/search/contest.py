@@ -16,6 +16,7 @@ FIRST_STAGE = 12  # sightings; each stage doubles the last
 SHORT_WINDOW = 90  # enough for a model that forgets
 _SURVIVORS = (32, 20, 12, 8, 6, 4)  # of each family, after each stage
 _WINDOW_S, _WINDOW_SIGHTINGS = 2500.0, (40, 800)
+_WINDOW_FIXES = 96
 _FORGETFUL_WALK = 2e-4  # rad/s^1.5: loses the attitude within an eclipse
 _LOOSEST_STEP_RAD = 0.6  # a model that predicts a step worse than this cannot be linearised
 _LONE_TURNS_COST = 4.4  # the logarithm of all attitudes' volume over that of one guess
@@ -32,16 +33,20 @@ class Contest:
     def __init__(self, tracker: Tracker, clues: Sequence[Clues], sighted: Array) -> None:
         self.tracker, self.clues, self.problem = tracker, clues, tracker.problem
         self._sighted = np.flatnonzero(sighted)
+        self._fixes = np.flatnonzero(np.isfinite(self.problem.readings[:, self.problem.sensing_any("attitude")]).any(1))
 
     def after(self, first: int, sightings: int, stop: int) -> int:
         """The sample that lies this many of the anchor's readings later, or the last before `stop`."""
         number = np.searchsorted(self._sighted, first) + sightings
         return int(min(self._sighted[number], stop - 1)) if number < len(self._sighted) else stop - 1
 
-    def window_end(self, first: int, stop: int) -> int:
+    def window_end(self, first: int, stop: int, models: int = 1) -> int:
+        """Star fixes leave no turn about the field to wait for. Only a choice of models then needs the whole window."""
         time_s = self.problem.time_s
         ends = np.searchsorted(self._sighted, [first, np.searchsorted(time_s, time_s[first] + _WINDOW_S)])
-        return self.after(first, int(np.clip(ends[1] - ends[0], *_WINDOW_SIGHTINGS)), stop)
+        end = self.after(first, int(np.clip(ends[1] - ends[0], *_WINDOW_SIGHTINGS)), stop)
+        enough = self._fixes[np.searchsorted(self._fixes, first) + _WINDOW_FIXES :]
+        return int(enough.min(initial=end)) if models == 1 else end
 
     def is_forgetful(self, hypothesis: Hypothesis) -> bool:
         """Whether it leans on the sun sensors, because its motion model says little."""
@@ -55,7 +60,7 @@ class Contest:
         """From the first of the rows. `rates` are worth a guess, and `carried` is a prediction for that row."""
         first, stop = rows.start, rows.stop
         families = [*self._families(rows, models, rates), *([[carried.copy()]] if carried else [])]
-        window_end, stage, last = self.window_end(first, stop), 0, first
+        window_end, stage, last = self.window_end(first, stop, len(models)), 0, first
 
         def outcome(end: Hypothesis, ambiguous: bool) -> Outcome:
             start = end.family.hypothesis(first, end.origin) if end.origin else carried

@@ -3,19 +3,21 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ...numerics.vectors import Array, unit_rows
+from ...numerics.threads import each_at_once
+from ...numerics.vectors import Array, dot_rows, unit_rows
 from ...physics.rotations import angles_between_rad
 from ..motion import HOLDS
+from ..quality.optics import has_second_direction
 from ..quality.thresholds import GOOD_SIGMA_DEG, LONG_MEMORY_S, RIVAL_COST, SAME_DEG
-from ..sensors.rows import DIRECT
-from ..smoother.refine import Diverged, Fit, Start
+from ..smoother.refine import Diverged, Fit
 from ..state import RATE, Trajectory
 
-_TURNS_DEG = (90, 180, 270)  # Gauss-Newton reaches about half of the way between them
+_RETURNING_DEG = 25.0  # a rival that has come this near is on its way back to the same solution
 
 
 def likeliest(fits: list[Fit], near_cost: float = RIVAL_COST) -> Fit:
@@ -28,32 +30,48 @@ def likeliest(fits: list[Fit], near_cost: float = RIVAL_COST) -> Fit:
     return replace(best, trajectory=replace(best.trajectory, ambiguous=ambiguous))
 
 
-def against_turns_about_the_field(fit: Fit, solve: Callable[[Start], Fit]) -> Fit:
+def against_turns_about_the_field(fit: Fit, solve: Callable[..., Fit]) -> Fit:
     """Over a short pass the field's path is nearly flat, so a second solution fits it too, and the search's coarse
     filter may have dropped the better one."""
     if not _rests_on_a_flat_path(fit):
         return fit
-    rivals, path = [], fit.trajectory
+    path = fit.trajectory
     field_gcrs = unit_rows(fit.problem.references.field_gcrs_nt)
-    for turn_deg in _TURNS_DEG:
-        turned = Rotation.from_rotvec(turn_deg * field_gcrs, degrees=True) * Rotation.from_quat(path.quaternions)
+
+    def returns(rival: Trajectory) -> bool:
+        return not apart(rival, path, _RETURNING_DEG).any()
+
+    def solved_from(turn_rad: Array) -> list[Fit]:
+        turned = Rotation.from_rotvec(turn_rad[:, None] * field_gcrs) * Rotation.from_quat(path.quaternions)
         with suppress(Diverged):
-            rivals.append(solve(fit.start._replace(trajectory=replace(path, quaternions=turned.as_quat()))))
+            start = fit.start._replace(trajectory=replace(path, quaternions=turned.as_quat()))
+            return [solve(start, abandons=returns)]
+        return []
+
+    mirrored, furthest = each_at_once([partial(solved_from, turn) for turn in _turns_rad(path, field_gcrs)])
     # Noise beyond the sensor's own is the model's error, which is no independent evidence and may favour the wrong one.
     excess = max(fit.noise[name] / fit.problem.first_noise[name] for name in fit.problem.sensors[0].channels)
-    others = [each for each in rivals if apart(each.trajectory, path).any()]
-    return likeliest([fit, *others], RIVAL_COST * max(excess, 1))
+    return likeliest([fit, *mirrored, *furthest], RIVAL_COST * max(excess, 1))
+
+
+def _turns_rad(path: Trajectory, field_gcrs: Array) -> tuple[Array, Array]:
+    """At each sample, the turn about the field that mirrors the rate in the plane of the field's path; and the one that
+    is furthest from both that and none."""
+    normal = np.linalg.eigh(field_gcrs.T @ field_gcrs)[1][:, 0]
+    axis = Rotation.from_quat(path.quaternions).apply(path.rates_rad_s)
+    mirror_rad = np.unwrap(-2 * np.arctan2(axis @ normal, dot_rows(axis, np.cross(normal, field_gcrs))))
+    return mirror_rad, np.full(len(axis), np.pi + np.angle(np.exp(1j * mirror_rad).mean()) / 2)
 
 
 def _rests_on_a_flat_path(fit: Fit) -> bool:
     """And could be called good. Otherwise no rival would change its verdict."""
     problem = fit.problem
     sigma_deg = np.degrees(np.sqrt(np.abs(np.einsum("kii->k", fit.motion_covariance[:, :RATE, :RATE]))))
-    second_direction = (fit.regime[:, problem.sensing_any("sun", "attitude")] == DIRECT).any()
     short = np.ptp(problem.time_s) <= LONG_MEMORY_S and fit.models[0] not in HOLDS
-    return bool(short and not second_direction and ((sigma_deg < GOOD_SIGMA_DEG) & ~fit.trajectory.ambiguous).any())
+    could_be_good = ((sigma_deg < GOOD_SIGMA_DEG) & ~fit.trajectory.ambiguous).any()
+    return bool(short and could_be_good and not has_second_direction(fit))
 
 
-def apart(one: Trajectory, other: Trajectory) -> Array:
+def apart(one: Trajectory, other: Trajectory, angle_deg: float = SAME_DEG) -> Array:
     """The samples at which they are different solutions."""
-    return angles_between_rad(one.quaternions, other.quaternions) > np.radians(SAME_DEG)
+    return angles_between_rad(one.quaternions, other.quaternions) > np.radians(angle_deg)

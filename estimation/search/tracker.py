@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ...numerics.compiled import internal, leaf
 from ...numerics.matrices import add_multiple, clear, set_multiple, set_product
-from ...numerics.vectors import Array, dot, norm, put, vector_at
+from ...numerics.vectors import ZERO, Array, dot, norm, put, vector_at
 from ...physics.rotations import Quaternion, put_quaternion, quaternion_at, turned
 from ..motion.propagate import Moving, add_process_noise, propagate
 from ..packing import CHANNELS, INPUTS, SLOTS, share
@@ -88,7 +88,7 @@ def follow(track: Track, setup: Setup, belief: Belief, leg: Leg) -> tuple[int, f
             put(values, RATE, rate)
             _predict(track, setup, max(k, k - way), step_s, belief)
             track.breaks[max(k, k - way)] = 0
-        measure(track.sensing, track.references, k, q, values, way != 0)
+        measure(track.sensing, track.references, k, q, values, True)
         if leg.watch_sun:
             missed = _sun_misfit(setup, track.sensing.rows) > _SUN_MISFIT
             sun_misses = sun_misses + 1 if missed else max(sun_misses - 0.25, 0.0)
@@ -104,7 +104,7 @@ def follow(track: Track, setup: Setup, belief: Belief, leg: Leg) -> tuple[int, f
             track.breaks[max(onset, onset - way, 0)] = ATTITUDE_JUMP | RATE_JUMP
             _widen(p, norm(vector_at(values, RATE)), abs(step_s))
             cost, misses, strain = cost + _WIDENING_COST, 0, strain + _WIDENING_STRAIN
-        too_fast = norm(vector_at(values, RATE)) * min(abs(step_s), 1.0) > _FASTEST_RAD_S
+        too_fast = not norm(vector_at(values, RATE)) * min(abs(step_s), 1.0) <= _FASTEST_RAD_S  # or NaN
         lost = strain > _PATIENCE or sun_misses > _SUN_MISSES or too_fast or not math.isfinite(cost + q[3])
         if not lost:
             put_quaternion(track.quaternions[k], 0, q)
@@ -137,7 +137,7 @@ def _predict(track: Track, setup: Setup, later: int, step_s: float, belief: Beli
                 total += f_p[i, m] * f[j, m]
             p[i, j] = p[j, i] = total
     seen = packed.inputs[later][share(packed, setup.model, INPUTS)]
-    add_process_noise(p, setup.walks, seen, step_s, vector_at(belief.values, RATE))
+    add_process_noise(p, setup.walks, seen, step_s, vector_at(belief.values, RATE), ZERO)  # no searched model precesses
     for i in range(MOTION, len(p)):
         p[i, i] += setup.drifts[i] * abs(step_s)
 

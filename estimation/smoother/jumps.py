@@ -1,11 +1,11 @@
 """Gaps, and sudden changes of attitude, rate or magnetometer bias: making room for them, and finding them."""
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 from scipy.spatial.transform import Rotation
 
 from ...numerics.compiled import leaf
 from ...numerics.vectors import AXES, Array, add_scaled, cross, dot, row_of, symmetric_inverse, times
+from ...numerics.windows import running_max
 from ..state import ATTITUDE_JUMP, BIAS_JUMP, FIELD_ERROR, GAP, MOTION, RATE, RATE_JUMP, Trajectory
 from .linear import LinearModel, Smoothed
 
@@ -97,14 +97,12 @@ def revised_breaks(
     }
     table = np.column_stack([np.where(trajectory.breaks & (kind | GAP), 0, value) for kind, value in evidence.items()])
     # A few samples between two breaks are outliers, and not a state of their own.
-    beside = maximum_filter1d(trajectory.breaks > 0, 2 * _SHORTEST + 1) & (trajectory.breaks == 0)
+    beside = running_max(trajectory.breaks > 0, 2 * _SHORTEST + 1) & (trajectory.breaks == 0)
     table[beside], table[-_SHORTEST:] = 0, 0
     # At the start of an arc the attitude is free, and would take up any step of the bias.
-    table[
-        maximum_filter1d(trajectory.breaks & (GAP | ATTITUDE_JUMP) > 0, _NEIGHBOURHOOD) & (trajectory.breaks == 0), -1
-    ] = 0
+    table[running_max(trajectory.breaks & (GAP | ATTITUDE_JUMP) > 0, _NEIGHBOURHOOD) & (trajectory.breaks == 0), -1] = 0
     best = table.max(axis=1)
-    peaks = np.flatnonzero((best > max(_FOUND, best.max() / 4)) & (best == maximum_filter1d(best, _NEIGHBOURHOOD)))
+    peaks = np.flatnonzero((best > max(_FOUND, best.max() / 4)) & (best == running_max(best, _NEIGHBOURHOOD)))
     breaks[peaks] |= np.array(list(evidence))[table[peaks].argmax(axis=1)]
     return breaks
 

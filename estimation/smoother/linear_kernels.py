@@ -3,14 +3,14 @@
 import math
 from typing import NamedTuple
 
-from ...numerics.compiled import leaf
+from ...numerics.compiled import internal, leaf
 from ...numerics.matrices import clear, set_multiple, set_product
-from ...numerics.vectors import Array, dot, put, subtract, vector_at
-from ...physics.rotations import quaternion_at, turn_between
+from ...numerics.vectors import Array, Vector, dot, put, subtract, unit, vector_at
+from ...physics.rotations import quaternion_at, to_body, turn_between
 from ..motion.propagate import Moving, add_process_noise, propagate, walk_at
 from ..motion.step import add_walk
 from ..packing import CHANNELS, INPUTS, SLOTS, share
-from ..references import TIME_S
+from ..references import FIELD_NT, TIME_S
 from ..sensors.measure import Sensing, measure
 from ..sensors.rows import REGIME, RESIDUAL, SLOW_SIGMA, UNUSED
 from ..state import ATTITUDE, DRIVING, GAP, JITTER, MOTION, RATE
@@ -62,17 +62,21 @@ def linearise_steps(path: Path, moving: Moving, walks: Array, bases: Array, out:
                 out.transition[k, i, j] = transition[i, j]
         set_product(out.parameter_drive[k], transition[:, DRIVING:], bases[model])
         seen = moving.packed.inputs[k][share(moving.packed, model, INPUTS)]
-        add_process_noise(out.noise[k], walks[model], seen, step_s, rate)
+        add_process_noise(out.noise[k], walks[model], seen, step_s, rate, _field_in_body(path, k))
+
+
+@internal
+def _field_in_body(path: Path, k: int) -> Vector:
+    return unit(to_body(quaternion_at(path.quaternions[k], 0), vector_at(path.references[k], FIELD_NT)))
 
 
 @leaf
 def linearise_readings(path: Path, sensing: Sensing, columns: Array, out: Readings) -> None:
     """`columns` lies beside the sensors' slots: each free parameter's place in a row of observations, or else 0."""
     packed, states = sensing.packed, path.states.shape[1]
-    lost = states < 0  # False, but not a literal, which would compile `measure` a second time
     for k in range(len(path.states)):
         set_multiple(path.values, 1.0, path.states[k])
-        measure(sensing, path.references, k, quaternion_at(path.quaternions[k], 0), path.values, lost)
+        measure(sensing, path.references, k, quaternion_at(path.quaternions[k], 0), path.values, False)
         for number in range(len(packed.addresses)):
             slots, own = packed.slots[share(packed, number, SLOTS)], columns[share(packed, number, SLOTS)]
             for channel in range(packed.edges[number, CHANNELS], packed.edges[number + 1, CHANNELS]):
@@ -94,11 +98,12 @@ def sum_walk_scores(path: Path, walks: Array, score: Array, information: Array, 
     """For each model's walks, over the steps with no break: r' Q r, and the value tr(Q N) that it should have."""
     for k in range(1, len(score)):
         model, step_s = path.models[k], path.references[k, TIME_S] - path.references[k - 1, TIME_S]
+        rate, field = vector_at(path.states[k], RATE), _field_in_body(path, k)
         for number in range(walks.shape[1] * (path.breaks[k] == 0)):
             of, axes, memory_s, sigma = walk_at(walks[model], number)
             if sigma > 0:
                 clear(q)
-                add_walk(q, sigma**2, of, axes, memory_s, step_s, vector_at(path.states[k], RATE))
+                add_walk(q, sigma**2, of, axes, memory_s, step_s, rate, field)
                 seen, expected = 0.0, 0.0
                 for i in range(MOTION):
                     for j in range(MOTION):

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.ndimage import maximum_filter1d
 
 from ...numerics.buffers import Buffers
 from ...numerics.vectors import Array
+from ...numerics.windows import running_max
 from ...physics.rotations import turned_rows
 from ..parameters import Parameters, cholesky
 from ..problem import Problem
@@ -25,15 +25,16 @@ from .jumps import revised_breaks
 from .linear import Engine, LinearModel, Posterior, Smoothed
 from .linearise import Linearisation, linearise
 from .noise import robust_weights
-from .tuning import COUNTED_WEIGHT, Tuner
+from .tuning import Tuner
 
-_MOST_ROUNDS = 30
+MOST_ROUNDS = 30
 _FIRST_ROUNDS = 3  # which may overshoot
 _BOLD_ROUNDS = 10  # a fit that needs more is swinging about its solution, and half steps damp that
 _QUIET_ROUNDS = 5  # at the end, in which no break is added or taken away
 _DROPPED_REACH = 7  # samples
 _LARGEST_TURN_RAD = 0.4  # in one round
 _SETTLED_SIGMAS = 0.3
+_GROSS_WEIGHT = 1e-3  # that of a reading which is 20 sigma off
 _AMPLE = 15_000  # samples; they pin the noise sigmas far more finely than matters
 _NEARLY = 3.0  # a round cuts what is left by about this much
 
@@ -108,13 +109,15 @@ def refine(
     damped: bool = False,
     floors: NoiseSigmas | None = None,
     admits: Callable[[Parameters], bool] | None = None,
+    abandons: Callable[[Trajectory], bool] | None = None,
+    most_rounds: int = MOST_ROUNDS,
     engine: Engine = engine_numba.smooth,
 ) -> Fit:
     """The likeliest trajectory, parameters and noise sigmas near the start.
 
     With `consider`, the parameters stay at `prior` and only widen the sigmas. No noise sigma falls under its entry in
-    `floors`. Raises Diverged if there is no solution, or the parameters move to where `admits` refuses them.
-    With `damped`, it takes half steps from the first.
+    `floors`. Raises Diverged if there is no solution, or the parameters move to where `admits` refuses them, or the
+    trajectory to where it `abandons` it. With `damped`, it takes half steps from the first.
     """
     trajectory, noise = start.trajectory, start.noise
     unknowns = _Unknowns(prior, problem.free_indices(prior, np.unique(trajectory.models)), start.parameters)
@@ -124,11 +127,11 @@ def refine(
     while True:
         number += 1
         current = replace(prior, mean=unknowns.values)
-        if admits and number > _FIRST_ROUNDS and not admits(current):
+        if (admits and number > _FIRST_ROUNDS and not admits(current)) or (abandons and abandons(trajectory)):
             raise Diverged
         problem = problem.at_offset(current.time_offset_s)
         # Consider parameters only widen the sigmas, so they are left out until a round may be the last.
-        whole = not consider or nearly_settled or number == _MOST_ROUNDS
+        whole = not consider or nearly_settled or number == most_rounds
         basis = unknowns.basis if whole else unknowns.basis[:, :0]
         with np.errstate(over="ignore", invalid="ignore"):
             linear = linearise(problem, trajectory, current, basis, noise, buffers)
@@ -140,29 +143,28 @@ def refine(
         moved = np.linalg.norm(smoothed.correction[:, :RATE], axis=1) / np.sqrt(variances)
         tuned, retuning = tuner.retune(noise, prior, linear, smoothed, trajectory.weights)
         breaks = trajectory.breaks
-        if 1 < number <= _MOST_ROUNDS - _QUIET_ROUNDS:
+        if 1 < number <= MOST_ROUNDS - _QUIET_ROUNDS:
             breaks = revised_breaks(trajectory, linear.steps.transition, linear.steps.defect, linear.model, smoothed)
             # One that was dropped is not found again, or the fit would never settle.
-            breaks &= trajectory.breaks | np.where(maximum_filter1d(dropped, _DROPPED_REACH), 0, breaks)
+            breaks &= trajectory.breaks | np.where(running_max(dropped, _DROPPED_REACH), 0, breaks)
             dropped |= (trajectory.breaks & ~breaks > 0) & (number > _FIRST_ROUNDS)
         unrest = max(np.quantile(moved, 0.99) / _SETTLED_SIGMAS, retuning / leeway)
         if number == 1 or (breaks != trajectory.breaks).any():
             unrest = np.inf
         nearly_settled = unrest < _NEARLY
 
-        done = (whole and unrest < 1) or number == _MOST_ROUNDS
+        done = (whole and unrest < 1) or number == most_rounds
         share = 1.0 if done or (number <= _BOLD_ROUNDS and not damped) else 0.5
         unknowns.advance(share)
         if done:
             return _fit(problem, Start(trajectory, unknowns.values, noise), unknowns, linear, smoothed, ~(moved < 1))
         trajectory = _corrected(trajectory, share * smoothed.correction)
-        # A calibration's sigmas are already tight, and the first round's errors of linearisation would pass for noise.
-        if not (floors and number == 1):
-            weights = robust_weights(smoothed, linear.model, linear.variance)
-            # So would outliers that have only now been found, and they would pass for jumps too.
-            if not (floors and number == 2 and (weights < COUNTED_WEIGHT * trajectory.weights).any()):
-                trajectory, noise = replace(trajectory, breaks=breaks), tuned
-            trajectory = replace(trajectory, weights=weights)
+        weights = robust_weights(smoothed, linear.model, linear.variance)
+        if floors and number == 1:
+            # A calibration's sigmas are already tight, and the start's errors of linearisation would pass for noise.
+            trajectory = replace(trajectory, weights=np.where(weights < _GROSS_WEIGHT, weights, trajectory.weights))
+        else:
+            trajectory, noise = replace(trajectory, breaks=breaks, weights=weights), tuned
         del linear, smoothed  # or the next round holds two of each
 
 

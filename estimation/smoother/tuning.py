@@ -24,9 +24,9 @@ from .linearise import Linearisation
 from .noise import OFF_COSINE, walk_tables
 
 _LARGEST_MOVE = 1.2  # of a sigma's logarithm, in one round
-_STRIDE_GROWTH, _LONGEST_STRIDE = 1.6, 4.0
+_STRIDE_GROWTH, _LONGEST_STRIDE = 2.0, 12.0
 _FINEST_MOVE = 0.03  # no sigma is worth knowing better
-COUNTED_WEIGHT = 0.02  # a reading with less is an outlier, and says nothing of the noise
+_COUNTED_WEIGHT = 0.02  # a reading with less is an outlier, and says nothing of the noise
 _GUESS_READINGS = 2  # the profile's guess counts as this many, which steadies a sigma that has little evidence
 _LEAST_OF_GUESS = 0.1
 _MOST_PERSISTENCE = 0.9
@@ -70,7 +70,7 @@ class Tuner:
         return tuned, largest
 
     def _readings(self, noise: NoiseSigmas, smoothed: Smoothed, regime: Array, weights: Array) -> Iterator[Evidence]:
-        counted = np.where(weights > COUNTED_WEIGHT, regime, UNUSED).T.astype(np.int8, order="C")
+        counted = np.where(weights > _COUNTED_WEIGHT, regime, UNUSED).T.astype(np.int8, order="C")
         for number, channel in enumerate(self.problem.channels):
             for each, suffix in SUFFIXES.items():
                 rows, name = np.flatnonzero(counted[number] == each), channel + suffix

@@ -117,6 +117,20 @@ def test_a_rigid_body_moves_as_scipy_integrates_eulers_equations(problem):
     assert defect[RATE:] == pytest.approx(end[4:], abs=1e-6)
 
 
+def test_a_steady_spins_axis_precesses_as_a_magnet_along_it_would(problem):
+    point, dipole_over_inertia = Point(problem, 0, "steady_spin"), 50.0
+    point.values[3:6], point.values[point.slot("spin.dipole_a_m2_per_kg_m2")] = (0, 0, 20), dipole_over_inertia
+
+    def momentum_slope(time_s, momentum):
+        field_t = problem.references.environment.field_gcrs_nt(np.array([time_s]))[0] * 1e-9
+        return np.cross(dipole_over_inertia * momentum / np.linalg.norm(momentum), field_t)
+
+    start = point.attitude.apply([0, 0, 1])
+    end = solve_ivp(momentum_slope, (0, 4), 20 * start, rtol=1e-11, atol=1e-13).y[:, -1] / 20
+    found = (point.attitude * Rotation.from_rotvec(point.linear().steps.defect[1, :RATE])).apply([0, 0, 1])
+    assert np.linalg.norm(found - end) < 0.01 * np.linalg.norm(end - start)
+
+
 @pytest.mark.parametrize("model", [model.name for model in MODELS])
 def test_a_motion_models_derivatives_match_finite_differences(problem, model):
     point = Point(problem, 1, model)

@@ -1,5 +1,6 @@
 """Panels, Sun vectors, star trackers, wheels, further magnetometers and the on-board attitude, in whole passes."""
 
+import json
 import tomllib
 
 import numpy as np
@@ -37,6 +38,15 @@ def test_a_three_axis_cubesat_is_followed_through_slews_and_the_trackers_blind_s
         each["agrees"] for each in checks.values()
     )
     assert checks["panels"]["correlation"] > 0.98 and checks["gyro"]["correlation"] > 0.98
+
+
+def test_the_wheels_noise_makes_neither_a_heavier_body_nor_jumps(tmp_path):
+    simulation = simulate("cubesat-three-axis", seed=1, out=tmp_path, changes={"sample_s": 1}, plots=False)
+    result = process(tmp_path / "pass.bin", tmp_path / "mission.toml")
+    true, body = json.loads((tmp_path / "truth.json").read_text()), result.calibration["body"]
+    misses = np.diag(np.subtract(body["inertia_kg_m2"], true["inertia_kg_m2"]) / body["inertia_sigma_kg_m2"])
+    assert np.abs(misses).max() < 4 and not result.summary["events"]
+    assert smoother_score(result, simulation.truth)["attitude_rms_deg"] < 0.1
 
 
 def test_the_tracker_calibrates_the_magnetometers_mounting_and_that_carries(flight):

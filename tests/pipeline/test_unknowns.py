@@ -1,5 +1,6 @@
 """What the profile leaves out or has wrong comes from the data: the motion, scales, axes and directions."""
 
+import json
 import tomllib
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from attpipe.pipeline import calibrate, estimate, ingest, process, simulate
 from attpipe.products.columns import vectors
-from closed_form import BIAS_NT, FIELD, GAIN, Flight, finds, models
+from closed_form import BIAS_NT, FIELD, GAIN, LINES, Flight, finds, models
 from support import rms, shared, smoother_score, turned_score
 
 ORBIT = np.arange(0, 6000, 15)
@@ -45,6 +46,21 @@ def test_a_spinners_axis_lasts_across_gaps_and_settles_its_mirror_image():
     result = flight.process(table)
     assert set(models(result)) == {"steady_spin"}
     flight.check(result, 1.0)
+
+
+def test_a_spinners_calibration_with_no_precession_in_it_is_held_to_have_none(tmp_path):
+    flight = Flight(np.arange(0, 6000, 5), seed=2)
+    table = flight.read(flight.spinning(6))
+    stored = flight.process(table).calibration
+    kept = [number for number, row in enumerate(stored["parameters"]) if not row["name"].startswith("spin.")]
+    assert stored["motion_models"] == ["steady_spin"] and len(kept) < len(stored["parameters"])
+    stored["parameters"] = [stored["parameters"][number] for number in kept]
+    stored["correlation"] = np.array(stored["correlation"])[np.ix_(kept, kept)].tolist()
+    stored["noise"] = {name: sigma for name, sigma in stored["noise"].items() if "precession" not in name}
+    profile = {"name": "made", "orbit": {"tle": LINES}, "magnetometer": {"columns": FIELD, "unit": "nT"}}
+    ingest(table, profile, out=tmp_path)
+    (tmp_path / "calibration.json").write_text(json.dumps(stored))
+    flight.check(estimate(tmp_path), 1.5)
 
 
 def test_one_short_arc_of_a_spinner_is_right_or_says_that_it_may_not_be():
