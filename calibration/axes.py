@@ -115,7 +115,7 @@ def stated_gyro_fit(problem: Problem, parameters: Parameters) -> tuple[Turns, Gy
     return None
 
 
-def with_gyro_axes(trial: Trial) -> Trial:
+def with_gyro_axes(trial: Trial, orders: Array = SIGNED_PERMUTATIONS) -> Trial:
     """The gyro's order, signs and unit, if the way that the field turns plainly contradicts the profile's."""
     found = stated_gyro_fit(trial.problem, trial.first_guess) if trial.problem else None
     if found is None:
@@ -125,7 +125,7 @@ def with_gyro_axes(trial: Trial) -> Trial:
     unknown, columns = settings.unit == COUNTS and settings.scale is None, ", ".join(settings.columns)
     units = {unit: size / settings.deg_s_per_unit for unit, size in DEG_S_PER.items()}
     fits = [stated] * (not unknown)
-    for axes in [each @ stated.axes for each in SIGNED_PERMUTATIONS]:
+    for axes in [each @ stated.axes for each in orders]:
         factor = turns.free_factor(axes)
         near = [each for each in (1.0, *units.values()) if abs(factor / each - 1) < _NEAR_A_UNIT and not unknown][:1]
         factors = {*(near or [factor] * (factor > 0 and (unknown or not 0.5 < factor < 2))), *[1.0] * (not unknown)}

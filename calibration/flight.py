@@ -26,6 +26,7 @@ from .trial import Trial
 
 _RIVAL_SAMPLES = 2500  # enough to tell two mountings apart
 _MODEL_COST = 0.01  # a sample: what the models' own faults may give to one solution over another
+_PLAIN_TURN_DEG_S = 1.0  # five times as fast as the field ever turns in space
 _SUN_TABLES = ("photodiodes", "uv", "panels", "sun_vectors")
 
 
@@ -44,12 +45,25 @@ class _Solution:
         return self.fit.cost if self.fit else np.inf
 
     @property
+    def cost_as_sent(self) -> float:
+        """With the gyro's readings in their own unit, or a smaller scale would win by shrinking their noise."""
+        if not (self.fit and self.trial.profile.gyro):
+            return self.cost
+        readings = np.isfinite(self.fit.residuals[:, self.fit.problem.sensing_any("rate")]).sum()
+        return float(self.cost - readings * np.log(self.trial.profile.gyro.deg_s_per_unit))
+
+    @property
     def good_share(self) -> float:
         return float(self.verdict.good.mean()) if self.verdict else 0.0
 
     @property
     def memory_s(self) -> float:
         return float(np.median(memory_s(self.fit))) if self.fit else 0.0
+
+    @property
+    def turns_plainly(self) -> bool:
+        rate_rad_s = np.median(np.linalg.norm(self.fit.trajectory.rates_rad_s, axis=1)) if self.fit else 0.0
+        return bool(np.degrees(rate_rad_s) > _PLAIN_TURN_DEG_S and self.good_share > limits.TRUSTED_GOOD_SHARE)
 
     @property
     def has_two_directions(self) -> bool:
@@ -147,11 +161,24 @@ def calibrate_in_flight(
 
 def _with_findings(trial: Trial, solver: _Solver) -> _Solution:
     before_gyro = with_further_magnetometers_axes(trial)
-    best = solver.solve(with_gyro_axes(before_gyro))
+    best = _with_best_gyro_axes(before_gyro, solver)
     held_mirror = mirrored_axis(trial.problem) if trial.problem else None
     if (best.strains or best.could_be_mirrored or held_mirror is not None) and best.can_show_axes:
         best = _with_best_mounting(best, before_gyro, rival_mountings(best.trial, held_mirror), solver)
     return _with_best_directions(best, solver)
+
+
+def _with_best_gyro_axes(trial: Trial, solver: _Solver) -> _Solution:
+    """In a slow turn, the field's own turning or an aliased slew can pass for other axes or another unit. So each
+    change must also win a whole fit."""
+    best = solver.solve(with_gyro_axes(trial))
+    if best.trial.changes == trial.changes or best.turns_plainly:
+        return best
+    for plainer in (with_gyro_axes(trial, np.eye(3)[None]), trial):
+        if plainer.changes != best.trial.changes and plainer.problem and plainer.problem.sensing_any("rate").any():
+            rival = solver.solve(plainer, best.cost)
+            best = rival if rival.cost_as_sent < best.cost_as_sent + limits.PLAIN_MISTAKE_COST else best
+    return best
 
 
 def _with_best_mounting(best: _Solution, before_gyro: Trial, rivals: Iterable[Changes], solver: _Solver) -> _Solution:

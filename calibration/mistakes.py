@@ -76,15 +76,20 @@ def find_mistake(problem: Problem, prior: Parameters) -> Mistake | None:
     }
     costs = {number: fit.cost + shadowed[number] for number, fit in fits.items()}
     best, *others = sorted(costs, key=costs.__getitem__)
-    gain = min(stated.cost, _cost_with_any_gain(data, prior)) + in_shadow - costs[best]
+    gain, over_any_gain = (cost + in_shadow - costs[best] for cost in (stated.cost, _cost_with_any_gain(data, prior)))
     # A drifting bias lets some rival fit a little better. The right one leaves only a small part of the misfit.
     remains = fits[best].shortfall + shadowed[best] > _LARGEST_REMAINDER * (stated.shortfall + in_shadow)
-    if gain < MISTAKE_COST or (remains and fits[best].misfit_nt > _LARGEST_REMAINDER * stated.misfit_nt):
+    if (
+        gain < MISTAKE_COST
+        or over_any_gain < 0
+        or (remains and fits[best].misfit_nt > _LARGEST_REMAINDER * stated.misfit_nt)
+    ):
         return None
     alone = all(
         costs[other] > costs[best] + 1 or rivals[other].cause == rivals[best].cause == "wrong_orbit" for other in others
     )
-    return Mistake(rivals[best].cause, rivals[best].finding if gain > PLAIN_MISTAKE_COST and alone else None)
+    plain = alone and min(gain, over_any_gain) > PLAIN_MISTAKE_COST
+    return Mistake(rivals[best].cause, rivals[best].finding if plain else None)
 
 
 def _cost_with_any_gain(data: Magnitudes, prior: Parameters) -> float:

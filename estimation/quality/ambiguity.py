@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...numerics.runs import true_runs
+from ...numerics.runs import count_near, true_runs
 from ...numerics.vectors import Array
 from ..motion.steady_spin import axis_wanders
 from ..references import SUNLIT
@@ -17,8 +17,8 @@ def field_is_not_enough(fit: Fit, memory: Array) -> Array:
     """Whatever the linear sigma says: under a motion that soon forgets, and where sun sensors lost the track."""
     problem, time_s = fit.problem, fit.problem.time_s
     restarts = np.setdiff1d(np.flatnonzero(fit.trajectory.breaks & GAP), problem.gaps)
-    lost_s = time_s[sorted([*_large_turns(fit), *restarts]) if problem.faces else []]
-    near_a_loss = _count_near(time_s, lost_s, np.minimum(memory, limits.LONG_MEMORY_S)) > 0
+    lost_s = time_s[sorted([*_large_turns(fit), *(restarts if problem.faces else ())])]
+    near_a_loss = count_near(time_s, lost_s, np.minimum(memory, limits.LONG_MEMORY_S)) > 0
     # A pass that is too short to show its memory is given the benefit of the doubt by day.
     unknown = (memory == 0) & (problem.references.light == SUNLIT) & problem.sensing_any("sun").any()
     # One lit sensor can draw a wandering spin axis after it.
@@ -36,13 +36,27 @@ def is_ambiguous(fit: Fit, total_deg: Array, apart_deg: Array, needs_optics: Arr
     for arc in fit.trajectory.arcs() if unvouched.any() else ():
         times, reach_s = time_s[arc], memory[arc] / 3
         kinds = apart_deg[arc] < limits.SAME_DEG, apart_deg[arc] > limits.SAME_DEG
-        agreeing, disagreeing = (_count_near(times, times[kind], reach_s) for kind in kinds)
-        unvouched[arc] &= agreeing <= limits.FEWEST_FOR_ANY * disagreeing
+        agreeing, disagreeing = (count_near(times, times[kind], reach_s) for kind in kinds)
+        # A lone one may share the fit's mistake, and speaks only for its own sample.
+        unvouched[arc] &= agreeing <= limits.FEWEST_FOR_ANY * disagreeing + np.isnan(apart_deg[arc])
     ambiguous = fit.trajectory.ambiguous | (total_deg > limits.LINEAR_SIGMA_DEG) | unvouched
     ambiguous |= _slipped_in_eclipse(fit, _large_turns(fit))
     # Where most of the daylight is in doubt, so are the sensors' fitted directions, and with them the rest of it.
     by_day = ambiguous[fit.problem.references.light == SUNLIT]
     return ambiguous | (needs_optics & (3 * by_day.sum() > 2 * len(by_day)))
+
+
+def still_recovering(fit: Fit, lost: Array, sighted_twice: Array) -> Array:
+    """A fit comes back from a wrong rotation by degrees, and its sigma falls before its error does."""
+    return (_count_nearby(fit, lost) > 0) & (_count_nearby(fit, sighted_twice) < limits.FEWEST_FOR_ANY)
+
+
+def _count_nearby(fit: Fit, marks: Array) -> Array:
+    """In each sample's own arc."""
+    found, time_s = np.zeros(len(marks), dtype=int), fit.problem.time_s
+    for arc in fit.trajectory.arcs() if marks.any() else ():
+        found[arc] = count_near(time_s[arc], time_s[arc][marks[arc]], limits.LONGEST_SLEW_S)
+    return found
 
 
 def _large_turns(fit: Fit) -> list[int]:
@@ -57,7 +71,3 @@ def _slipped_in_eclipse(fit: Fit, jumps: list[int]) -> Array:
             for last in [k for k in jumps if first <= k < stop + 4 * limits.FEWEST_TO_JUDGE][-1:]:
                 slipped[first : max(stop, last)] = True
     return slipped
-
-
-def _count_near(time_s: Array, events_s: Array, reach_s: Array) -> Array:
-    return np.searchsorted(events_s, time_s + reach_s, side="right") - np.searchsorted(events_s, time_s - reach_s)

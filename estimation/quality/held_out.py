@@ -14,6 +14,7 @@ from ..smoother.linear import Engine
 from ..smoother.noise import REJECTED_WEIGHT
 from ..smoother.refine import Fit
 from ..state import MOTION, RATE
+from .testimony import PLAIN_RAD
 from .thresholds import DISAGREEMENT_SIGMAS, FEWEST_FOR_ANY, GOOD_SIGMA_DEG, LINEAR_SIGMA_DEG
 
 OPTICS = ("sun", "nadir")
@@ -32,8 +33,9 @@ class HeldOut(NamedTuple):
 
     @property
     def contradicts(self) -> Array:
-        """Where the other sensors plainly put the attitude elsewhere."""
-        return (self.shift_rad > DISAGREEMENT_SIGMAS * self.sigma_rad) & (self.shift_rad > np.radians(GOOD_SIGMA_DEG))
+        """Where the other sensors put the attitude elsewhere. Of a move that matters more, half the proof will do."""
+        sigmas = np.where(self.shift_rad > PLAIN_RAD, DISAGREEMENT_SIGMAS / 2, DISAGREEMENT_SIGMAS)
+        return (self.shift_rad > sigmas * self.sigma_rad) & (self.shift_rad > np.radians(GOOD_SIGMA_DEG))
 
 
 def hold_out(fit: Fit, senses: tuple[str, ...], engine: Engine, buffers: Buffers) -> HeldOut | None:

@@ -3,11 +3,11 @@
 import math
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 from scipy.spatial.transform import Rotation
 
 from ...numerics.runs import runs_from
-from ...numerics.vectors import Array, vector_at
+from ...numerics.vectors import ZERO, Array, vector_at
+from ...numerics.windows import running_max
 from ..motion.propagate import add_process_noise
 from ..smoother.refine import Fit
 from ..state import ATTITUDE_JUMP, GAP, MOTION, RATE, RATE_JUMP
@@ -28,7 +28,7 @@ def memory_s(fit: Fit) -> Array:
         rate_rad_s = np.median(path.rates_rad_s[path.models == number], axis=0)
         for span_s in _SPANS_S:
             add_process_noise(
-                noise := np.zeros((MOTION, MOTION)), walks, np.zeros(MOTION), span_s, vector_at(rate_rad_s, 0)
+                noise := np.zeros((MOTION, MOTION)), walks, np.zeros(MOTION), span_s, vector_at(rate_rad_s, 0), ZERO
             )
             variances.append(np.diag(noise)[:RATE].max())
         found[path.models == number] = np.exp(
@@ -51,13 +51,16 @@ def too_fast(fit: Fit, memory: Array, sighted_twice: Array) -> Array:
         if not (joined := path.breaks[run] == 0).any():
             continue
         step_s = float(np.median(steps_s[run][joined]))
+        # Sensors at their own stamps make many short steps, but the motion must be followed over the long ones.
+        ordered_s = np.sort(steps_s[run][joined])
+        longer_s = ordered_s[np.searchsorted(np.cumsum(ordered_s), ordered_s.sum() / 2)]
         found[run] = (np.median(surprises_deg[run][joined]) > LARGEST_SURPRISE_DEG) & ~sighted_twice[run]
         if not has_gyro:
-            near_half_turns = (speeds_deg_s[run] * step_s > LARGEST_TURN_DEG) & (memory[run] <= LONG_MEMORY_S)
+            near_half_turns = (speeds_deg_s[run] * longer_s > LARGEST_TURN_DEG) & (memory[run] <= LONG_MEMORY_S)
             # A spin does not stop in a gap. One that is plain in the next run would be aliased in this one.
             beside_deg_s = max(np.median(speeds_deg_s[each]) for each in runs[max(number - 1, 0) : number + 2])
             slowed = beside_deg_s * step_s > 180 and beside_deg_s > 2 * np.median(speeds_deg_s[run])
-            found[run] |= maximum_filter1d(near_half_turns, FEWEST_TO_JUDGE + 1) | slowed | _aliased(fit, run, step_s)
+            found[run] |= running_max(near_half_turns, FEWEST_TO_JUDGE + 1) | slowed | _aliased(fit, run, step_s)
     return found
 
 

@@ -19,6 +19,11 @@ from .thresholds import (
 )
 
 
+def has_second_direction(fit: Fit) -> bool:
+    """Whether the Sun or the stars were ever sighted."""
+    return bool((fit.regime[:, fit.problem.sensing_any("sun", "attitude")] == DIRECT).any())
+
+
 def off_cosine(fit: Fit) -> dict[str, bool]:
     """For each sun sensor or panel that faced the Sun, whether its readings miss the fitted response."""
     verdicts = {}

@@ -3,14 +3,15 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from ...numerics.runs import count_near, true_runs
 from ...numerics.vectors import Array, unit_rows
 from ..events import jump_rad
 from ..motion.held import Held
 from ..smoother.refine import Fit
 from ..state import ATTITUDE_JUMP, GAP, RATE_JUMP
 from .optics import an_optic_is_off
-from .testimony import PLAIN_RAD, Testimony, testimony_of
-from .thresholds import FLAT_PATH_S, GOOD_SIGMA_DEG, LONGEST_SLEW_S, SAME_INSTANT_S, SHORTEST_SLEW_S
+from .testimony import PLAIN_RAD, Testimony
+from .thresholds import FEWEST_FOR_ANY, FLAT_PATH_S, GOOD_SIGMA_DEG, LONGEST_SLEW_S, SAME_INSTANT_S, SHORTEST_SLEW_S
 
 _AROUND = 2  # steps on each side; sensors at their own stamps make some of them very short
 
@@ -37,20 +38,30 @@ def large_jumps_rad(fit: Fit) -> dict[int, Array]:
     return {k: turn for k, turn in turns_rad.items() if np.degrees(np.linalg.norm(turn)) > GOOD_SIGMA_DEG}
 
 
-def may_have_turned(fit: Fit, sighted_twice: Array) -> Array:
+def may_have_turned(fit: Fit, said: Testimony, sighted_twice: Array) -> Array:
     """The samples that no sighting bears out. `sighted_twice` marks those that need no motion model."""
-    said, jumps_rad = testimony_of(fit), large_jumps_rad(fit)
+    jumps_rad = large_jumps_rad(fit)
     gyro_s = fit.problem.time_s[said.gyro_agrees | said.gyro_objects]
     gyro_follows = len(gyro_s) > 1 and bool(np.median(np.diff(gyro_s)) < SHORTEST_SLEW_S)
     held, jumps = is_held(fit), np.isin(np.arange(len(fit.problem)), list(jumps_rad))
     # A free motion would have followed such a gyro round a slew.
     slews_rad = {k: turn_rad for k, turn_rad in jumps_rad.items() if held[k] or not gyro_follows}
     unseen = (_hides_a_slew(fit, slews_rad) | _cut_short(fit, jumps)) & ~sighted_twice
-    turning = said.gyro_objects & (held | (not gyro_follows))
-    agrees = (said.stars_agree | (said.directions_agree & ~turning)) & ~unseen
+    turning = said.gyro_objects & (held | (not gyro_follows) | _gyro_keeps_objecting(said))
+    # Sensors at their own stamps are not read in the gyro's rows.
+    in_a_turn = count_near(fit.problem.time_s, fit.problem.time_s[turning], SAME_INSTANT_S) > 0
+    agrees = (said.stars_agree | (said.directions_agree & ~in_a_turn)) & ~unseen
     objects = said.sightings_object | unseen | (turning & ~agrees)
     found = _unwatched(fit, agrees, objects, agrees | said.gyro_agrees, jumps) | _at_a_leap(fit, jumps)
     return found | _on_other_stars(fit, said, jumps) if gyro_follows else found
+
+
+def _gyro_keeps_objecting(said: Testimony) -> Array:
+    """Several readings in a row are no spike, but a turn that the fit did not follow."""
+    found, read = np.zeros_like(said.gyro_objects), np.flatnonzero(said.gyro_agrees | said.gyro_objects)
+    for first, stop in true_runs(said.gyro_objects[read]):
+        found[read[first:stop]] = stop - first >= FEWEST_FOR_ANY
+    return found
 
 
 def _unwatched(fit: Fit, agrees: Array, objects: Array, watched: Array, jumps: Array) -> Array:
@@ -70,7 +81,8 @@ def _unwatched(fit: Fit, agrees: Array, objects: Array, watched: Array, jumps: A
     until_s = np.where(agrees[after] & ~any_of(cuts, rows, after), time_s[after] - time_s, np.inf)
     last_watched_s = np.maximum.accumulate(np.where(watched, time_s, time_s[0]))
     blind = time_s - np.r_[time_s[0], last_watched_s[:-1]] > SHORTEST_SLEW_S
-    lapsed = is_held(fit) & (since_s + until_s > 2 * LONGEST_SLEW_S) & any_of(blind, before, after)
+    held = is_held(fit)
+    lapsed = np.where(held, since_s + until_s > 2 * LONGEST_SLEW_S, held.any()) & any_of(blind, before, after)
     suspect = lapsed | objects | objects[before] | any_of(objects | jumps, before, after)
     return suspect & (np.minimum(since_s, until_s) > SAME_INSTANT_S)
 

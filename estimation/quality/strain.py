@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from ...numerics.vectors import Array
-from ..layout import prior_parameters
+from ..layout import FIELD_ERROR_NT, prior_parameters
 from ..smoother.refine import Fit
 from ..state import RATE
 from .held_out import HeldOut
-from .thresholds import ERROR_PER_PULL, FEWEST_FOR_ANY, LINEAR_SIGMA_DEG
+from .optics import has_second_direction
+from .thresholds import ERROR_PER_PULL, FEWEST_FOR_ANY, LARGEST_FIELD_STRAIN, LINEAR_SIGMA_DEG, USUAL_FIELD_ERROR_NT
 
 
 def prior_strain(fit: Fit) -> float:
@@ -27,6 +28,13 @@ def prior_strain(fit: Fit) -> float:
     pull_rad = np.linalg.norm(slopes_rad @ left @ moved)
     chance_rad = math.sqrt(abs(np.trace(slopes_rad @ (left - left @ left) @ slopes_rad.T)))
     return math.hypot(1, ERROR_PER_PULL * max(pull_rad - chance_rad, 0) / sigma_rad) if sigma_rad > 0 else 1.0
+
+
+def field_strain(fit: Fit) -> float:
+    """The factor for a fit that needed more error in the Earth's field than it has, with nothing else to check it."""
+    if has_second_direction(fit):
+        return 1.0
+    return min(max(fit.noise[FIELD_ERROR_NT] / USUAL_FIELD_ERROR_NT, 1.0), LARGEST_FIELD_STRAIN)
 
 
 def held_out_strain(sigma_rad: Array, without: HeldOut | None) -> float:

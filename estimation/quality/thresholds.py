@@ -12,6 +12,10 @@ BENDING_SIGMA_DEG = 2.0
 SAME_DEG = 10.0
 # Priors that the readings contradict leave about this many times their pull as error, in benchmarks/trust.py.
 ERROR_PER_PULL = 2.0
+# The Earth's own field strays from IGRF by up to this in a low orbit. The rest of a fitted error is a fault of the
+# model, which does not average out; it leaves errors of up to the second figure times the linear sigma.
+USUAL_FIELD_ERROR_NT = 150.0
+LARGEST_FIELD_STRAIN = 2.0
 # Without the optics the attitude may move this many times as far as expected. Past it, the field alone is not believed.
 LARGEST_HELD_OUT_STRAIN = 1.5
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 from scipy.spatial.transform import Rotation
 
 from ...numerics.runs import runs_from
 from ...numerics.statistics import robust_sigma
 from ...numerics.vectors import Array, angle_rows_rad, unit_rows
+from ...numerics.windows import running_mean
 from ...physics.rotations import angles_between_rad
 from ..field_vector import field_body_nt, magnitude_miss_nt
 from ..layout import FIELD_ERROR_NT
@@ -21,13 +21,14 @@ from ..smoother.noise import REJECTED_WEIGHT
 from ..smoother.refine import Fit
 from ..state import BIAS_JUMP, GAP, RATE
 from . import thresholds as limits
-from .ambiguity import field_is_not_enough, is_ambiguous
+from .ambiguity import field_is_not_enough, is_ambiguous, still_recovering
 from .held_out import HeldOut
 from .motion import memory_s, too_fast
 from .optics import an_optic_is_off, most_optics_are_off, sees_the_sun_in_eclipse
 from .slews import is_free, is_held, may_have_turned
-from .strain import held_out_strain, prior_strain
-from .testimony import strays
+from .strain import field_strain, held_out_strain, prior_strain
+from .support import lacks_support
+from .testimony import strays, testimony_of
 
 # Why samples are weak. A sample is counted under the first that holds.
 CAUSES = {
@@ -81,10 +82,10 @@ def judge(fit: Fit, evidence: Evidence) -> Verdict:
     covariance = fit.motion_covariance[:, :RATE, :RATE].copy()
     covariance[~(np.einsum("kii->ki", covariance) > 0).all(axis=1)] = _UNKNOWN_RAD**2 * np.eye(3)
     linear_rad = np.sqrt(np.einsum("kii->k", covariance))
-    field_strain = held_out_strain(linear_rad, without_optics)
+    stray = held_out_strain(linear_rad, without_optics)
     # That strain is of the attitude with no optics, so it counts as far as a sample does without them.
     share = np.minimum(linear_rad / without_optics.sigma_rad, 1) if without_optics else np.zeros(len(problem))
-    strain = prior_strain(fit) * np.sqrt(1 + (field_strain**2 - 1) * share**2)
+    strain = prior_strain(fit) * field_strain(fit) * np.sqrt(1 + (stray**2 - 1) * share**2)
     total_deg = np.degrees(strain * linear_rad)
     triad = evidence.triad
     if triad is None:
@@ -92,11 +93,12 @@ def judge(fit: Fit, evidence: Evidence) -> Verdict:
     apart_deg = np.degrees(angles_between_rad(triad, fit.trajectory.quaternions))
     whole = np.isfinite(fit.residuals) & (fit.trajectory.weights > REJECTED_WEIGHT) & problem.sensing_any("attitude")
     apart_deg[whole.any(axis=1)] = 0.0
+    said, sighted_twice = testimony_of(fit), apart_deg < limits.SAME_DEG
     needs_optics = np.full(len(problem), not problem.sensing_any("field", "attitude").any())
     if without_optics:
         needs_optics = without_optics.sigma_rad > math.radians(limits.LINEAR_SIGMA_DEG / 2)
     if not problem.sensing_any("rate", "attitude").any():
-        strayed = field_strain > limits.LARGEST_HELD_OUT_STRAIN and bool(without_optics and without_optics.moves_far)
+        strayed = stray > limits.LARGEST_HELD_OUT_STRAIN and bool(without_optics and without_optics.moves_far)
         needs_optics |= field_is_not_enough(fit, memory) | strayed
 
     coloured = 1.0 if problem.profile.wheels else limits.COLOURED_TORQUE_FACTOR  # wheels bring their own allowance
@@ -106,25 +108,27 @@ def judge(fit: Fit, evidence: Evidence) -> Verdict:
         np.hypot(coloured, total_deg / limits.BENDING_SIGMA_DEG),
         np.hypot(1, 2 * total_deg / limits.LINEAR_SIGMA_DEG),
     )
-    disturbed = _disturbed_field(fit)
+    uncertain = bending * total_deg > limits.GOOD_SIGMA_DEG
+    disturbed = _disturbed_field(fit, is_held(fit) & ~uncertain)
     found: dict[str, Array | bool] = {
         "wrong_orbit": sees_the_sun_in_eclipse(problem),
-        "too_fast": too_fast(fit, memory, apart_deg < limits.SAME_DEG) | (disturbed & _field_leaps(fit)),
+        "too_fast": too_fast(fit, memory, sighted_twice) | (disturbed & _field_leaps(fit)),
         "disturbed_field": disturbed,
         # A sensor that is off may be the one that is right. The others cannot outvote it where the attitude rests on
         # them: a loose motion can be bent to fit one at a time.
         "sun_disagrees": most_optics_are_off(fit) | (needs_optics & an_optic_is_off(fit)),
         "held_out": np.any([each.contradicts for each in evidence.held_out.values()], axis=0),
-        "slew": may_have_turned(fit, apart_deg < limits.SAME_DEG),
+        "slew": may_have_turned(fit, said, sighted_twice) | lacks_support(fit, said, is_held(fit), sighted_twice),
         "ambiguous": is_ambiguous(fit, total_deg, apart_deg, needs_optics, memory),
         "misfit": _misfit(fit),
-        "uncertain": bending * total_deg > limits.GOOD_SIGMA_DEG,
+        "uncertain": uncertain,
     }
     nowhere = np.zeros(len(problem), dtype=bool)
     doubts = {cause: nowhere | found.get(cause, False) | evidence.doubts.get(cause, False) for cause in CAUSES}
     # With one direction, the parameters rest on the whole attitude history, and the rest of it rests on them.
     if not (evidence.calibration_trusted or problem.sensing_any("sun", "attitude").any()):
         doubts["ambiguous"] |= _doubted(doubts).mean() > limits.SPOILING_SHARE
+    doubts["ambiguous"] |= still_recovering(fit, doubts["ambiguous"], sighted_twice | said.stars_agree)
     covariance = _widened(fit, covariance * (strain * bending)[:, None, None] ** 2, doubts, evidence)
     return Verdict(_estimated(fit, total_deg), doubts, covariance)
 
@@ -175,7 +179,7 @@ def _field_leaps(fit: Fit) -> bool:
     return bool(np.degrees(np.median(angle_rows_rad(field_nt[1:], field_nt[:-1]))) > limits.LARGEST_TURN_DEG / 2)
 
 
-def _disturbed_field(fit: Fit) -> Array | bool:
+def _disturbed_field(fit: Fit, firmly_held: Array) -> Array | bool:
     """A large field error may be a wrong attitude's. A hold leaves the attitude no freedom to hide one in."""
     problem = fit.problem
     if problem.magnetometer is None:
@@ -184,7 +188,7 @@ def _disturbed_field(fit: Fit) -> Array | bool:
     miss_nt = magnitude_miss_nt(problem, fit.parameters, stepped * fit.drift_nt)
     largest_nt = limits.LARGEST_MAGNITUDE_MISS * np.median(np.linalg.norm(problem.references.field_gcrs_nt, axis=1))
     gross = np.isfinite(miss_nt).any() and robust_sigma(miss_nt) > largest_nt
-    rough = ~is_held(fit) & (fit.noise[FIELD_ERROR_NT] > limits.LARGEST_FIELD_ERROR_NT)
+    rough = ~firmly_held & (fit.noise[FIELD_ERROR_NT] > limits.LARGEST_FIELD_ERROR_NT)
     disturbed = rough | gross | (fit.noise[problem.magnetometer.drift] > limits.LARGEST_DRIFT_NT)
     given_up = max(fit.noise[name] for name in problem.magnetometer.channels) > largest_nt
     # A star tracker needs no field, unless the sun sensors side with the field against it.
@@ -205,7 +209,7 @@ def _misfit(fit: Fit) -> Array:
     doubtful = fit.unsettled.copy()
     for wrong, counted, reach in checks:
         if len(rows := np.flatnonzero(counted)):
-            share = uniform_filter1d(wrong[rows].astype(float), window)
+            share = running_mean(wrong[rows].astype(float), window)
             doubtful |= (np.interp(np.arange(len(problem)), rows, share) > limits.MISFIT_SHARE) & reach & ~stars
     held = is_held(fit)  # from one hold to the next is a slew, and no sign of a misfit
     jumps = (fit.trajectory.breaks > 0) & (fit.trajectory.breaks & GAP == 0) & ~(held & np.roll(held, 1))

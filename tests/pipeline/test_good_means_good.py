@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import trust
 
-from attpipe.pipeline import process, simulate
+from attpipe.pipeline import calibrate, process, simulate
 from closed_form import FIELD, Flight
 from support import fly_and_process, smoother_score
 
@@ -30,6 +30,16 @@ KINDS = {
     "one lit sensor that draws a spin's axis after it": (4160415, 0),
     "a mirror image of holds, with much in doubt": (4160756, 0),
     "a wrong star solution that leaps": (4160886, 0.8),
+    "a spinner that its coils precess about the field": (5202883, 0.95),
+    "a precession that changes through the pass": (6240088, 0.95),
+    "a mirror axis that lies far from any fixed turn": (5202493, 0.95),
+    "a lone star solution that is wrong": (6240561, 0.8),
+    "a hold that two readings of the field fit by chance": (6240522, 0.6),
+    "a spin that aliases between a tracker's sparse fixes": (5200015, 0.6),
+    "the tail of a slew in which the attitude was lost": (5201968, 0.6),
+    "one single-frame attitude that shares the fit's mistake": (6240609, 0),
+    "another orbit that a gain of 1.11 makes up for": (5201398, 0),
+    "another orbit that a large field error makes up for": (5202158, 0),
 }
 
 
@@ -44,6 +54,13 @@ def test_no_good_sample_is_far_off(kind):
 def test_a_wrong_gain_is_not_blamed_on_the_orbit():
     score = trust.try_pass(2081528, flown(trust.flight_number(2081528)))
     assert score["right"] == score["samples"] and "wrong_orbit" not in score["weak_causes"]
+
+
+@pytest.mark.parametrize("number", [5200418, 2080067, 3120951])
+def test_a_sound_gyro_on_a_slow_satellite_keeps_its_axes_and_its_unit(number):
+    case, _ = trust.make_pass(number, flown(trust.flight_number(number)))
+    changes = calibrate(case.table.reset_index(drop=True), case.profile)["profile_changes"]
+    assert not [key for key in changes if key.startswith("gyro")]
 
 
 def test_a_large_step_of_the_bias_is_no_disturbed_field():
