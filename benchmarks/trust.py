@@ -224,9 +224,11 @@ def summary(lines):
     for name in (*sums, "good_error_deg2", "good_sigma_deg2", "unscored_good"):
         passes[name] = passes[name].fillna(0) if name in passes else 0
     by_trouble = passes.explode("troubles").fillna({"troubles": "none"})
+    # A short pass can fit a wrong orbit as well as the right one, so those passes are also counted apart.
+    right_orbit = passes[~passes["troubles"].map(lambda names: "another_orbit" in names)]
     tables = {
-        "All": [("All", passes)],
-        "Scenario": passes.groupby("scenario"),
+        "All": [("All", passes), ("The right orbit", right_orbit)],
+        "Scenario, the right orbit": right_orbit.groupby("scenario"),
         "Scenario, no trouble": by_trouble[by_trouble["troubles"] == "none"].groupby("scenario"),
         "Profile": passes.groupby("profile"),
         "Trouble": by_trouble.groupby("troubles"),

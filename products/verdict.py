@@ -38,6 +38,7 @@ _CAUSES = {
         "Process that stretch on its own, with --calibration from a good pass, and look for a manoeuvre in it.",
     ),
     "slew": ("the satellite may have turned between readings", "Downlink the telemetry more often around slews."),
+    "unchecked": ("too few readings check the attitude", "Downlink several samples in a row, and all the sensors."),
     "ambiguous": ("more than one attitude history fits", _ADD_SENSORS),
     "uncertain": ("the attitude is poorly observed", _ADD_SENSORS),
     "misfit": (

@@ -7,17 +7,20 @@ from ...numerics.vectors import Array
 from ..motion.steady_spin import axis_wanders
 from ..references import SUNLIT
 from ..smoother.refine import Fit
-from ..state import ATTITUDE_JUMP, GAP
+from ..state import GAP
 from . import thresholds as limits
 from .optics import off_cosine
-from .slews import is_free, is_held, large_jumps_rad
+from .slews import is_free, is_held
 
 
-def field_is_not_enough(fit: Fit, memory: Array) -> Array:
-    """Whatever the linear sigma says: under a motion that soon forgets, and where sun sensors lost the track."""
+def field_is_not_enough(fit: Fit, memory: Array, turns: list[int]) -> Array:
+    """Whatever the linear sigma says: under a motion that soon forgets, and where the track was lost.
+
+    `turns` are the rows at which the attitude jumps far.
+    """
     problem, time_s = fit.problem, fit.problem.time_s
     restarts = np.setdiff1d(np.flatnonzero(fit.trajectory.breaks & GAP), problem.gaps)
-    lost_s = time_s[sorted([*_large_turns(fit), *(restarts if problem.faces else ())])]
+    lost_s = time_s[sorted([*turns, *(restarts if problem.faces else ())])]
     near_a_loss = count_near(time_s, lost_s, np.minimum(memory, limits.LONG_MEMORY_S)) > 0
     # A pass that is too short to show its memory is given the benefit of the doubt by day.
     unknown = (memory == 0) & (problem.references.light == SUNLIT) & problem.sensing_any("sun").any()
@@ -26,7 +29,9 @@ def field_is_not_enough(fit: Fit, memory: Array) -> Array:
     return (near_a_loss | ((memory < limits.SHORT_MEMORY_S) & ~unknown)) & bendable
 
 
-def is_ambiguous(fit: Fit, total_deg: Array, apart_deg: Array, needs_optics: Array, memory: Array) -> Array:
+def is_ambiguous(
+    fit: Fit, total_deg: Array, apart_deg: Array, needs_optics: Array, memory: Array, turns: list[int]
+) -> Array:
     """The search left a rival, or the attitude is so loose that the rotation about the field may have slipped.
 
     One sun sensor, or a horizon crossing, allows two rotations. A loose motion model can slide from one to the other
@@ -40,7 +45,7 @@ def is_ambiguous(fit: Fit, total_deg: Array, apart_deg: Array, needs_optics: Arr
         # A lone one may share the fit's mistake, and speaks only for its own sample.
         unvouched[arc] &= agreeing <= limits.FEWEST_FOR_ANY * disagreeing + np.isnan(apart_deg[arc])
     ambiguous = fit.trajectory.ambiguous | (total_deg > limits.LINEAR_SIGMA_DEG) | unvouched
-    ambiguous |= _slipped_in_eclipse(fit, _large_turns(fit))
+    ambiguous |= _slipped_in_eclipse(fit, turns)
     # Where most of the daylight is in doubt, so are the sensors' fitted directions, and with them the rest of it.
     by_day = ambiguous[fit.problem.references.light == SUNLIT]
     return ambiguous | (needs_optics & (3 * by_day.sum() > 2 * len(by_day)))
@@ -57,10 +62,6 @@ def _count_nearby(fit: Fit, marks: Array) -> Array:
     for arc in fit.trajectory.arcs() if marks.any() else ():
         found[arc] = count_near(time_s[arc], time_s[arc][marks[arc]], limits.LONGEST_SLEW_S)
     return found
-
-
-def _large_turns(fit: Fit) -> list[int]:
-    return [k for k in large_jumps_rad(fit) if fit.trajectory.breaks[k] & ATTITUDE_JUMP]
 
 
 def _slipped_in_eclipse(fit: Fit, jumps: list[int]) -> Array:

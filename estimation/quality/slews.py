@@ -38,9 +38,8 @@ def large_jumps_rad(fit: Fit) -> dict[int, Array]:
     return {k: turn for k, turn in turns_rad.items() if np.degrees(np.linalg.norm(turn)) > GOOD_SIGMA_DEG}
 
 
-def may_have_turned(fit: Fit, said: Testimony, sighted_twice: Array) -> Array:
+def may_have_turned(fit: Fit, said: Testimony, jumps_rad: dict[int, Array], sighted_twice: Array) -> Array:
     """The samples that no sighting bears out. `sighted_twice` marks those that need no motion model."""
-    jumps_rad = large_jumps_rad(fit)
     gyro_s = fit.problem.time_s[said.gyro_agrees | said.gyro_objects]
     gyro_follows = len(gyro_s) > 1 and bool(np.median(np.diff(gyro_s)) < SHORTEST_SLEW_S)
     held, jumps = is_held(fit), np.isin(np.arange(len(fit.problem)), list(jumps_rad))

@@ -3,32 +3,29 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ...numerics.runs import runs_from
-from ...numerics.statistics import robust_sigma
-from ...numerics.vectors import Array, angle_rows_rad, unit_rows
-from ...numerics.windows import running_mean
+from ...numerics.vectors import Array, unit_rows
 from ...physics.rotations import angles_between_rad
-from ..field_vector import field_body_nt, magnitude_miss_nt
-from ..layout import FIELD_ERROR_NT
-from ..references import SUNLIT
+from ..field_vector import field_body_nt
 from ..single_frame.attitudes import triad_attitudes
 from ..smoother.noise import REJECTED_WEIGHT
 from ..smoother.refine import Fit
-from ..state import BIAS_JUMP, GAP, RATE
+from ..state import ATTITUDE_JUMP, GAP, RATE
 from . import thresholds as limits
 from .ambiguity import field_is_not_enough, is_ambiguous, still_recovering
+from .field import disturbed_field, field_leaps
 from .held_out import HeldOut
+from .misfit import misfits
 from .motion import memory_s, too_fast
 from .optics import an_optic_is_off, most_optics_are_off, sees_the_sun_in_eclipse
-from .slews import is_free, is_held, may_have_turned
+from .slews import is_free, is_held, large_jumps_rad, may_have_turned
 from .strain import field_strain, held_out_strain, prior_strain
 from .support import lacks_support
-from .testimony import strays, testimony_of
+from .testimony import testimony_of
 
 # Why samples are weak. A sample is counted under the first that holds.
 CAUSES = {
@@ -41,6 +38,7 @@ CAUSES = {
     "held_out": "a fit without one kind of sensor puts the attitude elsewhere",
     "disagreement": "two fits that share these samples found different attitudes",
     "slew": "the satellite may have turned between the readings that fix its attitude",
+    "unchecked": "their attitude rests on so few readings that a wrong one would fit as well",
     "ambiguous": "the turn about the field is ambiguous: more than one attitude history fits",
     "misfit": "the readings do not fit the estimated motion",
     "uncertain": f"the attitude is poorly observed: its sigma is over {limits.GOOD_SIGMA_DEG:g} deg",
@@ -48,7 +46,7 @@ CAUSES = {
 # Three of these sigmas cover any rotation. A rival fits the same field, so it lies about the field; a wrong orbit,
 # clock or calibration moves the field itself.
 _UNKNOWN_RAD = 1.05
-_MOVES_THE_FIELD = ("wrong_clock", "wrong_orbit", "disturbed_field", "disagreement", "slew")
+_MOVES_THE_FIELD = ("wrong_clock", "wrong_orbit", "disturbed_field", "disagreement", "slew", "unchecked")
 _TURNS_ABOUT_IT = ("too_fast", "sun_disagrees", "held_out", "ambiguous", "misfit")
 
 
@@ -94,12 +92,14 @@ def judge(fit: Fit, evidence: Evidence) -> Verdict:
     whole = np.isfinite(fit.residuals) & (fit.trajectory.weights > REJECTED_WEIGHT) & problem.sensing_any("attitude")
     apart_deg[whole.any(axis=1)] = 0.0
     said, sighted_twice = testimony_of(fit), apart_deg < limits.SAME_DEG
+    jumps_rad = large_jumps_rad(fit)
+    turns = [k for k in jumps_rad if fit.trajectory.breaks[k] & ATTITUDE_JUMP]
     needs_optics = np.full(len(problem), not problem.sensing_any("field", "attitude").any())
     if without_optics:
         needs_optics = without_optics.sigma_rad > math.radians(limits.LINEAR_SIGMA_DEG / 2)
     if not problem.sensing_any("rate", "attitude").any():
         strayed = stray > limits.LARGEST_HELD_OUT_STRAIN and bool(without_optics and without_optics.moves_far)
-        needs_optics |= field_is_not_enough(fit, memory) | strayed
+        needs_optics |= field_is_not_enough(fit, memory, turns) | strayed
 
     coloured = 1.0 if problem.profile.wheels else limits.COLOURED_TORQUE_FACTOR  # wheels bring their own allowance
     # A linear covariance says too little once it is large, and soonest where the motion is free to bend.
@@ -109,18 +109,19 @@ def judge(fit: Fit, evidence: Evidence) -> Verdict:
         np.hypot(1, 2 * total_deg / limits.LINEAR_SIGMA_DEG),
     )
     uncertain = bending * total_deg > limits.GOOD_SIGMA_DEG
-    disturbed = _disturbed_field(fit, is_held(fit) & ~uncertain)
+    disturbed = disturbed_field(fit, is_held(fit) & ~uncertain)
     found: dict[str, Array | bool] = {
         "wrong_orbit": sees_the_sun_in_eclipse(problem),
-        "too_fast": too_fast(fit, memory, sighted_twice) | (disturbed & _field_leaps(fit)),
+        "too_fast": too_fast(fit, memory, sighted_twice) | (disturbed & field_leaps(fit)),
         "disturbed_field": disturbed,
         # A sensor that is off may be the one that is right. The others cannot outvote it where the attitude rests on
         # them: a loose motion can be bent to fit one at a time.
         "sun_disagrees": most_optics_are_off(fit) | (needs_optics & an_optic_is_off(fit)),
         "held_out": np.any([each.contradicts for each in evidence.held_out.values()], axis=0),
-        "slew": may_have_turned(fit, said, sighted_twice) | lacks_support(fit, said, is_held(fit), sighted_twice),
-        "ambiguous": is_ambiguous(fit, total_deg, apart_deg, needs_optics, memory),
-        "misfit": _misfit(fit),
+        "slew": may_have_turned(fit, said, jumps_rad, sighted_twice),
+        "unchecked": lacks_support(fit, said, is_held(fit), sighted_twice),
+        "ambiguous": is_ambiguous(fit, total_deg, apart_deg, needs_optics, memory, turns),
+        "misfit": misfits(fit),
         "uncertain": uncertain,
     }
     nowhere = np.zeros(len(problem), dtype=bool)
@@ -168,50 +169,3 @@ def _widened(fit: Fit, covariance: Array, doubts: dict[str, Array], evidence: Ev
     covariance += _UNKNOWN_RAD**2 * moved[:, None, None] * np.eye(3)
     shrink = np.minimum(math.pi / 2 / np.sqrt(np.einsum("kii->ki", covariance)), 1)
     return covariance * shrink[:, :, None] * shrink[:, None, :]
-
-
-def _field_leaps(fit: Fit) -> bool:
-    """Its direction is nearly random from sample to sample, so a fit that lost the motion would blame the field."""
-    field_nt = field_body_nt(fit.problem, fit.parameters, fit.drift_nt)
-    field_nt = field_nt[np.isfinite(field_nt).all(axis=1)]
-    if len(field_nt) < limits.FEWEST_TO_JUDGE or fit.problem.sensing_any("rate").any():
-        return False
-    return bool(np.degrees(np.median(angle_rows_rad(field_nt[1:], field_nt[:-1]))) > limits.LARGEST_TURN_DEG / 2)
-
-
-def _disturbed_field(fit: Fit, firmly_held: Array) -> Array | bool:
-    """A large field error may be a wrong attitude's. A hold leaves the attitude no freedom to hide one in."""
-    problem = fit.problem
-    if problem.magnetometer is None:
-        return False
-    stepped = (fit.trajectory.breaks & BIAS_JUMP).any()
-    miss_nt = magnitude_miss_nt(problem, fit.parameters, stepped * fit.drift_nt)
-    largest_nt = limits.LARGEST_MAGNITUDE_MISS * np.median(np.linalg.norm(problem.references.field_gcrs_nt, axis=1))
-    gross = np.isfinite(miss_nt).any() and robust_sigma(miss_nt) > largest_nt
-    rough = ~firmly_held & (fit.noise[FIELD_ERROR_NT] > limits.LARGEST_FIELD_ERROR_NT)
-    disturbed = rough | gross | (fit.noise[problem.magnetometer.drift] > limits.LARGEST_DRIFT_NT)
-    given_up = max(fit.noise[name] for name in problem.magnetometer.channels) > largest_nt
-    # A star tracker needs no field, unless the sun sensors side with the field against it.
-    return (disturbed | given_up) & (not problem.sensing_any("attitude").any() or an_optic_is_off(fit))
-
-
-def _misfit(fit: Fit) -> Array:
-    """Runs of rejected or large residuals. Lone spikes are no cause for doubt."""
-    problem, used, window = fit.problem, np.isfinite(fit.residuals), limits.FEWEST_TO_JUDGE + 1
-    bad, first, sun = strays(fit), problem.channels_of(problem.sensors[0]), problem.sensing_any("sun")
-    stars = (used & ~bad)[:, problem.sensing_any("attitude")].sum(axis=1) == 3
-    lit = used[:, sun].any(axis=1) & (problem.references.light == SUNLIT)
-    checks: list[tuple[Any, Any, Any]] = [
-        (bad[:, first].any(axis=1), used[:, first].any(axis=1), True),
-        # A sun sensor that stays dark where it should be lit, or the reverse, counts if another says so too.
-        (bad[:, sun].sum(axis=1) >= 2, lit, lit),
-    ]
-    doubtful = fit.unsettled.copy()
-    for wrong, counted, reach in checks:
-        if len(rows := np.flatnonzero(counted)):
-            share = running_mean(wrong[rows].astype(float), window)
-            doubtful |= (np.interp(np.arange(len(problem)), rows, share) > limits.MISFIT_SHARE) & reach & ~stars
-    held = is_held(fit)  # from one hold to the next is a slew, and no sign of a misfit
-    jumps = (fit.trajectory.breaks > 0) & (fit.trajectory.breaks & GAP == 0) & ~(held & np.roll(held, 1))
-    nearby = np.convolve(jumps, np.ones(3 * window), "full")[3 * window // 2 :][: len(problem)]
-    return doubtful | (nearby >= limits.MOST_JUMPS)

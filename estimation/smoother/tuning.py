@@ -24,7 +24,8 @@ from .linearise import Linearisation
 from .noise import OFF_COSINE, walk_tables
 
 _LARGEST_MOVE = 1.2  # of a sigma's logarithm, in one round
-_STRIDE_GROWTH, _LONGEST_STRIDE = 2.0, 12.0
+_STRIDE_GROWTH = 1.6
+_LONGEST_STRIDES = (12.0, 4.0)  # down and up: a sigma that the data do not need sinks slowest of all
 _FINEST_MOVE = 0.03  # no sigma is worth knowing better
 _COUNTED_WEIGHT = 0.02  # a reading with less is an outlier, and says nothing of the noise
 _GUESS_READINGS = 2  # the profile's guess counts as this many, which steadies a sigma that has little evidence
@@ -61,7 +62,8 @@ class Tuner:
             move = 0.5 * math.log(max(seen, 1e-12) / max(expected, 1e-12))
             # Readings' sigmas land in one step; the others creep.
             creeping = move * self.last_moves.get(name, 0.0) > 0 and name not in self.problem.first_noise
-            stride = min(self.strides.get(name, 1.0) * _STRIDE_GROWTH, _LONGEST_STRIDE) if creeping else 1.0
+            longest = _LONGEST_STRIDES[move > 0]
+            stride = min(self.strides.get(name, 1.0) * _STRIDE_GROWTH, longest) if creeping else 1.0
             self.strides[name], self.last_moves[name] = stride, move
             factor = math.exp(min(max(stride * move, -_LARGEST_MOVE), _LARGEST_MOVE))
             tuned[name] = max(noise[name] * factor, floor, self.floors.get(name, 0))

@@ -1,0 +1,37 @@
+"""Checks of the magnetometer against the model of the field."""
+
+import numpy as np
+
+from ...numerics.statistics import robust_sigma
+from ...numerics.vectors import Array, angle_rows_rad
+from ..field_vector import field_body_nt, magnitude_miss_nt
+from ..layout import FIELD_ERROR_NT
+from ..smoother.refine import Fit
+from ..state import BIAS_JUMP
+from . import thresholds as limits
+from .optics import an_optic_is_off
+
+
+def field_leaps(fit: Fit) -> bool:
+    """Its direction is nearly random from sample to sample, so a fit that lost the motion would blame the field."""
+    field_nt = field_body_nt(fit.problem, fit.parameters, fit.drift_nt)
+    field_nt = field_nt[np.isfinite(field_nt).all(axis=1)]
+    if len(field_nt) < limits.FEWEST_TO_JUDGE or fit.problem.sensing_any("rate").any():
+        return False
+    return bool(np.degrees(np.median(angle_rows_rad(field_nt[1:], field_nt[:-1]))) > limits.LARGEST_TURN_DEG / 2)
+
+
+def disturbed_field(fit: Fit, firmly_held: Array) -> Array | bool:
+    """A large field error may be a wrong attitude's. A hold leaves the attitude no freedom to hide one in."""
+    problem = fit.problem
+    if problem.magnetometer is None:
+        return False
+    stepped = (fit.trajectory.breaks & BIAS_JUMP).any()
+    miss_nt = magnitude_miss_nt(problem, fit.parameters, stepped * fit.drift_nt)
+    largest_nt = limits.LARGEST_MAGNITUDE_MISS * np.median(np.linalg.norm(problem.references.field_gcrs_nt, axis=1))
+    gross = np.isfinite(miss_nt).any() and robust_sigma(miss_nt) > largest_nt
+    rough = ~firmly_held & (fit.noise[FIELD_ERROR_NT] > limits.LARGEST_FIELD_ERROR_NT)
+    disturbed = rough | gross | (fit.noise[problem.magnetometer.drift] > limits.LARGEST_DRIFT_NT)
+    given_up = max(fit.noise[name] for name in problem.magnetometer.channels) > largest_nt
+    # A star tracker needs no field, unless the sun sensors side with the field against it.
+    return (disturbed | given_up) & (not problem.sensing_any("attitude").any() or an_optic_is_off(fit))
