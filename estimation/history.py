@@ -53,7 +53,7 @@ def estimate_history(
     history, environment = field_only_history(table, known.profile, known.parameters), known.environment
     smooth = import_module(f".smoother.engine_{engine}", __package__).smooth
     sunlit = environment.sunlit(environment.elapsed_s(to_ns(table["time"])[covered]))
-    edges = [covered.start + edge for edge in block_edges(sunlit > 0.5)]
+    edges = [covered.start + edge for edge in block_edges((sunlit > 0.5) | bool(known.profile.star_trackers))]
     spans, count = [slice(first, stop) for first, stop in itertools.pairwise(edges)], len(edges) - 1
     fit_block = partial(_fit_block, table=table, covered=covered, known=known, engine=smooth)
     blocks = _in_order(fit_block, spans, threads) if min(threads, count) > 1 else map(fit_block, spans)
@@ -72,7 +72,10 @@ def estimate_history(
 
 
 def block_edges(sunlit: Array) -> list[int]:
-    """Blocks meet deep in sunlight where they can, because the attitude there owes least to distant samples."""
+    """Blocks meet deep in sunlight where they can, because the attitude there owes least to distant samples.
+
+    Star trackers see by night too, so with them every sample counts as sunlit.
+    """
     edges, lit_so_far = [0], np.cumsum(np.pad(sunlit, OVERLAP_SAMPLES))
     lit_around = lit_so_far[2 * OVERLAP_SAMPLES :] - lit_so_far[: -2 * OVERLAP_SAMPLES]
     while (latest := edges[-1] + BLOCK_SAMPLES) < len(sunlit):

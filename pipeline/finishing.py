@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..calibration.record import Calibration, to_document
 from ..calibration.suggestion import suggested_profile
 from ..estimation.history import ENGINES
 from ..mission.errors import InputError
+from ..numerics.threads import both
 from ..products import files
 from ..products.atomic import Destination
 from ..products.ownership import sealed
@@ -66,11 +68,15 @@ def write_result(
     source: Pass, result: Result, place: Callable[[str], files.Target], plotly_path: str | None = None
 ) -> None:
     """`place` says where the file of each name goes. With a `plotly_path`, the report does not hold that script."""
-    source.write(place(files.TELEMETRY))
-    files.write_json(place(files.CALIBRATION), result.calibration)
-    files.write_table(place(files.ATTITUDE), result.attitude, files.ATTITUDE_NOTES)
-    files.write_json(place(files.SUMMARY), result.summary)
-    files.write_text(place(files.REPORT), render_report(result, plotly_path=plotly_path))
+
+    def write_data() -> None:
+        source.write(place(files.TELEMETRY))
+        files.write_json(place(files.CALIBRATION), result.calibration)
+        files.write_table(place(files.ATTITUDE), result.attitude, files.ATTITUDE_NOTES)
+        files.write_json(place(files.SUMMARY), result.summary)
+
+    _, page = both(write_data, partial(render_report, result, plotly_path=plotly_path))
+    files.write_text(place(files.REPORT), page)
     if result.suggested:
         files.write_text(place(result.summary["suggested_file"]), sealed(result.suggested))
 

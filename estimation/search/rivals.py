@@ -17,7 +17,7 @@ from ..quality.thresholds import GOOD_SIGMA_DEG, LONG_MEMORY_S, RIVAL_COST, SAME
 from ..smoother.refine import Diverged, Fit
 from ..state import RATE, Trajectory
 
-_RETURNING_DEG = 25.0  # a rival that has come this near is on its way back to the same solution
+_RETURNING_DEG = 25.0  # a rival that has come this near, or half of the way, is returning to the same solution
 
 
 def likeliest(fits: list[Fit], near_cost: float = RIVAL_COST) -> Fit:
@@ -38,14 +38,12 @@ def against_turns_about_the_field(fit: Fit, solve: Callable[..., Fit]) -> Fit:
     path = fit.trajectory
     field_gcrs = unit_rows(fit.problem.references.field_gcrs_nt)
 
-    def returns(rival: Trajectory) -> bool:
-        return not apart(rival, path, _RETURNING_DEG).any()
-
     def solved_from(turn_rad: Array) -> list[Fit]:
         turned = Rotation.from_rotvec(turn_rad[:, None] * field_gcrs) * Rotation.from_quat(path.quaternions)
+        near_deg = max(np.degrees(np.abs(np.angle(np.exp(1j * turn_rad))).max()) / 2, _RETURNING_DEG)
         with suppress(Diverged):
             start = fit.start._replace(trajectory=replace(path, quaternions=turned.as_quat()))
-            return [solve(start, abandons=returns)]
+            return [solve(start, abandons=lambda rival: not apart(rival, path, near_deg).any())]
         return []
 
     mirrored, furthest = each_at_once([partial(solved_from, turn) for turn in _turns_rad(path, field_gcrs)])

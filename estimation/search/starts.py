@@ -57,11 +57,12 @@ class Clues:
         )
         aligned, _ = Rotation.align_vectors(sighting.gcrs[rows[0]], directions[0])
         turns = aligned * Rotation.from_rotvec(np.outer(np.arange(_TURNS) * 2 * math.pi / _TURNS, directions[0]))
-        attitudes = [(turns, math.pi / _TURNS, time_s[0])] + [
+        attitudes = [
             (Rotation.from_quat(each[[first + row]]), _READ_SIGMA_RAD, self.time_s[first + row])
             for each in self.attitudes
             for row in _known(each[ahead])[:1]
         ]
+        attitudes.append((turns, math.pi / _TURNS, time_s[0]))  # last, as a likely guess cuts the later ones short
         tried: list[Array] = []
         for rate in rates:
             sigma = min(0.3 * float(np.linalg.norm(rate)) + 0.005, 0.3 / step_s)

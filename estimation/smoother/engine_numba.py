@@ -31,7 +31,7 @@ from ...numerics.vectors import Array
 from ..state import DRIVING, MOTION
 from .linear import LinearModel, Posterior, Smoothed, Solve
 
-_MIXED_ROWS = 512  # at a time, so that the product's copy stays in the cache
+_MIXED_ROWS, _MIXED_COLUMNS = 512, 32  # at a time, so that the product's copy stays in the cache
 
 
 class _Trail(NamedTuple):
@@ -128,7 +128,9 @@ def _mix(rows: Array, posterior: Posterior) -> None:
     mixing, free = np.eye(rows.shape[1]), slice(1, 1 + len(posterior.step))
     mixing[free, 0], mixing[free, free] = posterior.step, posterior.root
     for first in range(0, len(rows), _MIXED_ROWS):
-        rows[first : first + _MIXED_ROWS] @= mixing
+        some = rows[first : first + _MIXED_ROWS]
+        for left in range(0, len(mixing), _MIXED_COLUMNS):  # it is lower triangular, so no column needs an earlier one
+            some[:, left : left + _MIXED_COLUMNS] = some[:, left:] @ mixing[left:, left : left + _MIXED_COLUMNS]
 
 
 @leaf
