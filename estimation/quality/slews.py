@@ -49,7 +49,9 @@ def may_have_turned(fit: Fit, said: Testimony, jumps_rad: dict[int, Array], sigh
     turning = said.gyro_objects & (held | (not gyro_follows) | _gyro_keeps_objecting(said))
     # Sensors at their own stamps are not read in the gyro's rows.
     in_a_turn = count_near(fit.problem.time_s, fit.problem.time_s[turning], SAME_INSTANT_S) > 0
-    agrees = (said.stars_agree | (said.directions_agree & ~in_a_turn)) & ~unseen
+    # Between the holds of a pass that is mostly held, a slew about the one sighted direction shows only to a gyro.
+    unsure = in_a_turn | (~held & ~sighted_twice & (held.mean() > 0.5 and not gyro_follows))
+    agrees = (said.stars_agree | (said.directions_agree & ~unsure)) & ~unseen
     objects = said.sightings_object | unseen | (turning & ~agrees)
     found = _unwatched(fit, agrees, objects, agrees | said.gyro_agrees, jumps) | _at_a_leap(fit, jumps)
     return found | _on_other_stars(fit, said, jumps) if gyro_follows else found

@@ -7,16 +7,19 @@ from ...physics.rotations import angles_between_rad
 from ..layout import FIELD_ERROR_NT
 from ..smoother.refine import Fit
 from .testimony import PLAIN_RAD, Testimony
-from .thresholds import FEWEST_FOR_ANY, LARGEST_FIELD_ERROR_NT, SAME_INSTANT_S
+from .thresholds import FEWEST_FOR_ANY, FEWEST_TO_JUDGE, LARGEST_FIELD_ERROR_NT, SAME_INSTANT_S
 
 
 def lacks_support(fit: Fit, said: Testimony, held: Array, sighted_twice: Array) -> Array:
     """Arcs with fewer than FEWEST_FOR_ANY sightings of one direction; and those on star fixes that nothing checks."""
     found = np.zeros(len(fit.problem), dtype=bool)
+    against = np.isfinite(fit.residuals[:, fit.problem.sensing_any("field")]).any(axis=1) & ~said.directions_agree
     for arc in fit.trajectory.arcs():
         fixes = arc.start + np.flatnonzero(said.stars_agree[arc])
         if not len(fixes):
-            found[arc] = (said.directions_agree[arc].sum() < FEWEST_FOR_ANY) & ~sighted_twice[arc]
+            agreeing = said.directions_agree[arc].sum()
+            lead = agreeing - against[arc].sum() * (agreeing < FEWEST_TO_JUDGE)  # among few, a miss is no mere spike
+            found[arc] = (lead < FEWEST_FOR_ANY) & ~sighted_twice[arc]
         elif len(fixes) < (2 if held[arc].all() else 3):  # a free rate can join any two
             found[arc] = not all(_is_borne_out(fit, said, arc, row) for row in fixes)
     return found

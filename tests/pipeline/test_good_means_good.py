@@ -38,6 +38,8 @@ KINDS = {
     "a spin that aliases between a tracker's sparse fixes": (5200015, 0.6),
     "the tail of a slew in which the attitude was lost": (5201968, 0.6),
     "one single-frame attitude that shares the fit's mistake": (6240609, 0),
+    "a slew about the field that starts between two readings of the gyro": (7800522, 0.6),
+    "a short hold that one reading contradicts": (7800730, 0.6),
     "another orbit that a gain of 1.11 makes up for": (5201398, 0),
     "another orbit that a large field error makes up for": (5202158, 0),
 }
