@@ -35,6 +35,7 @@ _DIPOLE = OWN
 _DIPOLE_SIGMA = 1.0  # assumed: a CubeSat's stray 0.01 A m^2 over its 0.01 kg m^2, or a controller's mean
 _SLOWEST_RAD_S = 1e-3  # keeps the precession finite
 _FEWEST_TURNS = 2  # after which a torque moves the axis, and no longer the rate in the body
+PLAIN_TURNS = 10  # after which the field has circled often enough to show the axis by itself
 _STEADY_RAD = math.radians(3)  # a filter's own noise moves its axis in the body about this much
 # Assumed: how far torques move the axis in space, at once and with each hour; and the change of the rate over a gap.
 _AXIS_JUMP_RAD, _AXIS_DRIFT_RAD_H, _RATE_CHANGE = math.radians(0.5), math.radians(0.5), 0.02

@@ -1,10 +1,11 @@
 """Where the rotation about the field may be another than the fit's, whatever its sigma says."""
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from ...numerics.runs import count_near, true_runs
-from ...numerics.vectors import Array
-from ..motion.steady_spin import axis_wanders
+from ...numerics.vectors import Array, angle_rows_rad
+from ..motion.steady_spin import PLAIN_TURNS, axis_wanders
 from ..references import SUNLIT
 from ..smoother.refine import Fit
 from ..state import GAP
@@ -24,8 +25,10 @@ def field_is_not_enough(fit: Fit, memory: Array, turns: list[int]) -> Array:
     near_a_loss = count_near(time_s, lost_s, np.minimum(memory, limits.LONG_MEMORY_S)) > 0
     # A pass that is too short to show its memory is given the benefit of the doubt by day.
     unknown = (memory == 0) & (problem.references.light == SUNLIT) & problem.sensing_any("sun").any()
-    # One lit sensor can draw a wandering spin axis after it.
-    bendable = ~is_held(fit) if problem.faces and axis_wanders(fit.noise) else is_free(fit)
+    # One lit sensor can draw a wandering spin axis after it, and a few turns do not show that an axis lasts.
+    turned_rad = np.median(np.linalg.norm(fit.trajectory.rates_rad_s, axis=1)) * np.ptp(time_s)
+    unproven = (problem.faces and axis_wanders(fit.noise)) or turned_rad < 2 * np.pi * PLAIN_TURNS
+    bendable = ~is_held(fit) if unproven else is_free(fit)
     return (near_a_loss | ((memory < limits.SHORT_MEMORY_S) & ~unknown)) & bendable
 
 
@@ -45,7 +48,7 @@ def is_ambiguous(
         # A lone one may share the fit's mistake, and speaks only for its own sample.
         unvouched[arc] &= agreeing <= limits.FEWEST_FOR_ANY * disagreeing + np.isnan(apart_deg[arc])
     ambiguous = fit.trajectory.ambiguous | (total_deg > limits.LINEAR_SIGMA_DEG) | unvouched
-    ambiguous |= _slipped_in_eclipse(fit, turns)
+    ambiguous |= _slipped_in_eclipse(fit, turns) | _axis_leaps(fit, turns, apart_deg < limits.SAME_DEG)
     # Where most of the daylight is in doubt, so are the sensors' fitted directions, and with them the rest of it.
     by_day = ambiguous[fit.problem.references.light == SUNLIT]
     return ambiguous | (needs_optics & (3 * by_day.sum() > 2 * len(by_day)))
@@ -61,6 +64,18 @@ def _count_nearby(fit: Fit, marks: Array) -> Array:
     found, time_s = np.zeros(len(marks), dtype=int), fit.problem.time_s
     for arc in fit.trajectory.arcs() if marks.any() else ():
         found[arc] = count_near(time_s[arc], time_s[arc][marks[arc]], limits.LONGEST_SLEW_S)
+    return found
+
+
+def _axis_leaps(fit: Fit, turns: list[int], sighted_twice: Array) -> Array:
+    """No torque turns a spin's axis far in one step, so the arc on one side has its mirror image."""
+    path, found = fit.trajectory, np.zeros(len(fit.problem), dtype=bool)
+    steady = path.models == fit.problem.number_of("steady_spin")
+    for k in (k for k in turns if steady[k - 1] and steady[k]):
+        before, after = Rotation.from_quat(path.quaternions[k - 1 : k + 1]).apply(path.rates_rad_s[k - 1 : k + 1])
+        if np.degrees(angle_rows_rad(before, after)) > limits.SAME_DEG:
+            for arc in (arc for arc in path.arcs() if k in (arc.start, arc.stop)):
+                found[arc] = sighted_twice[arc].sum() < limits.FEWEST_FOR_ANY
     return found
 
 

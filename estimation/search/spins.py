@@ -15,7 +15,7 @@ from scipy.spatial.transform import Rotation
 from ...numerics.runs import runs_from
 from ...numerics.statistics import robust_sigma
 from ...numerics.vectors import Array, angle_rows_rad, perpendicular_pair, sunflower, unit_rows
-from ..motion.steady_spin import axis_drift_rad
+from ..motion.steady_spin import PLAIN_TURNS, axis_drift_rad
 from ..problem import Problem
 from ..quality.thresholds import LARGEST_TURN_DEG, PLAIN_MISTAKE_COST, RIVAL_COST, SAME_DEG
 from ..sensors.interface import Sighting
@@ -24,7 +24,6 @@ from ..single_frame.triad import triad
 from ..state import MOTION, RATE, Trajectory
 
 _PIECE_S = 1500.0  # short enough for one axis, and long enough to show it
-_FEWEST_TURNS = 10  # or the plane that the field circles in is poorly defined
 _FEWEST_READINGS, _MOST_READINGS = 30, 200
 _WOBBLE_RAD, _NOISE_SIGMAS = math.radians(1.0), 2.0  # more than this is nutation
 _AXIS_MISS_RAD = math.radians(3.0)  # allows for a first guess at the calibration
@@ -94,7 +93,7 @@ def _piece(rows: slice, time_s: Array, field: Sighting, noise_rad: float) -> _Pi
     circling = body @ first + 1j * (body @ second)
     turns_rad = -np.angle(circling[1:] * circling[:-1].conj())
     rate_rad_s = np.median(turns_rad / steps_s)
-    fast_enough = abs(rate_rad_s) * steps_s.sum() > 2 * math.pi * _FEWEST_TURNS
+    fast_enough = abs(rate_rad_s) * steps_s.sum() > 2 * math.pi * PLAIN_TURNS
     if not (fast_enough and abs(rate_rad_s) * np.median(steps_s) < math.radians(LARGEST_TURN_DEG)):
         return None
     # Every step, the odd ones too, must turn as that rate says. An aliased rate does not.

@@ -40,6 +40,7 @@ KINDS = {
     "one single-frame attitude that shares the fit's mistake": (6240609, 0),
     "a slew about the field that starts between two readings of the gyro": (7800522, 0.6),
     "a short hold that one reading contradicts": (7800730, 0.6),
+    "a spin's axis that leaps to its mirror image": (7802883, 0),
     "another orbit that a gain of 1.11 makes up for": (5201398, 0),
     "another orbit that a large field error makes up for": (5202158, 0),
 }
@@ -51,6 +52,11 @@ def test_no_good_sample_is_far_off(kind):
     score = trust.try_pass(number, flown(trust.flight_number(number)))
     assert score["good_wrong"] == 0 and score["good"] >= good_share * score["samples"]
     assert score["weak_covered"] >= 0.95 * score["weak"]
+
+
+def test_six_turns_of_a_spin_in_eclipse_do_not_pass_for_an_axis_that_lasts():
+    score = trust.try_pass(7801337, flown(trust.flight_number(7801337)))
+    assert score["good_covered"] + score["weak_covered"] > 0.95 * score["samples"]
 
 
 def test_a_wrong_gain_is_not_blamed_on_the_orbit():
