@@ -25,6 +25,7 @@ TONE_COLOURS = {"good": "#1a7f4b", "weak": "#e0a020", "bad": "#c0272d"}
 _BUCKETS, _MOST_DOTS = 1200, 1200  # about a plot's width in pixels
 _MOST_SHADES, _MOST_BARS = 150, 3000  # more would be slow to draw, and too thin to see
 _CLOSED_SHARE = 0.25  # gaps are closed up when they take more of the axis than this
+_PIXELS = 1200  # across a plot
 _FEW_POINTS = 40
 _LONGEST_PAUSE_MS = 120_000
 _PANEL_PX, _BETWEEN_PX, _MARGIN = 135, 68, {"l": 66, "r": 14, "t": 50, "b": 46}
@@ -245,8 +246,7 @@ def _traces(axis: TimeAxis, lines: Sequence[Line]) -> list[Trace]:
         rows, breaks = picked[line.dots]
         values = np.where(breaks, np.nan, line.values[rows]).astype(np.float32)
         faint = np.zeros(len(rows), dtype=bool) if line.faint is None else line.faint[rows]
-        # A curve cannot show a lone sample.
-        lone = len(rows) < _FEW_POINTS or (np.ptp(true_runs(np.isfinite(values)), axis=1) == 1).sum() > 0.05 * len(rows)
+        lone = len(rows) < _FEW_POINTS or _specks(axis.time_ms[rows], values) > 0.05 * len(rows)
         trace = {"x": axis.times[rows], "name": line.name, "legendgroup": f"{html.escape(line.name)} {line.colour}"}
         trace |= {"mode": "markers" if line.dots else "lines+markers" if lone else "lines"}
         trace |= {"marker": {"size": 2.5 if len(rows) > _FEW_POINTS else 5, "color": line.colour}}
@@ -256,6 +256,12 @@ def _traces(axis: TimeAxis, lines: Sequence[Line]) -> list[Trace]:
             look = {"y": y, "opacity": 0.5 if pale else 1, "showlegend": len(lines) > 1 and not number}
             traces.append(trace | look | line.style)
     return traces
+
+
+def _specks(time_ms: Array, values: Array) -> int:
+    """The pieces that a curve cannot show: lone samples, and bursts that are narrower than a pixel."""
+    first, stop = true_runs(np.isfinite(values)).T
+    return int(np.sum(time_ms[stop - 1] - time_ms[first] <= np.ptp(time_ms) / _PIXELS))
 
 
 def _rows(axis: TimeAxis, lines: Sequence[Line], dots: bool) -> tuple[Array, Array]:

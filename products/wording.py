@@ -22,6 +22,7 @@ _SENSORS = {
     "time": "Clock",
 }
 _UNITS = {
+    "a_m2_per_kg_m2": "A/kg",
     "kg_m2": "kg m²",
     "n_m_s_t2": "N m s/T²",
     "per_n_m_s": "",
@@ -40,6 +41,7 @@ _QUANTITIES = {  # the parameters whose keys do not say it
     "turn_deg": "misalignment",
     "dipole_a_m2": "magnetic dipole",
     "sunlit_dipole_a_m2": "added dipole in sunlight",
+    "dipole_a_m2_per_kg_m2": "dipole along the axis, over the inertia",
     "damping_n_m_s_t2": "eddy-current damping",
     "rod_strength": "rod strength factor",
     "rod_coercivity": "rod coercivity factor",

@@ -13,6 +13,7 @@ from scipy.spatial.transform import Rotation
 
 from attpipe.estimation.quality.verdict import CAUSES
 from attpipe.products.page import plotly_script
+from attpipe.products.plots import Line, Panel, TimeAxis, timeline
 from attpipe.products.report import figures, render_report
 from attpipe.products.result import load_result
 from attpipe.products.summary import describe_motion, plain_lines
@@ -286,3 +287,13 @@ def test_months_of_passes_are_closed_up_and_a_click_opens_one(tmp_path, monkeypa
         "2024-02-29T19:00:10",
         "2024-02-29T19:01:00",
     ]
+
+
+def test_bursts_too_brief_for_a_curve_are_drawn_as_dots():
+    bursts = (np.arange(0, 86_400, 300)[:, None] + [0, 0.3]).ravel()
+    for seconds, mode in ((bursts, "lines+markers"), (np.arange(len(bursts)) * 10.0, "lines")):
+        times = pd.Series(pd.Timestamp("2030-01-01", tz="UTC") + pd.to_timedelta(seconds, unit="s"))
+        figure = timeline(
+            TimeAxis(times, np.ones(len(times))), [Panel("Angle", [Line("angle", np.sin(seconds), "red")])]
+        )
+        assert [trace["mode"] for trace in figure["data"] if trace.get("name") == "angle"] == [mode]
