@@ -35,6 +35,7 @@ _DIPOLE = OWN
 _DIPOLE_SIGMA = 1.0  # assumed: a CubeSat's stray 0.01 A m^2 over its 0.01 kg m^2, or a controller's mean
 _SLOWEST_RAD_S = 1e-3  # keeps the precession finite
 _FEWEST_TURNS = 2  # after which a torque moves the axis, and no longer the rate in the body
+_ORBITAL_RAD_S = 0.004  # a slower turn may only be that of following the Earth or the field
 PLAIN_TURNS = 10  # after which the field has circled often enough to show the axis by itself
 _STEADY_RAD = math.radians(3)  # a filter's own noise moves its axis in the body about this much
 # Assumed: how far torques move the axis in space, at once and with each hour; and the change of the rate over a gap.
@@ -55,7 +56,9 @@ def axis_wanders(noise: dict[str, float]) -> bool:
 
 def is_steady(time_s: Array, rates_rad_s: Array) -> bool:
     mean_rad_s = np.median(rates_rad_s, axis=0)
-    many_turns = np.linalg.norm(mean_rad_s) * np.ptp(time_s) > 2 * math.pi * _FEWEST_TURNS
+    speed_rad_s = np.linalg.norm(mean_rad_s)
+    turns = _FEWEST_TURNS if speed_rad_s > _ORBITAL_RAD_S else PLAIN_TURNS
+    many_turns = speed_rad_s * np.ptp(time_s) > 2 * math.pi * turns
     return bool(many_turns and np.quantile(angle_rows_rad(rates_rad_s, mean_rad_s), 0.9) < _STEADY_RAD)
 
 

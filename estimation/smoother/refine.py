@@ -162,7 +162,9 @@ def refine(
         weights = robust_weights(smoothed, linear.model, linear.variance)
         if floors and number == 1:
             # A calibration's sigmas are already tight, and the start's errors of linearisation would pass for noise.
-            trajectory = replace(trajectory, weights=np.where(weights < _GROSS_WEIGHT, weights, trajectory.weights))
+            # Only a wrong star solution is dropped already: the search is too coarse to see it, and it bends the fit.
+            wrong = (weights < _GROSS_WEIGHT) & problem.sensing_any("attitude")
+            trajectory = replace(trajectory, weights=np.where(wrong, weights, trajectory.weights))
         else:
             trajectory, noise = replace(trajectory, breaks=breaks, weights=weights), tuned
         del linear, smoothed  # or the next round holds two of each

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from scipy.spatial.transform import Rotation
 
+from attpipe.estimation.motion.steady_spin import is_steady
 from attpipe.pipeline import calibrate, estimate, ingest, process, simulate
 from attpipe.products.columns import vectors
 from closed_form import BIAS_NT, FIELD, GAIN, LINES, Flight, finds, models
@@ -61,6 +62,12 @@ def test_a_spinners_calibration_with_no_precession_in_it_is_held_to_have_none(tm
     ingest(table, profile, out=tmp_path)
     (tmp_path / "calibration.json").write_text(json.dumps(stored))
     flight.check(estimate(tmp_path), 1.5)
+
+
+def test_a_few_turns_with_the_orbit_are_no_steady_spin():
+    for rate_rad_s, steady in ((0.0011, False), (0.011, True)):
+        time_s = np.linspace(0, 3 * 2 * np.pi / rate_rad_s, 100)
+        assert is_steady(time_s, np.tile([0, rate_rad_s, 0], (100, 1))) == steady
 
 
 def test_one_short_arc_of_a_spinner_is_right_or_says_that_it_may_not_be():
