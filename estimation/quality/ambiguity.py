@@ -48,7 +48,7 @@ def is_ambiguous(
         # A lone one may share the fit's mistake, and speaks only for its own sample.
         unvouched[arc] &= agreeing <= limits.FEWEST_FOR_ANY * disagreeing + np.isnan(apart_deg[arc])
     ambiguous = fit.trajectory.ambiguous | (total_deg > limits.LINEAR_SIGMA_DEG) | unvouched
-    ambiguous |= _slipped_in_eclipse(fit, turns) | _axis_leaps(fit, turns, apart_deg < limits.SAME_DEG)
+    ambiguous |= _slipped_in_eclipse(fit, turns)
     # Where most of the daylight is in doubt, so are the sensors' fitted directions, and with them the rest of it.
     by_day = ambiguous[fit.problem.references.light == SUNLIT]
     return ambiguous | (needs_optics & (3 * by_day.sum() > 2 * len(by_day)))
@@ -67,7 +67,7 @@ def _count_nearby(fit: Fit, marks: Array) -> Array:
     return found
 
 
-def _axis_leaps(fit: Fit, turns: list[int], sighted_twice: Array) -> Array:
+def axis_leaps(fit: Fit, turns: list[int], sighted_twice: Array) -> Array:
     """No torque turns a spin's axis far in one step, so the arc on one side has its mirror image."""
     path, found = fit.trajectory, np.zeros(len(fit.problem), dtype=bool)
     steady = path.models == fit.problem.number_of("steady_spin")

@@ -50,7 +50,8 @@ def may_have_turned(fit: Fit, said: Testimony, jumps_rad: dict[int, Array], sigh
     # Sensors at their own stamps are not read in the gyro's rows.
     in_a_turn = count_near(fit.problem.time_s, fit.problem.time_s[turning], SAME_INSTANT_S) > 0
     # Between the holds of a pass that is mostly held, a slew about the one sighted direction shows only to a gyro.
-    unsure = in_a_turn | (~held & ~sighted_twice & (held.mean() > 0.5 and not gyro_follows))
+    unmodelled = fit.trajectory.models == fit.problem.number_of("constant_rate")  # wheels drive a rigid body round
+    unsure = in_a_turn | (unmodelled & ~sighted_twice & (held.mean() > 0.5 and not gyro_follows))
     agrees = (said.stars_agree | (said.directions_agree & ~unsure)) & ~unseen
     objects = said.sightings_object | unseen | (turning & ~agrees)
     found = _unwatched(fit, agrees, objects, agrees | said.gyro_agrees, jumps) | _at_a_leap(fit, jumps)

@@ -16,7 +16,7 @@ from ..smoother.noise import REJECTED_WEIGHT
 from ..smoother.refine import Fit
 from ..state import ATTITUDE_JUMP, GAP, RATE
 from . import thresholds as limits
-from .ambiguity import field_is_not_enough, is_ambiguous, still_recovering
+from .ambiguity import axis_leaps, field_is_not_enough, is_ambiguous, still_recovering
 from .field import disturbed_field, field_leaps
 from .held_out import HeldOut
 from .misfit import misfits
@@ -118,7 +118,7 @@ def judge(fit: Fit, evidence: Evidence) -> Verdict:
         # them: a loose motion can be bent to fit one at a time.
         "sun_disagrees": most_optics_are_off(fit) | (needs_optics & an_optic_is_off(fit)),
         "held_out": np.any([each.contradicts for each in evidence.held_out.values()], axis=0),
-        "slew": may_have_turned(fit, said, jumps_rad, sighted_twice),
+        "slew": may_have_turned(fit, said, jumps_rad, sighted_twice) | axis_leaps(fit, turns, sighted_twice),
         "unchecked": lacks_support(fit, said, is_held(fit), sighted_twice),
         "ambiguous": is_ambiguous(fit, total_deg, apart_deg, needs_optics, memory, turns),
         "misfit": misfits(fit),

@@ -15,7 +15,7 @@ flown = cache(trust.Flight)
 KINDS = {
     "a sample caught in a slew between holds": (2080002, 0.85),
     "a hold through an eclipse with no magnetometer": (2080067, 0.4),
-    "a slew between two readings of the gyro": (2080169, 0.75),
+    "a slew between two readings of the gyro": (2080169, 0.65),
     "a spinner's mirror axis, which the search prefers": (2081203, 0.95),
     "a mirror axis that fits as well as the true one": (2081259, 0),
     "a mirror axis that the model's own error favours": (2080946, 0),
