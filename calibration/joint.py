@@ -98,41 +98,59 @@ def _free_fit(
 ) -> Fit:
     """Where the motion is barely known, a wrong gain can make it look smoother. The magnitude cannot be fooled so,
     and its calibration is kept if the joint one strays from it."""
-    start, admits = acquire(problem, guesses, models), _near(guesses)
+    start = acquire(problem, guesses, models)
     glance = _is_only_for_the_inertia(problem, start)
     progress("Calibrating with the attitude")
     try:
-        fit = _refined(problem, start, prior, guesses, _ROUNDS_OF_A_GLANCE if glance else MOST_ROUNDS)
+        first = _refined(problem, start, prior, guesses, _ROUNDS_OF_A_GLANCE if glance else MOST_ROUNDS)
     except Diverged:
-        dynamic = (start.trajectory.models == problem.number_of("rigid_body")).any()
-        if dynamic or len(guesses) > 1:
-            start = acquire(problem, guesses[:1], [name for name in models if name != "rigid_body"])
+        return _plainer_fit(problem, start, prior, guesses, models)
+    if first.cost > to_beat + _HOPELESS_COST * len(problem) or not (glance or _deserves_another_look(first, start)):
+        return first
+    solve = partial(refine, problem, prior=prior, admits=_near(guesses))
+    fit = _after_more_looks(problem, first, solve, may_retrace=not glance and _is_tight(first))
+    if glance and fit is first:
+        with suppress(Diverged):  # no later look did better, so this one must be finished
+            return solve(first.start)
+    return fit
+
+
+def _plainer_fit(
+    problem: Problem, start: Start, prior: Parameters, guesses: Sequence[Parameters], models: Sequence[str]
+) -> Fit:
+    """With no dynamics, as it may have been the inertia that ran off; or else under the magnitude's calibration."""
+    dynamic = (start.trajectory.models == problem.number_of("rigid_body")).any()
+    if dynamic or len(guesses) > 1:
+        start = acquire(problem, guesses[:1], [name for name in models if name != "rigid_body"])
+    if dynamic:
         with suppress(Diverged):
-            if dynamic:  # it may have been the inertia that ran off
-                return refine(problem, start, prior, admits=admits)
-        return refine(problem, start._replace(parameters=guesses[0].mean), guesses[0], consider=True)
+            return refine(problem, start, prior, admits=_near(guesses))
+    return refine(problem, start._replace(parameters=guesses[0].mean), guesses[0], consider=True)
+
+
+def _deserves_another_look(fit: Fit, start: Start) -> bool:
+    """What was searched with little known of the parameters may come out otherwise now."""
+    if fit.models == ["steady_spin"] and not fit.problem.faces:
+        return False  # it was found in closed form
+    ambiguous, tight, breaks = fit.trajectory.ambiguous.any(), _is_tight(fit), start.trajectory.breaks[1:]
+    unsure = fit.problem.profile.body.inertia_kg_m2 is None or ambiguous
+    restarts = (breaks & ~GAP if tight and not ambiguous else breaks).any()
+    return bool(restarts or (fit.models[0] == "rigid_body" and unsure and not tight))
+
+
+def _after_more_looks(problem: Problem, fit: Fit, solve: Callable[[Start], Fit], may_retrace: bool) -> Fit:
+    """Search again from the fitted parameters, for as long as that gains much."""
     for look in range(_MOST_LOOKS):
-        # What was searched with little known of the parameters may come out otherwise now.
-        unsure = problem.profile.body.inertia_kg_m2 is None or fit.trajectory.ambiguous.any()
-        slack = fit.models[0] == "rigid_body" and unsure and not _is_tight(fit)
-        if fit.cost > to_beat + _HOPELESS_COST * len(problem):
-            break
-        plain, breaks = _is_tight(fit) and not fit.trajectory.ambiguous.any(), start.trajectory.breaks[1:]
-        restarts = (breaks & ~GAP if plain else breaks).any()
-        unfinished = glance and not look
-        closed_form = fit.models == ["steady_spin"] and not problem.faces
-        if closed_form or not (slack or restarts or unfinished):
-            break
         found = replace(fit.parameters, covariance=_SECOND_LOOK**2 * fit.parameters.covariance)
         try:
             start = acquire(problem, [found], fit.models)
-            if not unfinished and (look or _is_tight(fit)) and _retraces(start.trajectory, fit.trajectory):
+            if (look or may_retrace) and _retraces(start.trajectory, fit.trajectory):
                 return replace(fit, trajectory=replace(fit.trajectory, ambiguous=start.trajectory.ambiguous))
-            second = refine(problem, start._replace(parameters=found.mean), prior, admits=admits)
+            second = solve(start._replace(parameters=found.mean))
         except Diverged:
             break
         gain, fit = fit.cost - second.cost, second if second.cost < fit.cost + RIVAL_COST / 2 else fit
-        if gain < PLAIN_MISTAKE_COST or _is_tight(fit):
+        if gain < PLAIN_MISTAKE_COST or _is_tight(fit) or not _deserves_another_look(fit, start):
             break
     return fit
 

@@ -92,7 +92,8 @@ def _fit_block(span: slice, table: pd.DataFrame, covered: slice, known: Knowledg
         models = list(dict.fromkeys([*known.models, *HOLDS * any(name in HOLDS for name in known.models)]))
         for tried in dict.fromkeys([tuple(models), ("constant_rate",)]):
             with suppress(Diverged):  # with no fit, its samples get no attitude, and the summary says so
-                fit = fit or _fit_under(tried, problem, known, engine)
+                fit = _fit_under(tried, problem, known, engine)
+                break
     return Block(first, kept, fit, np.zeros(stop - first, dtype=bool))
 
 
