@@ -16,8 +16,8 @@ from .record import Calibration
 
 Span = tuple[str, str]
 
-# These belong to one pass's clock, orbit, weather and controller, so an earlier pass says nothing of them.
-_NOT_CARRIED = ("time.", "body.drag", "earth.", "spin.")
+# These belong to one pass's clock, orbit, weather, sampling and controller, so an earlier pass says nothing of them.
+_NOT_CARRIED = ("time.", "body.drag", "coils.", "earth.", "spin.")
 # Assumed: what may change from one pass to the next, and as much again with each day between them.
 _CHANGE_OF_STOCK_SIGMA, _BIAS_CHANGE_NT = 0.02, 50.0
 _CONFLICT_SIGMAS = 5.5  # chance gives under 4 among a hundred parameters, and the sigmas are not exact
@@ -50,7 +50,14 @@ def contradicts(carried: Calibration, own: Calibration, earlier: Calibration) ->
     # A bias that has stepped is taken up by the drift, and leaves the parameters where they were.
     drift_nt, *usual_nt = (each.noise.get("bias_drift_nt", 0) for each in (carried, own, earlier))
     strained = drift_nt > 2 * max(usual_nt) + _BIAS_CHANGE_NT or (own.trusted and not carried.trusted)
-    return strained or _in_conflict(carried.prior, carried.parameters)
+    # Other axes can stand in for parameters that have changed, because a fit under those starts afresh.
+    provoked = not any(are_alike(carried.changes, each.changes) for each in (own, earlier))
+    return strained or provoked or _in_conflict(carried.prior, carried.parameters)
+
+
+def only_changes(earlier: Calibration, profile: Profile) -> Calibration:
+    """What it found of axes, units and directions, which last when its parameters do not."""
+    return replace(earlier, parameters=_stock(earlier, profile), noise={}, spans=[], trusted=False)
 
 
 def _stock(calibration: Calibration, profile: Profile) -> Parameters:

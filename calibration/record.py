@@ -12,7 +12,6 @@ import pandas as pd
 from ..estimation.layout import parts_of, prior_parameters
 from ..estimation.motion import MODELS
 from ..estimation.motion.interface import RATE_WALKS
-from ..estimation.motion.steady_spin import DIPOLE_GROUP
 from ..estimation.parameters import Parameters, symmetric
 from ..estimation.sensors import sensors_of
 from ..mission.errors import InputError
@@ -28,7 +27,7 @@ _UNIT = re.compile(r"(_(nt|s|deg|deg_s|a_m2|a_m2_per_kg_m2|kg_m2|n_m|n_m_s_t2))?
 _ALWAYS_WRITTEN = {"bias_drift_nt": 30.0, "albedo_error": 0.08, "gyro_drift_deg_s": 0.02, "angle_walk_rad_s_0_5": 1e-4}
 _ALWAYS_WRITTEN |= dict.fromkeys(RATE_WALKS, 1e-4)
 _OLDER_MODELS = {"dynamic": "rigid_body", "constant_rate": "constant_rate"}  # in files with no `motion_models`
-_NO_DIPOLE_SIGMA = 1e-4
+_TORQUES, _HELD_SIGMA = {"steady_spin": "spin.", "rigid_body": "coils."}, 1e-4
 _AXES = {1: [""], 2: [".1", ".2"], 3: [".x", ".y", ".z"], 6: [".xx", ".yy", ".zz", ".xy", ".xz", ".yz"]}
 
 
@@ -44,6 +43,7 @@ class Calibration:
     ambiguous: bool = False  # another attitude, with other parameters, fitted about as well
     changes: Changes = field(default_factory=dict)  # to the profile, under which the parameters hold
     findings: tuple[str, ...] = ()  # those changes in words, and what the data could not decide
+    refutes_earlier: bool = False  # it was to start from an earlier one, which did not fit; not stored
 
     @property
     def dynamic(self) -> bool:
@@ -125,9 +125,10 @@ def from_document(document: Any, profile: Profile, source: Path) -> Calibration:
         if unknown := set(models).difference(model.name for model in MODELS):
             raise ValueError(f"'{unknown.pop()}' is not a motion model")
         found = stock.updated(indices, value, covariance * np.outer(sigma, sigma))
-        if "steady_spin" in models and places[DIPOLE_GROUP] not in indices:
-            # The file's spin was fitted with no precession, and its noise sigmas stand in for any.
-            found = found.updated(found.indices(DIPOLE_GROUP), np.zeros(1), _NO_DIPOLE_SIGMA**2 * np.eye(1))
+        # A motion that was fitted without these torques has noise sigmas that stand in for them.
+        lacking = np.setdiff1d(stock.indices(*(_TORQUES[name] for name in models if name in _TORQUES)), indices)
+        if len(lacking := lacking[stock.sigmas[lacking] > 0]):
+            found = found.updated(lacking, stock.mean[lacking], _HELD_SIGMA**2 * np.eye(len(lacking)))
         return Calibration(
             found,
             stock.updated(indices, prior, np.diag(prior_sigma**2)),

@@ -1,13 +1,13 @@
 """The order of the work inside the calibration and estimation stages. Nothing here reads or writes a file."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from ..calibration.amendments import amended, converted
-from ..calibration.carry import as_prior
+from ..calibration.carry import Span, as_prior, contradicts, only_changes
 from ..calibration.flight import calibrate_in_flight
 from ..calibration.joint import representative_rows
 from ..calibration.magnitude import fit_without_orbit
@@ -63,7 +63,22 @@ def prepare(
 
 
 def calibrate_pass(
-    prepared: Prepared, earlier: Calibration | None, spans: Sequence[tuple[str, str]], progress: Progress
+    prepared: Prepared,
+    earlier: Calibration | None,
+    spans: Sequence[Span],
+    progress: Progress,
+    own: Calibration | None = None,
+) -> Calibration:
+    """From the earlier calibration, unless the pass shows it to be out of date. `own` is the pass's without it."""
+    carried = _calibrated(prepared, earlier, spans, progress)
+    if earlier is None or not (own or contradicts(carried, earlier, earlier)):
+        return carried
+    own = own or _calibrated(prepared, only_changes(earlier, prepared.profile), spans, progress)
+    return replace(own, refutes_earlier=True) if contradicts(carried, own, earlier) else carried
+
+
+def _calibrated(
+    prepared: Prepared, earlier: Calibration | None, spans: Sequence[Span], progress: Progress
 ) -> Calibration:
     if prepared.environment:
         trial = Trial(_representative(prepared.table, prepared.covered), prepared.profile, prepared.environment)

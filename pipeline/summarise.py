@@ -26,6 +26,7 @@ from .inputs import Pass, describe_file
 from .stages import Estimate, Prepared, span_of
 
 _LIBRARIES = ("attpipe", "numpy", "scipy", "pandas", "numba", "skyfield", "sgp4", "ppigrf", "filterpy")
+REFUTED = "this pass does not fit the calibration of the passes before it, so it is calibrated alone"
 _NO_FIT = "too few usable readings, or no motion fits them, as when the spin is too fast for its sampling"
 _MOST_LISTED = 5
 _SURPRISING_SIGMAS = 6.0
@@ -164,6 +165,7 @@ def _warnings(source: Pass, prepared: Prepared, calibration: Calibration, estima
         outside = len(table) - (prepared.covered.stop - prepared.covered.start)
         cause = f"{outside:,} lie outside the orbit's span" if outside else _NO_FIT
         found.append(f"{missing:,} samples have no attitude: {cause}")
+    found += [REFUTED] * calibration.refutes_earlier
     if prepared.environment and calibration.method != "joint":
         found.append(
             "the calibration is from the field's magnitude alone: the motion is too poorly known to improve it"

@@ -1,6 +1,6 @@
 """Euler's equations over one step, by Runge-Kutta on the state and on its derivatives.
 
-    J dw/dt = (m + coils + rods) x B + 3 mu / r^3 z x J z + v x d - k B x (w x B) - w x (J w + h) - dh/dt
+    J dw/dt = (m + c coils + rods) x B + 3 mu / r^3 z x J z + v x d - k B x (w x B) - w x (J w + h) - dh/dt
 
 z is the zenith, v the heading, d a drag moment, k the damping by eddy currents or by B-dot, and h the wheels' momentum.
 """
@@ -49,7 +49,7 @@ from .step import SEEN_WALKS, Sample, Step, arrive, set_column, set_identity
 
 # Where each parameter lies in `x`. Each wheel then has three: its momentum in body axes for a reading of one.
 DIPOLE, INERTIA, ROD_STRENGTH, ROD_COERCIVITY, DRAG_MOMENT = OWN, OWN + 3, OWN + 9, OWN + 10, OWN + 11
-DAMPING, SUNLIT_DIPOLE, WHEELS = OWN + 14, OWN + 15, OWN + 18
+DAMPING, SUNLIT_DIPOLE, COIL_STRENGTH, WHEELS = OWN + 14, OWN + 15, OWN + 18, OWN + 19
 COILS, WHEEL_READINGS = SEEN_WALKS, SEEN_WALKS + 3  # in the inputs
 ROD_SIZE = 5  # constants: its axis, permeability times volume, and coercivity
 # Of one Runge-Kutta step. The corners of a rod's loop, and the swing that a magnet gives, need the shorter time.
@@ -175,8 +175,8 @@ def _accelerate(start: Sample, end: Sample, at: _Forcing, rods: _Rods, rate: Vec
         reading, slope = _wheel(start, end, number, at.along)
         momentum = add_scaled(momentum, reading, vector_at(x, WHEELS + 3 * number))
         momentum_rate = add_scaled(momentum_rate, slope, vector_at(x, WHEELS + 3 * number))
-    dipole = add_scaled(add(vector_at(x, DIPOLE), at.coil_a_m2), x[ROD_STRENGTH], rods.dipole_a_m2)
-    dipole = add_scaled(dipole, at.sunlit, vector_at(x, SUNLIT_DIPOLE))
+    dipole = add_scaled(vector_at(x, DIPOLE), x[ROD_STRENGTH], rods.dipole_a_m2)
+    dipole = add_scaled(add_scaled(dipole, x[COIL_STRENGTH], at.coil_a_m2), at.sunlit, vector_at(x, SUNLIT_DIPOLE))
     damping = damping_torque_n_m(1.0, rate, field_t)
     torque = add(magnetic_torque_n_m(dipole, field_t), gravity_gradient_torque_n_m(inertia, at.zenith, at.radius_km))
     torque = add(add_scaled(torque, x[DAMPING], damping), cross(at.heading, drag_moment))
@@ -213,8 +213,10 @@ def _accelerate(start: Sample, end: Sample, at: _Forcing, rods: _Rods, rate: Vec
     for j in range(DAMPING, min(len(x), out.shape[1])):
         if j == DAMPING:
             set_column(out, j, damping)
-        elif j < WHEELS:
+        elif j < COIL_STRENGTH:
             set_column(out, j, scale(at.sunlit, cross(AXES[j - SUNLIT_DIPOLE], field_t)))
+        elif j == COIL_STRENGTH:
+            set_column(out, j, cross(at.coil_a_m2, field_t))
         else:
             (reading, slope), e = _wheel(start, end, (j - WHEELS) // 3, at.along), AXES[(j - WHEELS) % 3]
             set_column(out, j, wheel_torque_n_m(rate, scale(reading, e), scale(slope, e)))

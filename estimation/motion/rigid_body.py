@@ -22,6 +22,7 @@ INERTIA_GROUP = "body.inertia_kg_m2"
 _UNKNOWN_MOMENT_KG_M2, _UNKNOWN_SIGMA_PERCENT, _UNKNOWN_DIPOLE_A_M2 = 0.01, 30.0, 0.1
 _DAMPING_PER_KG_M2 = 2e5  # would stop a tumble within an hour, as a B-dot law does
 _SUNLIT_SHARE = 0.3  # of the stray dipole: that of the panels' currents
+_COIL_SIGMA = 0.25  # assumed: a coil is off for part of each cycle, and samples of its command may beat against that
 # Assumed: the time in which the field along a rod moves by its coercivity, and that for which its torque keeps one way.
 _SLIDING_S, _ONE_WAY_S = 90.0, 15.0
 
@@ -56,6 +57,7 @@ class RigidBody(MotionModel):
             "body.drag_moment_n_m": Prior(np.zeros(3), 1e-6 * moments.mean() ** 0.6, searched=True),
             "body.damping_n_m_s_t2": Prior(0, (not rods) * _DAMPING_PER_KG_M2 * moments.mean(), searched=True),
             "body.sunlit_dipole_a_m2": Prior(np.zeros(3), (not rods) * _SUNLIT_SHARE * min(stray, dipole_sigma)),
+            "coils.strength": Prior(1, _COIL_SIGMA * (self.profile.coils is not None), searched=True),
             **self._wheels.variables(),
         }
 

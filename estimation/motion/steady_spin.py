@@ -17,6 +17,7 @@ from ...numerics.vectors import (
     dot,
     norm,
     scale,
+    unit,
     unit_rows,
     vector_at,
 )
@@ -28,12 +29,10 @@ from ..references import FIELD_NT, TIME_S
 from ..state import ATTITUDE, MOTION, RATE
 from . import constant_rate
 from .interface import Bridge, MotionModel, Walk
-from .step import ACROSS_RATE, ALONG_RATE, PRECESSING, Sample, Step, arrive, set_column
+from .step import ACROSS_RATE, ALONG_RATE, BRAKING, PRECESSING, SLOWEST_SPIN_RAD_S, Sample, Step, arrive, set_column
 
-DIPOLE_GROUP = "spin.dipole_a_m2_per_kg_m2"
-_DIPOLE = OWN
+_DIPOLE, _STEERING = OWN, OWN + 1
 _DIPOLE_SIGMA = 1.0  # assumed: a CubeSat's stray 0.01 A m^2 over its 0.01 kg m^2, or a controller's mean
-_SLOWEST_RAD_S = 1e-3  # keeps the precession finite
 _FEWEST_TURNS = 2  # after which a torque moves the axis, and no longer the rate in the body
 _ORBITAL_RAD_S = 0.004  # a slower turn may only be that of following the Earth or the field
 PLAIN_TURNS = 10  # after which the field has circled often enough to show the axis by itself
@@ -66,16 +65,19 @@ def is_steady(time_s: Array, rates_rad_s: Array) -> bool:
 def propagate(start: Sample, end: Sample, constants: Array, q: Quaternion, x: Array, step: Step) -> None:
     """The spin, and then the precession -m B / (J w) that a dipole along the axis gives, less its part along it.
 
-    It keeps the axis's angle to the field, so a magnetometer hardly shows it, and the sigmas must allow for it.
+    It keeps the axis's angle to the field, so a magnetometer hardly shows it, and the sigmas must allow for it. A
+    controller steers the axis by a dipole that follows the field's direction, so m has a term in that.
     """
     constant_rate.propagate(start, end, constants, q, x, step)
     q, rate = quaternion_at(step.end, 0), vector_at(x, RATE)
-    speed = max(norm(rate), _SLOWEST_RAD_S)
+    speed = max(norm(rate), SLOWEST_SPIN_RAD_S)
     axis, step_s = scale(1 / speed, rate), end.references[TIME_S] - start.references[TIME_S]
-    field_t = scale(0.5e-9, to_body(q, add(vector_at(start.references, FIELD_NT), vector_at(end.references, FIELD_NT))))
+    field_gcrs_t = scale(0.5e-9, add(vector_at(start.references, FIELD_NT), vector_at(end.references, FIELD_NT)))
+    field_t, direction_gcrs = to_body(q, field_gcrs_t), unit(field_gcrs_t)
+    dipole = x[_DIPOLE] + dot(vector_at(x, _STEERING), direction_gcrs)
     along_t = dot(field_t, axis)
     across_t, per_t = add_scaled(field_t, -along_t, axis), -step_s / speed
-    turn = scale(x[_DIPOLE] * per_t, across_t)
+    turn = scale(dipole * per_t, across_t)
     arrive(step, turned(q, turn), rate)
     if step.transition.shape[1]:
         for j in range(MOTION):
@@ -85,20 +87,26 @@ def propagate(start: Sample, end: Sample, constants: Array, q: Quaternion, x: Ar
             by_j = add_scaled(by_field, -dot(by_field, axis) - dot(field_t, by_axis), axis)
             by_j = add_scaled(add_scaled(by_j, -along_t, by_axis), -dot(faster, axis), across_t)
             carried = to_body(from_rotation_vector(turn), spun)
-            set_column(step.transition, j, add_scaled(carried, x[_DIPOLE] * per_t, right_jacobian_times(turn, by_j)))
+            set_column(step.transition, j, add_scaled(carried, dipole * per_t, right_jacobian_times(turn, by_j)))
         set_column(step.transition, _DIPOLE, scale(per_t, across_t))
+        for j in range(3):
+            set_column(step.transition, _STEERING + j, scale(direction_gcrs[j] * per_t, across_t))
 
 
 class SteadySpin(MotionModel):
     name, kernel = "steady_spin", staticmethod(propagate)
 
     def variables(self) -> Variables:
-        return {DIPOLE_GROUP: Prior(0, _DIPOLE_SIGMA)}
+        return {
+            "spin.dipole_a_m2_per_kg_m2": Prior(0, _DIPOLE_SIGMA),
+            "spin.steering_a_m2_per_kg_m2": Prior(np.zeros(3), _DIPOLE_SIGMA),  # GCRS
+        }
 
     def walks(self) -> dict[str, Walk]:
         return {
-            "rate_walk_along_rad_s_1_5": Walk(RATE, ALONG_RATE, floor=1e-9, typical=1e-4),
+            "braking_walk_rad_s_1_5": Walk(RATE, BRAKING, floor=1e-9, typical=1e-4),
             "rate_walk_across_rad_s_1_5": Walk(RATE, ACROSS_RATE, floor=1e-9, typical=1e-5),
+            "rate_walk_along_rad_s_1_5": Walk(RATE, ALONG_RATE, floor=1e-9, typical=1e-5),
             "axis_walk_rad_s_0_5": Walk(ATTITUDE, ACROSS_RATE, floor=1e-6, typical=1e-4),
             # A dipole that changes, as a controller's does. The field shows it only late, so it is tuned on its own.
             "precession_walk_rad_s_0_5": Walk(ATTITUDE, PRECESSING, floor=1e-6, typical=3e-4),

@@ -3,15 +3,17 @@
 from typing import NamedTuple
 
 from ...numerics.compiled import inlined, internal
-from ...numerics.vectors import Array, Vector, add_scaled, dot, put, unit
+from ...numerics.vectors import Array, Vector, add_scaled, cross, dot, norm, put, scale, unit
 from ...physics.rotations import Quaternion, put_quaternion
 from ..state import ATTITUDE, MOTION, RATE
 
 # A random walk is of the angle or of the rate, and about one of the body axes 0, 1 and 2, or else:
 EVERY_AXIS, ALONG_RATE, ACROSS_RATE = 3, 4, 5
 PRECESSING = 6  # the part of the field that lies across the rate
+BRAKING = 7  # the part of the rate that lies across the field
 # A model's inputs begin with the densities of walks that the telemetry shows: of the angle, then the rate, by axis.
 SEEN_WALKS = MOTION
+SLOWEST_SPIN_RAD_S = 1e-3  # keeps the turn of a spin's axis finite
 
 
 class Sample(NamedTuple):
@@ -55,6 +57,9 @@ def add_walk(
     A rate that decays with a finite memory has the same limits for short and for long steps as a Gauss-Markov one.
     `field` is the field's direction in the body.
     """
+    if axes == BRAKING:
+        _add_braking(noise, density, step_s, rate, field)
+        return
     span_s, memories = abs(step_s), abs(step_s) / memory_s
     angle, both, speed = span_s, 0.0, 0.0
     if of == RATE:
@@ -73,3 +78,21 @@ def add_walk(
                 noise[ATTITUDE + i, RATE + j] += density * weight * both
                 noise[RATE + i, ATTITUDE + j] += density * weight * both
                 noise[RATE + i, RATE + j] += density * weight * speed
+
+
+@internal
+def _add_braking(noise: Array, density: float, step_s: float, rate: Vector, field: Vector) -> None:
+    """A magnetic torque lies across the field, so it cannot change a spin's speed without turning its axis too."""
+    speed = max(norm(rate), SLOWEST_SPIN_RAD_S)
+    axis, span_s = scale(1 / speed, rate), abs(step_s)
+    cosine = dot(axis, field)
+    faster, turn = scale(1 - cosine**2, axis), scale(-cosine / speed, cross(axis, field))
+    for i in range(3):
+        for j in range(3):
+            along, mixed = faster[i] * faster[j], turn[i] * faster[j] + faster[i] * turn[j]
+            both = density * span_s * (along * step_s / 2 + turn[i] * faster[j])
+            angle = along * step_s**2 / 3 + mixed * step_s / 2 + turn[i] * turn[j]
+            noise[ATTITUDE + i, ATTITUDE + j] += density * span_s * angle
+            noise[ATTITUDE + i, RATE + j] += both
+            noise[RATE + j, ATTITUDE + i] += both
+            noise[RATE + i, RATE + j] += density * span_s * along

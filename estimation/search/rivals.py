@@ -10,14 +10,17 @@ from scipy.spatial.transform import Rotation
 
 from ...numerics.threads import each_at_once
 from ...numerics.vectors import Array, dot_rows, unit_rows
+from ...numerics.windows import running_mean
 from ...physics.rotations import angles_between_rad
 from ..motion import HOLDS
+from ..quality.motion import memory_s
 from ..quality.optics import has_second_direction
 from ..quality.thresholds import GOOD_SIGMA_DEG, LONG_MEMORY_S, RIVAL_COST, SAME_DEG
 from ..smoother.refine import Diverged, Fit
 from ..state import RATE, Trajectory
 
-_RETURNING_DEG = 25.0  # a rival that has come this near, or half of the way, is returning to the same solution
+_RETURNING_DEG = 25.0  # a rival that has come this near is returning to the same solution
+_NUTATION_SAMPLES = 100  # over which the rate's wobble about the momentum averages out
 
 
 def likeliest(fits: list[Fit], near_cost: float = RIVAL_COST) -> Fit:
@@ -31,8 +34,8 @@ def likeliest(fits: list[Fit], near_cost: float = RIVAL_COST) -> Fit:
 
 
 def against_turns_about_the_field(fit: Fit, solve: Callable[..., Fit]) -> Fit:
-    """Over a short pass the field's path is nearly flat, so a second solution fits it too, and the search's coarse
-    filter may have dropped the better one."""
+    """Where the field's path is nearly flat, a second solution fits it too, and the search's coarse filter may have
+    dropped the better one."""
     if not _rests_on_a_flat_path(fit):
         return fit
     path = fit.trajectory
@@ -40,10 +43,9 @@ def against_turns_about_the_field(fit: Fit, solve: Callable[..., Fit]) -> Fit:
 
     def solved_from(turn_rad: Array) -> list[Fit]:
         turned = Rotation.from_rotvec(turn_rad[:, None] * field_gcrs) * Rotation.from_quat(path.quaternions)
-        near_deg = max(np.degrees(np.abs(np.angle(np.exp(1j * turn_rad))).max()) / 2, _RETURNING_DEG)
         with suppress(Diverged):
             start = fit.start._replace(trajectory=replace(path, quaternions=turned.as_quat()))
-            return [solve(start, abandons=lambda rival: not apart(rival, path, near_deg).any())]
+            return [solve(start, abandons=lambda rival: not apart(rival, path, _RETURNING_DEG).any())]
         return []
 
     mirrored, furthest = each_at_once([partial(solved_from, turn) for turn in _turns_rad(path, field_gcrs)])
@@ -55,8 +57,9 @@ def against_turns_about_the_field(fit: Fit, solve: Callable[..., Fit]) -> Fit:
 def _turns_rad(path: Trajectory, field_gcrs: Array) -> tuple[Array, Array]:
     """At each sample, the turn about the field that mirrors the rate in the plane of the field's path; and the one that
     is furthest from both that and none."""
-    normal = np.linalg.eigh(field_gcrs.T @ field_gcrs)[1][:, 0]
-    axis = Rotation.from_quat(path.quaternions).apply(path.rates_rad_s)
+    normal = _flattest(field_gcrs)
+    rates_gcrs = Rotation.from_quat(path.quaternions).apply(path.rates_rad_s)
+    axis = running_mean(rates_gcrs, min(len(rates_gcrs) // 5 + 1, _NUTATION_SAMPLES))
     mirror_rad = np.unwrap(-2 * np.arctan2(axis @ normal, dot_rows(axis, np.cross(normal, field_gcrs))))
     return mirror_rad, np.full(len(axis), np.pi + np.angle(np.exp(1j * mirror_rad).mean()) / 2)
 
@@ -65,9 +68,20 @@ def _rests_on_a_flat_path(fit: Fit) -> bool:
     """And could be called good. Otherwise no rival would change its verdict."""
     problem = fit.problem
     sigma_deg = np.degrees(np.sqrt(np.abs(np.einsum("kii->k", fit.motion_covariance[:, :RATE, :RATE]))))
-    short = np.ptp(problem.time_s) <= LONG_MEMORY_S and fit.models[0] not in HOLDS
     could_be_good = ((sigma_deg < GOOD_SIGMA_DEG) & ~fit.trajectory.ambiguous).any()
-    return bool(short and could_be_good and not has_second_direction(fit))
+    if not could_be_good or fit.models[0] in HOLDS or has_second_direction(fit):
+        return False
+    if np.ptp(problem.time_s) <= LONG_MEMORY_S:
+        return True
+    # Over the poles it stays flat for hours. Only a tight motion then rules the mirror image out.
+    field_gcrs = unit_rows(problem.references.field_gcrs_nt)
+    off_plane_deg = np.degrees(np.sqrt(np.mean((field_gcrs @ _flattest(field_gcrs)) ** 2)))
+    return bool(off_plane_deg < SAME_DEG and np.median(memory_s(fit)) <= LONG_MEMORY_S)
+
+
+def _flattest(directions: Array) -> Array:
+    """The normal of the plane that they lie nearest to."""
+    return np.linalg.eigh(directions.T @ directions)[1][:, 0]
 
 
 def apart(one: Trajectory, other: Trajectory, angle_deg: float = SAME_DEG) -> Array:

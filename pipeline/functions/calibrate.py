@@ -29,6 +29,7 @@ from ..inputs import (
     sensor_names,
 )
 from ..stages import calibrate_pass, covered_rows, prepare, span_of
+from ..summarise import REFUTED
 
 
 def calibrate(
@@ -53,7 +54,8 @@ def calibrate(
     earlier = load_calibration(calibration, source.profile) if calibration else None
     prepared = prepare(source.table, source.profile, join_orbits(sources, orbits), sensor_names(ignore), progress)
     found = calibrate_pass(prepared, earlier, spans, progress)
-    document = calibration_document(found, prepared) | {"warnings": prepared.orbit.warnings}
+    warnings = [*prepared.orbit.warnings, *[REFUTED] * found.refutes_earlier]
+    document = calibration_document(found, prepared) | {"warnings": warnings}
     if destination:
         with destination.publishing(stale) as staging:
             files.write_json(staging / files.CALIBRATION, document)

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...calibration.carry import contradicts
 from ...calibration.record import Calibration, from_document
 from ...ingest.orbits import FoundOrbit
 from ...mission.errors import InputError
@@ -30,7 +29,6 @@ from .plan import Job, code_version
 
 NO_ORBIT = "none"
 _ORBIT_STEP_NS = 60 * SECOND_NS
-_CONFLICT = "this pass does not fit the calibration of the passes before it, so it is calibrated alone"
 
 
 class Survey(NamedTuple):
@@ -97,13 +95,9 @@ def finish(
     own = from_document(own_document, job.profile, job.path)
     prepared, calibration, how = _prepare(source, orbit), own, "alone"
     if earlier:
-        carried = calibrate_pass(prepared, earlier, own.spans, silent)
-        if contradicts(carried, own, earlier):
-            how = "alone: in conflict"
-        else:
-            calibration, how = carried, "carried"
+        calibration = calibrate_pass(prepared, earlier, own.spans, silent, own)
+        how = "alone: in conflict" if calibration.refutes_earlier else "carried"
     result = build_result(source, prepared, calibration, "numba", 1, silent)
-    result.summary["warnings"] += [_CONFLICT] * (earlier is not None and calibration is own)
     name_suggestion(result, suggestion)
     streams: dict[str, io.BytesIO] = defaultdict(io.BytesIO)
     write_result(source, result, streams.__getitem__, f"../../{job.plotly_name}")
