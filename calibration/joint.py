@@ -7,11 +7,12 @@ from functools import partial
 
 import numpy as np
 
-from ..estimation.field_vector import field_misfit, without_impossible_fields
+from ..estimation.field_vector import without_impossible_fields
 from ..estimation.motion import FREE_MOTIONS, HOLDS
 from ..estimation.motion.rigid_body import INERTIA_GROUP
 from ..estimation.parameters import Parameters, symmetric
 from ..estimation.problem import Problem
+from ..estimation.quality.field import has_coloured_noise
 from ..estimation.quality.motion import memory_s
 from ..estimation.quality.slews import is_held
 from ..estimation.quality.thresholds import LONG_MEMORY_S, PLAIN_MISTAKE_COST, RIVAL_COST, TRUSTED_DOUBT_SHARE
@@ -188,12 +189,6 @@ def _is_plainly_held(fit: Fit) -> bool:
     held = is_held(fit)
     steps_s = np.minimum(np.diff(fit.problem.time_s, prepend=fit.problem.time_s[0]), LONGEST_STEP_S)
     return bool(held.mean() > 1 - TRUSTED_DOUBT_SHARE and steps_s[held].sum() > _PLAIN_HOLD_S)
-
-
-def has_coloured_noise(fit: Fit, of_axes: Callable[[Iterable[float]], float] = min) -> bool:
-    magnetometer = fit.problem.magnetometer
-    white_nt = field_misfit(fit.problem, fit.parameters).white_nt
-    return bool(magnetometer and of_axes(fit.noise[name] for name in magnetometer.channels) > 2 * white_nt)
 
 
 def _near(guesses: Sequence[Parameters]) -> Callable[[Parameters], bool]:

@@ -8,13 +8,14 @@ import numpy as np
 
 from ..estimation.layout import FIELD_ERROR_NT
 from ..estimation.quality import thresholds as limits
+from ..estimation.quality.field import has_coloured_noise
 from ..estimation.quality.motion import memory_s
 from ..estimation.quality.optics import an_optic_is_off, most_optics_are_off
 from ..estimation.quality.verdict import Evidence, Verdict, judge
 from ..estimation.smoother.refine import Diverged, Fit
 from .amendments import are_alike
 from .carry import Span, as_prior, widened
-from .joint import fit_jointly, has_coloured_noise
+from .joint import fit_jointly
 from .magnitude import Magnitudes, fit_magnitude
 from .record import Calibration
 from .trial import Trial

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..calibration.amendments import amended, converted
+from ..calibration.amendments import amended, are_alike, converted
 from ..calibration.carry import Span, as_prior, contradicts, only_changes
 from ..calibration.flight import calibrate_in_flight
 from ..calibration.joint import representative_rows
@@ -63,21 +63,18 @@ def prepare(
 
 
 def calibrate_pass(
-    prepared: Prepared,
-    earlier: Calibration | None,
-    spans: Sequence[Span],
-    progress: Progress,
-    own: Calibration | None = None,
+    prepared: Prepared, earlier: Calibration | None, spans: Sequence[Span], progress: Progress
 ) -> Calibration:
-    """From the earlier calibration, unless the pass shows it to be out of date. `own` is the pass's without it."""
-    carried = _calibrated(prepared, earlier, spans, progress)
-    if earlier is None or not (own or contradicts(carried, earlier, earlier)):
+    """From the earlier calibration, unless the pass shows that one to be out of date and can do without it."""
+    carried = calibrate_from(prepared, earlier, spans, progress)
+    if earlier is None or not contradicts(carried, earlier, earlier):
         return carried
-    own = own or _calibrated(prepared, only_changes(earlier, prepared.profile), spans, progress)
-    return replace(own, refutes_earlier=True) if contradicts(carried, own, earlier) else carried
+    own = calibrate_from(prepared, only_changes(earlier, prepared.profile), spans, progress)
+    stands_alone = own.trusted or not are_alike(carried.changes, own.changes)
+    return replace(own, refutes_earlier=True) if stands_alone and contradicts(carried, own, earlier) else carried
 
 
-def _calibrated(
+def calibrate_from(
     prepared: Prepared, earlier: Calibration | None, spans: Sequence[Span], progress: Progress
 ) -> Calibration:
     if prepared.environment:

@@ -12,6 +12,7 @@ from ..state import GAP
 from . import thresholds as limits
 from .optics import off_cosine
 from .slews import is_free, is_held
+from .spread import count_in_arc
 
 
 def field_is_not_enough(fit: Fit, memory: Array, turns: list[int]) -> Array:
@@ -40,31 +41,17 @@ def is_ambiguous(
     One sun sensor, or a horizon crossing, allows two rotations. A loose motion model can slide from one to the other
     with a small sigma throughout, so it is believed only near a single-frame attitude that agrees with it.
     """
-    unvouched, time_s = needs_optics & (memory <= limits.LONG_MEMORY_S), fit.problem.time_s
-    for arc in fit.trajectory.arcs() if unvouched.any() else ():
-        times, reach_s = time_s[arc], memory[arc] / 3
-        kinds = apart_deg[arc] < limits.SAME_DEG, apart_deg[arc] > limits.SAME_DEG
-        agreeing, disagreeing = (count_near(times, times[kind], reach_s) for kind in kinds)
+    unvouched = needs_optics & (memory <= limits.LONG_MEMORY_S)
+    if unvouched.any():
+        kinds = apart_deg < limits.SAME_DEG, apart_deg > limits.SAME_DEG
+        agreeing, disagreeing = (count_in_arc(fit, kind, memory / 3) for kind in kinds)
         # A lone one may share the fit's mistake, and speaks only for its own sample.
-        unvouched[arc] &= agreeing <= limits.FEWEST_FOR_ANY * disagreeing + np.isnan(apart_deg[arc])
+        unvouched &= agreeing <= limits.FEWEST_FOR_ANY * disagreeing + np.isnan(apart_deg)
     ambiguous = fit.trajectory.ambiguous | (total_deg > limits.LINEAR_SIGMA_DEG) | unvouched
     ambiguous |= _slipped_in_eclipse(fit, turns)
     # Where most of the daylight is in doubt, so are the sensors' fitted directions, and with them the rest of it.
     by_day = ambiguous[fit.problem.references.light == SUNLIT]
     return ambiguous | (needs_optics & (3 * by_day.sum() > 2 * len(by_day)))
-
-
-def still_recovering(fit: Fit, lost: Array, sighted_twice: Array) -> Array:
-    """A fit comes back from a wrong rotation by degrees, and its sigma falls before its error does."""
-    return (_count_nearby(fit, lost) > 0) & (_count_nearby(fit, sighted_twice) < limits.FEWEST_FOR_ANY)
-
-
-def _count_nearby(fit: Fit, marks: Array) -> Array:
-    """In each sample's own arc."""
-    found, time_s = np.zeros(len(marks), dtype=int), fit.problem.time_s
-    for arc in fit.trajectory.arcs() if marks.any() else ():
-        found[arc] = count_near(time_s[arc], time_s[arc][marks[arc]], limits.LONGEST_SLEW_S)
-    return found
 
 
 def axis_leaps(fit: Fit, turns: list[int], sighted_twice: Array) -> Array:

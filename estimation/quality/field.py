@@ -1,10 +1,12 @@
 """Checks of the magnetometer against the model of the field."""
 
+from collections.abc import Callable, Iterable
+
 import numpy as np
 
 from ...numerics.statistics import robust_sigma
 from ...numerics.vectors import Array, angle_rows_rad
-from ..field_vector import field_body_nt, magnitude_miss_nt
+from ..field_vector import field_body_nt, field_misfit, magnitude_miss_nt
 from ..layout import FIELD_ERROR_NT
 from ..smoother.refine import Fit
 from ..state import BIAS_JUMP
@@ -19,6 +21,13 @@ def field_leaps(fit: Fit) -> bool:
     if len(field_nt) < limits.FEWEST_TO_JUDGE or fit.problem.sensing_any("rate").any():
         return False
     return bool(np.degrees(np.median(angle_rows_rad(field_nt[1:], field_nt[:-1]))) > limits.LARGEST_TURN_DEG / 2)
+
+
+def has_coloured_noise(fit: Fit, of_axes: Callable[[Iterable[float]], float] = min) -> bool:
+    """Whether the fit needs far more noise than the magnitude shows from one reading to the next."""
+    magnetometer = fit.problem.magnetometer
+    white_nt = field_misfit(fit.problem, fit.parameters).white_nt
+    return bool(magnetometer and of_axes(fit.noise[name] for name in magnetometer.channels) > 2 * white_nt)
 
 
 def disturbed_field(fit: Fit, firmly_held: Array) -> Array | bool:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ...numerics.runs import count_near
 from ...numerics.vectors import Array
 from ...numerics.windows import running_mean
 from ..references import SUNLIT
@@ -32,5 +33,5 @@ def misfits(fit: Fit) -> Array:
             doubtful |= (np.interp(np.arange(len(problem)), rows, share) > limits.MISFIT_SHARE) & reach & ~stars
     held = is_held(fit)  # from one hold to the next is a slew, and no sign of a misfit
     jumps = (fit.trajectory.breaks > 0) & (fit.trajectory.breaks & GAP == 0) & ~(held & np.roll(held, 1))
-    nearby = np.convolve(jumps, np.ones(3 * window), "full")[3 * window // 2 :][: len(problem)]
+    nearby = count_near(np.arange(len(problem)), np.flatnonzero(jumps), 3 * window // 2)
     return doubtful | (nearby >= limits.MOST_JUMPS)

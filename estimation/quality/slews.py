@@ -51,10 +51,13 @@ def may_have_turned(fit: Fit, said: Testimony, jumps_rad: dict[int, Array], sigh
     in_a_turn = count_near(fit.problem.time_s, fit.problem.time_s[turning], SAME_INSTANT_S) > 0
     # Between the holds of a pass that is mostly held, a slew about the one sighted direction shows only to a gyro.
     unmodelled = fit.trajectory.models == fit.problem.number_of("constant_rate")  # wheels drive a rigid body round
-    unsure = in_a_turn | (unmodelled & ~sighted_twice & (held.mean() > 0.5 and not gyro_follows))
+    mostly_held = held.sum() > (~held).sum()
+    unsure = in_a_turn | (unmodelled & ~sighted_twice & (mostly_held and not gyro_follows))
     agrees = (said.stars_agree | (said.directions_agree & ~unsure)) & ~unseen
     objects = said.sightings_object | unseen | (turning & ~agrees)
-    found = _unwatched(fit, agrees, objects, agrees | said.gyro_agrees, jumps) | _at_a_leap(fit, jumps)
+    watched = agrees | said.gyro_agrees
+    found = _unwatched(fit, agrees, objects, watched, jumps) | _at_a_leap(fit, jumps)
+    found |= (held | unmodelled) & _is_extrapolated(fit, said.directions_agree | watched)
     return found | _on_other_stars(fit, said, jumps) if gyro_follows else found
 
 
@@ -87,6 +90,13 @@ def _unwatched(fit: Fit, agrees: Array, objects: Array, watched: Array, jumps: A
     lapsed = np.where(held, since_s + until_s > 2 * LONGEST_SLEW_S, held.any()) & any_of(blind, before, after)
     suspect = lapsed | objects | objects[before] | any_of(objects | jumps, before, after)
     return suspect & (np.minimum(since_s, until_s) > SAME_INSTANT_S)
+
+
+def _is_extrapolated(fit: Fit, watched: Array) -> Array:
+    """Before the first reading that agrees, or after the last. A slew that blinds a sensor leaves just such samples."""
+    time_s = fit.problem.time_s
+    first_s, last_s = time_s[watched].min(initial=np.inf), time_s[watched].max(initial=-np.inf)
+    return np.maximum(first_s - time_s, time_s - last_s) > SAME_INSTANT_S
 
 
 def _hides_a_slew(fit: Fit, jumps_rad: dict[int, Array]) -> Array:

@@ -3,14 +3,28 @@
 import math
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
-from ...numerics.vectors import Array
+from ...numerics.runs import count_near
+from ...numerics.vectors import Array, angle_rows_rad, unit_rows
+from ...numerics.windows import running_mean
 from ..layout import FIELD_ERROR_NT, prior_parameters
+from ..sensors.rows import DIRECT
 from ..smoother.refine import Fit
 from ..state import RATE
 from .held_out import HeldOut
 from .optics import has_second_direction
-from .thresholds import ERROR_PER_PULL, FEWEST_FOR_ANY, LARGEST_FIELD_STRAIN, LINEAR_SIGMA_DEG, USUAL_FIELD_ERROR_NT
+from .thresholds import (
+    ERROR_PER_PULL,
+    FEWEST_FOR_ANY,
+    LARGEST_FIELD_STRAIN,
+    LINEAR_SIGMA_DEG,
+    SHORT_MEMORY_S,
+    USUAL_FIELD_ERROR_NT,
+)
+
+_WOBBLE_SAMPLES = 11  # over which a fitted axis's own noise averages out
+_SIGHTED_S = 60.0  # too short for a precession to matter
 
 
 def prior_strain(fit: Fit) -> float:
@@ -46,3 +60,24 @@ def held_out_strain(sigma_rad: Array, without: HeldOut | None) -> float:
     if telling.sum() <= FEWEST_FOR_ANY:
         return 1.0
     return max(math.sqrt(np.mean(without.shift_rad[telling] ** 2 / expected_rad2[telling])), 1.0)
+
+
+def unseen_precession_rad2(fit: Fit) -> Array:
+    """A covariance to add. The field shows a turn about itself only once it has moved on, so near the end of an arc a
+    spin's axis may have precessed unseen, by as much as it is plainly seen to move in that time."""
+    problem, path, sigma_rad = fit.problem, fit.trajectory, np.zeros(len(fit.problem))
+    steady = path.models == problem.number_of("steady_spin")
+    if not steady.any():
+        return np.zeros((len(problem), 3, 3))
+    attitudes = Rotation.from_quat(path.quaternions)
+    for arc in (arc for arc in path.arcs() if steady[arc].all()):
+        time_s, axis = problem.time_s[arc], running_mean(attitudes[arc].apply(path.rates_rad_s[arc]), _WOBBLE_SAMPLES)
+        later = np.searchsorted(time_s, time_s + SHORT_MEMORY_S, side="right") - 1
+        from_end_s = np.minimum(time_s - time_s[0], time_s[-1] - time_s)
+        noise_rad2 = np.median(np.einsum("kii->k", fit.motion_covariance[arc, :RATE, :RATE]))
+        moved_rad = math.sqrt(max(angle_rows_rad(axis, axis[later]).max() ** 2 - noise_rad2, 0))
+        sigma_rad[arc] = moved_rad * np.maximum(1 - from_end_s / SHORT_MEMORY_S, 0)
+    sighted = (fit.regime[:, problem.sensing_any("sun", "attitude")] == DIRECT).any(axis=1)
+    sigma_rad *= count_near(problem.time_s, problem.time_s[sighted], _SIGHTED_S) == 0
+    turn_rad = sigma_rad[:, None] * unit_rows(attitudes.inv().apply(problem.references.field_gcrs_nt))
+    return turn_rad[:, :, None] * turn_rad[:, None, :]

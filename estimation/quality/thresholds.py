@@ -16,6 +16,8 @@ ERROR_PER_PULL = 2.0
 # model, which does not average out; it leaves errors of up to the second figure times the linear sigma.
 USUAL_FIELD_ERROR_NT = 150.0
 LARGEST_FIELD_STRAIN = 2.0
+# A pass too short to show its process noise or a faulty sensor leaves errors of this many times its linear sigma.
+UNTESTED_FACTOR = 1.5
 # Without the optics the attitude may move this many times as far as expected. Past it, the field alone is not believed.
 LARGEST_HELD_OUT_STRAIN = 1.5
 
@@ -41,6 +43,8 @@ LONGEST_SLEW_S = 240.0
 SHORTEST_SLEW_S = 20.0
 # At 2 deg/s it turns by SAME_DEG in this time, so a sighting speaks for the samples that are nearer.
 SAME_INSTANT_S = 5.0
+# Sensors drag a fit aside over about this time before a fit without them shows it, in benchmarks/trust.py.
+CONTRADICTED_S = 60.0
 # With fewer readings, a run of bad ones is chance, and no noise sigma can be told from its first guess.
 FEWEST_TO_JUDGE = 20
 # Fewer sightings between two gaps cannot give both attitude and rate, unless another sensor helps.
@@ -78,5 +82,5 @@ MOST_JUMPS = 4
 # Other passes may lean on a calibration if this share of its attitude was good, and under the second was in doubt.
 TRUSTED_GOOD_SHARE = 0.5
 TRUSTED_DOUBT_SHARE = 0.1
-# With the field alone, parameters that were fitted while this share was in doubt put the rest in doubt too.
+# With the field alone, parameters that were fitted with this share in doubt, vague samples aside, spoil the rest.
 SPOILING_SHARE = 0.33

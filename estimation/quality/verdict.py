@@ -16,14 +16,15 @@ from ..smoother.noise import REJECTED_WEIGHT
 from ..smoother.refine import Fit
 from ..state import ATTITUDE_JUMP, GAP, RATE
 from . import thresholds as limits
-from .ambiguity import axis_leaps, field_is_not_enough, is_ambiguous, still_recovering
+from .ambiguity import axis_leaps, field_is_not_enough, is_ambiguous
 from .field import disturbed_field, field_leaps
 from .held_out import HeldOut
 from .misfit import misfits
 from .motion import memory_s, too_fast
 from .optics import an_optic_is_off, most_optics_are_off, sees_the_sun_in_eclipse
 from .slews import is_free, is_held, large_jumps_rad, may_have_turned
-from .strain import field_strain, held_out_strain, prior_strain
+from .spread import with_neighbours
+from .strain import field_strain, held_out_strain, prior_strain, unseen_precession_rad2
 from .support import lacks_support
 from .testimony import testimony_of
 
@@ -79,11 +80,14 @@ def judge(fit: Fit, evidence: Evidence) -> Verdict:
     problem, memory, without_optics = fit.problem, memory_s(fit), evidence.held_out.get("sun")
     covariance = fit.motion_covariance[:, :RATE, :RATE].copy()
     covariance[~(np.einsum("kii->ki", covariance) > 0).all(axis=1)] = _UNKNOWN_RAD**2 * np.eye(3)
+    covariance += unseen_precession_rad2(fit)
     linear_rad = np.sqrt(np.einsum("kii->k", covariance))
     stray = held_out_strain(linear_rad, without_optics)
     # That strain is of the attitude with no optics, so it counts as far as a sample does without them.
     share = np.minimum(linear_rad / without_optics.sigma_rad, 1) if without_optics else np.zeros(len(problem))
     strain = prior_strain(fit) * field_strain(fit) * np.sqrt(1 + (stray**2 - 1) * share**2)
+    if not (memory.any() or evidence.calibration_trusted):
+        strain *= limits.UNTESTED_FACTOR
     total_deg = np.degrees(strain * linear_rad)
     triad = evidence.triad
     if triad is None:
@@ -128,8 +132,9 @@ def judge(fit: Fit, evidence: Evidence) -> Verdict:
     doubts = {cause: nowhere | found.get(cause, False) | evidence.doubts.get(cause, False) for cause in CAUSES}
     # With one direction, the parameters rest on the whole attitude history, and the rest of it rests on them.
     if not (evidence.calibration_trusted or problem.sensing_any("sun", "attitude").any()):
-        doubts["ambiguous"] |= _doubted(doubts).mean() > limits.SPOILING_SHARE
-    doubts["ambiguous"] |= still_recovering(fit, doubts["ambiguous"], sighted_twice | said.stars_agree)
+        doubted = _doubted(doubts)
+        doubts["ambiguous"] |= doubted.sum() > limits.SPOILING_SHARE * np.sum(doubted | ~uncertain)
+    doubts = with_neighbours(fit, doubts, sighted_twice, said.stars_agree)
     covariance = _widened(fit, covariance * (strain * bending)[:, None, None] ** 2, doubts, evidence)
     return Verdict(_estimated(fit, total_deg), doubts, covariance)
 

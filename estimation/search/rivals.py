@@ -13,6 +13,7 @@ from ...numerics.vectors import Array, dot_rows, unit_rows
 from ...numerics.windows import running_mean
 from ...physics.rotations import angles_between_rad
 from ..motion import HOLDS
+from ..quality.field import has_coloured_noise
 from ..quality.motion import memory_s
 from ..quality.optics import has_second_direction
 from ..quality.thresholds import GOOD_SIGMA_DEG, LONG_MEMORY_S, RIVAL_COST, SAME_DEG
@@ -73,10 +74,12 @@ def _rests_on_a_flat_path(fit: Fit) -> bool:
         return False
     if np.ptp(problem.time_s) <= LONG_MEMORY_S:
         return True
-    # Over the poles it stays flat for hours. Only a tight motion then rules the mirror image out.
+    # Over the poles it stays flat for hours. A tight motion rules the mirror image out by itself; and over so long, a
+    # model's error would decide between the two.
     field_gcrs = unit_rows(problem.references.field_gcrs_nt)
     off_plane_deg = np.degrees(np.sqrt(np.mean((field_gcrs @ _flattest(field_gcrs)) ** 2)))
-    return bool(off_plane_deg < SAME_DEG and np.median(memory_s(fit)) <= LONG_MEMORY_S)
+    loose = np.median(memory_s(fit)) <= LONG_MEMORY_S
+    return bool(off_plane_deg < SAME_DEG and loose and not has_coloured_noise(fit, max))
 
 
 def _flattest(directions: Array) -> Array:

@@ -5,12 +5,13 @@ import io
 import pickle
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...calibration.carry import contradicts
 from ...calibration.record import Calibration, from_document
 from ...ingest.orbits import FoundOrbit
 from ...mission.errors import InputError
@@ -24,7 +25,7 @@ from ...products.trends import measure_trends
 from ..console import COMPILING, complain, silent
 from ..finishing import build_result, calibration_document, name_suggestion, write_result
 from ..inputs import Pass, read_pass
-from ..stages import Prepared, calibrate_pass, covered_rows, prepare, span_of
+from ..stages import Prepared, calibrate_from, covered_rows, prepare, span_of
 from .plan import Job, code_version
 
 NO_ORBIT = "none"
@@ -85,7 +86,7 @@ def calibrate_alone(job: Job, ingested: bytes) -> dict[str, Any]:
     """In the form in which it is stored, so that a run that resumes goes on from the very same numbers."""
     source, orbit = _unpacked(job, ingested)
     prepared = _prepare(source, orbit)
-    return calibration_document(calibrate_pass(prepared, None, [span_of(source.table)], silent), prepared)
+    return calibration_document(calibrate_from(prepared, None, [span_of(source.table)], silent), prepared)
 
 
 def finish(
@@ -95,8 +96,9 @@ def finish(
     own = from_document(own_document, job.profile, job.path)
     prepared, calibration, how = _prepare(source, orbit), own, "alone"
     if earlier:
-        calibration = calibrate_pass(prepared, earlier, own.spans, silent, own)
-        how = "alone: in conflict" if calibration.refutes_earlier else "carried"
+        calibration, how = calibrate_from(prepared, earlier, own.spans, silent), "carried"
+        if contradicts(calibration, own, earlier):
+            calibration, how = replace(own, refutes_earlier=True), "alone: in conflict"
     result = build_result(source, prepared, calibration, "numba", 1, silent)
     name_suggestion(result, suggestion)
     streams: dict[str, io.BytesIO] = defaultdict(io.BytesIO)

@@ -1,0 +1,43 @@
+"""Doubt spreads along the motion: a fit leaves a wrong rotation by degrees, and its sigma falls before its error."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ...numerics.runs import count_near
+from ...numerics.vectors import Array
+from ..smoother.refine import Fit
+from ..state import ATTITUDE_JUMP, GAP
+from . import thresholds as limits
+from .slews import is_held
+
+_LOCAL = ("too_fast", "sun_disagrees", "held_out", "slew", "unchecked", "ambiguous", "misfit")
+
+
+def with_neighbours(fit: Fit, doubts: Mapping[str, Array], sighted_twice: Array, stars_agree: Array) -> dict[str, Array]:
+    """Each cause also marks the samples that only the motion model tells from those that have it."""
+    time_s, whole, found = fit.problem.time_s, sighted_twice | stars_agree, dict(doubts)
+    unanchored, held = count_in_arc(fit, whole, limits.LONGEST_SLEW_S) < limits.FEWEST_FOR_ANY, is_held(fit)
+    for cause in (cause for cause in _LOCAL if doubts[cause].any()):
+        # A hold ends where a slew does, so only a rival's doubt reaches far into one.
+        linked = (count_in_arc(fit, doubts[cause], limits.LONGEST_SLEW_S) > 0) & (~held | (cause == "ambiguous"))
+        found[cause] = doubts[cause] | (linked & unanchored) | (_beside(fit, doubts[cause]) & ~whole)
+    # Where sensors contradict each other, their own sightings are no anchor.
+    found["held_out"] |= (count_in_arc(fit, doubts["held_out"], limits.CONTRADICTED_S) > 0) & ~stars_agree
+    found["sun_disagrees"] |= count_near(time_s, time_s[doubts["sun_disagrees"]], limits.SAME_INSTANT_S) > 0
+    return found
+
+
+def _beside(fit: Fit, marks: Array) -> Array:
+    """The samples before and after each marked one, in its own arc."""
+    joined = fit.trajectory.breaks[1:] & (GAP | ATTITUDE_JUMP) == 0
+    return np.r_[False, marks[:-1] & joined] | np.r_[marks[1:] & joined, False]
+
+
+def count_in_arc(fit: Fit, marks: Array, reach_s: Array | float) -> Array:
+    """For each sample, the marked ones of its own arc that are within reach."""
+    found, time_s = np.zeros(len(marks), dtype=int), fit.problem.time_s
+    reach_s = np.broadcast_to(reach_s, len(marks))
+    for arc in fit.trajectory.arcs() if marks.any() else ():
+        found[arc] = count_near(time_s[arc], time_s[arc][marks[arc]], reach_s[arc])
+    return found
