@@ -32,7 +32,7 @@ class Solution:
 
     @cached_property
     def verdict(self) -> Verdict | None:
-        return judge(self.fit, Evidence()) if self.fit else None
+        return judge(self.fit, Evidence(prior=self.calibration.prior)) if self.fit else None
 
     @property
     def cost(self) -> float:

@@ -2,7 +2,7 @@
 
 import itertools
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -21,6 +21,7 @@ from .field_vector import without_impossible_fields
 from .motion import HOLDS
 from .parameters import Parameters
 from .problem import Problem, build_problem
+from .quality.verdict import Evidence
 from .recording import History, field_only_history, record
 from .seams import Block, reconciled
 from .search.acquisition import acquire
@@ -42,8 +43,7 @@ class Knowledge:
     parameters: Parameters
     noise: NoiseSigmas
     models: list[str]  # of the motion
-    trusted: bool = True  # the parameters are
-    doubts: Mapping[str, bool] = field(default_factory=dict)  # of the whole pass, by cause
+    evidence: Evidence = field(default_factory=Evidence)  # of the whole pass
 
 
 def estimate_history(
@@ -64,10 +64,10 @@ def estimate_history(
         block = next(blocks)
         if waiting:
             waiting, block = reconciled(waiting, block, smooth)
-            record(history, waiting, known.doubts, known.trusted, smooth)
+            record(history, waiting, known.evidence, smooth)
         waiting = block
     assert waiting
-    record(history, waiting, known.doubts, known.trusted, smooth)
+    record(history, waiting, known.evidence, smooth)
     return history
 
 

@@ -1,8 +1,7 @@
 """A pass's history, and what each block's fit adds to it: columns, counts, events and checks."""
 
 from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -62,8 +61,8 @@ def field_only_history(table: pd.DataFrame, profile: Profile, parameters: Parame
     return History(table["time"], values, np.full(len(table), -1, dtype=np.int8))
 
 
-def record(history: History, block: Block, doubts: Mapping[str, bool], trusted: bool, engine: Engine) -> None:
-    """Judge a block, and copy its middle into the history."""
+def record(history: History, block: Block, known: Evidence, engine: Engine) -> None:
+    """Judge a block with what is known of the whole pass, and copy its middle into the history."""
     fit, kept = block.fit, block.kept
     if fit is None:
         return
@@ -72,7 +71,8 @@ def record(history: History, block: Block, doubts: Mapping[str, bool], trusted: 
     field_nt[fit.of_magnetometer(rejected).any(axis=1)] = np.nan
     triad = triad_attitudes(fit, field_nt)
     held_out = _held_out(history, fit, engine)
-    verdict = judge(fit, Evidence(triad[0], held_out, {**doubts, "disagreement": block.disputed}, trusted))
+    doubts = {**known.doubts, "disagreement": block.disputed}
+    verdict = judge(fit, replace(known, triad=triad[0], held_out=held_out, doubts=doubts))
 
     estimates = columns.estimate_columns(fit, verdict.covariance_rad2)
     found = {name: np.where(verdict.estimated, values, np.nan) for name, values in estimates.items()}

@@ -18,6 +18,7 @@ from ..estimation.history import Knowledge, estimate_history
 from ..estimation.layout import prior_parameters
 from ..estimation.problem import build_problem
 from ..estimation.quality.screening import screen
+from ..estimation.quality.verdict import Evidence
 from ..estimation.recording import History, field_only_history
 from ..ingest.orbits import FoundOrbit
 from ..mission.errors import InputError
@@ -101,9 +102,8 @@ def estimate_pass(
     mistake = find_mistake(problem.at_offset(parameters.time_offset_s), prior_parameters(profile))
     del problem  # each block lays out its own
     doubts = {"ambiguous": calibration.ambiguous} | ({mistake.cause: True} if mistake else {})
-    known = Knowledge(
-        profile, environment, parameters, calibration.noise, calibration.models, calibration.trusted, doubts
-    )
+    evidence = Evidence(doubts=doubts, calibration_trusted=calibration.trusted, prior=calibration.prior)
+    known = Knowledge(profile, environment, parameters, calibration.noise, calibration.models, evidence)
     history = estimate_history(table, prepared.covered, known, engine, threads, progress)
     return Estimate(history, profile, screened, mistake.finding if mistake else None)
 

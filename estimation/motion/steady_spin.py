@@ -21,6 +21,7 @@ from ...numerics.vectors import (
     unit_rows,
     vector_at,
 )
+from ...physics.field import TYPICAL_FIELD_NT
 from ...physics.rotations import Quaternion, from_rotation_vector, quaternion_at, right_jacobian_times, to_body, turned
 from ..packing import OWN
 from ..parameters import Parameters
@@ -45,6 +46,11 @@ _FREE_PHASE_RAD = 0.7
 
 def axis_drift_rad(span_s: float) -> float:
     return math.hypot(_AXIS_JUMP_RAD, _AXIS_DRIFT_RAD_H * span_s / 3600)
+
+
+def fastest_precession_rad_s(speed_rad_s: float) -> float:
+    """With twice the assumed dipole, across a typical field."""
+    return 2 * _DIPOLE_SIGMA * 1e-9 * TYPICAL_FIELD_NT / max(speed_rad_s, SLOWEST_SPIN_RAD_S)
 
 
 def axis_wanders(noise: dict[str, float]) -> bool:

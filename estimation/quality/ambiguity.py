@@ -11,12 +11,13 @@ from ..smoother.refine import Fit
 from ..state import GAP
 from . import thresholds as limits
 from .optics import off_cosine
-from .slews import is_free, is_held
+from .slews import is_free, is_held, is_unmodelled
 from .spread import count_in_arc
 
 
 def field_is_not_enough(fit: Fit, memory: Array, turns: list[int]) -> Array:
-    """Whatever the linear sigma says: under a motion that soon forgets, and where the track was lost.
+    """Whatever the linear sigma says: under a motion that soon forgets or knows of no torque, and where the track was
+    lost.
 
     `turns` are the rows at which the attitude jumps far.
     """
@@ -30,7 +31,7 @@ def field_is_not_enough(fit: Fit, memory: Array, turns: list[int]) -> Array:
     turned_rad = np.median(np.linalg.norm(fit.trajectory.rates_rad_s, axis=1)) * np.ptp(time_s)
     unproven = (problem.faces and axis_wanders(fit.noise)) or turned_rad < 2 * np.pi * PLAIN_TURNS
     bendable = ~is_held(fit) if unproven else is_free(fit)
-    return (near_a_loss | ((memory < limits.SHORT_MEMORY_S) & ~unknown)) & bendable
+    return (near_a_loss | ((memory < limits.SHORT_MEMORY_S) & ~unknown)) & bendable | is_unmodelled(fit)
 
 
 def is_ambiguous(
@@ -41,6 +42,8 @@ def is_ambiguous(
     One sun sensor, or a horizon crossing, allows two rotations. A loose motion model can slide from one to the other
     with a small sigma throughout, so it is believed only near a single-frame attitude that agrees with it.
     """
+    if not fit.problem.sensing_any("rate", "attitude").any():  # a steady rate may be the field's blind spot
+        memory = np.where(is_unmodelled(fit), np.minimum(memory, limits.SHORT_MEMORY_S), memory)
     unvouched = needs_optics & (memory <= limits.LONG_MEMORY_S)
     if unvouched.any():
         kinds = apart_deg < limits.SAME_DEG, apart_deg > limits.SAME_DEG

@@ -12,13 +12,13 @@ from ..smoother.refine import Fit
 from ..state import GAP
 from . import thresholds as limits
 from .slews import is_held
-from .testimony import strays
+from .testimony import Testimony
 
 
-def misfits(fit: Fit) -> Array:
+def misfits(fit: Fit, said: Testimony) -> Array:
     """Runs of rejected or large residuals. Lone spikes are no cause for doubt."""
     problem, used, window = fit.problem, np.isfinite(fit.residuals), limits.FEWEST_TO_JUDGE + 1
-    bad, first, sun = strays(fit), problem.channels_of(problem.sensors[0]), problem.sensing_any("sun")
+    bad, first, sun = said.strays, problem.channels_of(problem.sensors[0]), problem.sensing_any("sun")
     stars = (used & ~bad)[:, problem.sensing_any("attitude")].sum(axis=1) == 3
     lit = used[:, sun].any(axis=1) & (problem.references.light == SUNLIT)
     checks: list[tuple[Any, Any, Any]] = [

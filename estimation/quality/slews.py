@@ -25,6 +25,11 @@ def is_free(fit: Fit) -> Array:
     return ~is_held(fit) & (fit.trajectory.models != fit.problem.number_of("steady_spin"))
 
 
+def is_unmodelled(fit: Fit) -> Array:
+    """Under the model that knows of no torque."""
+    return fit.trajectory.models == fit.problem.number_of("constant_rate")
+
+
 def large_jumps_rad(fit: Fit) -> dict[int, Array]:
     """By row. A change of rate came at an unknown moment of its step, so it counts as the turn that it makes in one."""
     path, steps_s = fit.trajectory, np.diff(fit.problem.time_s)
@@ -38,27 +43,32 @@ def large_jumps_rad(fit: Fit) -> dict[int, Array]:
     return {k: turn for k, turn in turns_rad.items() if np.degrees(np.linalg.norm(turn)) > GOOD_SIGMA_DEG}
 
 
+def gyro_follows(fit: Fit, said: Testimony) -> bool:
+    """Whether it is read too often for a slew to hide between two readings."""
+    gyro_s = fit.problem.time_s[said.gyro_agrees | said.gyro_objects]
+    return len(gyro_s) > 1 and bool(np.median(np.diff(gyro_s)) < SHORTEST_SLEW_S)
+
+
 def may_have_turned(fit: Fit, said: Testimony, jumps_rad: dict[int, Array], sighted_twice: Array) -> Array:
     """The samples that no sighting bears out. `sighted_twice` marks those that need no motion model."""
-    gyro_s = fit.problem.time_s[said.gyro_agrees | said.gyro_objects]
-    gyro_follows = len(gyro_s) > 1 and bool(np.median(np.diff(gyro_s)) < SHORTEST_SLEW_S)
+    followed = gyro_follows(fit, said)
     held, jumps = is_held(fit), np.isin(np.arange(len(fit.problem)), list(jumps_rad))
     # A free motion would have followed such a gyro round a slew.
-    slews_rad = {k: turn_rad for k, turn_rad in jumps_rad.items() if held[k] or not gyro_follows}
+    slews_rad = {k: turn_rad for k, turn_rad in jumps_rad.items() if held[k] or not followed}
     unseen = (_hides_a_slew(fit, slews_rad) | _cut_short(fit, jumps)) & ~sighted_twice
-    turning = said.gyro_objects & (held | (not gyro_follows) | _gyro_keeps_objecting(said))
+    turning = said.gyro_objects & (held | (not followed) | _gyro_keeps_objecting(said))
     # Sensors at their own stamps are not read in the gyro's rows.
     in_a_turn = count_near(fit.problem.time_s, fit.problem.time_s[turning], SAME_INSTANT_S) > 0
     # Between the holds of a pass that is mostly held, a slew about the one sighted direction shows only to a gyro.
-    unmodelled = fit.trajectory.models == fit.problem.number_of("constant_rate")  # wheels drive a rigid body round
+    unmodelled = is_unmodelled(fit)  # wheels drive a rigid body round
     mostly_held = held.sum() > (~held).sum()
-    unsure = in_a_turn | (unmodelled & ~sighted_twice & (mostly_held and not gyro_follows))
+    unsure = in_a_turn | (unmodelled & ~sighted_twice & (mostly_held and not followed))
     agrees = (said.stars_agree | (said.directions_agree & ~unsure)) & ~unseen
     objects = said.sightings_object | unseen | (turning & ~agrees)
     watched = agrees | said.gyro_agrees
     found = _unwatched(fit, agrees, objects, watched, jumps) | _at_a_leap(fit, jumps)
     found |= (held | unmodelled) & _is_extrapolated(fit, said.directions_agree | watched)
-    return found | _on_other_stars(fit, said, jumps) if gyro_follows else found
+    return found | _on_other_stars(fit, said, jumps) if followed else found
 
 
 def _gyro_keeps_objecting(said: Testimony) -> Array:

@@ -14,7 +14,9 @@ from .slews import is_held
 _LOCAL = ("too_fast", "sun_disagrees", "held_out", "slew", "unchecked", "ambiguous", "misfit")
 
 
-def with_neighbours(fit: Fit, doubts: Mapping[str, Array], sighted_twice: Array, stars_agree: Array) -> dict[str, Array]:
+def with_neighbours(
+    fit: Fit, doubts: Mapping[str, Array], sighted_twice: Array, stars_agree: Array
+) -> dict[str, Array]:
     """Each cause also marks the samples that only the motion model tells from those that have it."""
     time_s, whole, found = fit.problem.time_s, sighted_twice | stars_agree, dict(doubts)
     unanchored, held = count_in_arc(fit, whole, limits.LONGEST_SLEW_S) < limits.FEWEST_FOR_ANY, is_held(fit)

@@ -1,21 +1,25 @@
-"""Signs that the sigmas are too small: readings that contradict the priors, or a fit made without some of them."""
+"""Signs that the sigmas are too small: a prior that may be wrong, a model's error, or a fit without some sensors."""
 
 import math
 
 import numpy as np
 from scipy.spatial.transform import Rotation
+from scipy.special import expit
 
 from ...numerics.runs import count_near
 from ...numerics.vectors import Array, angle_rows_rad, unit_rows
 from ...numerics.windows import running_mean
 from ..layout import FIELD_ERROR_NT, prior_parameters
+from ..motion.steady_spin import fastest_precession_rad_s
+from ..parameters import Parameters
 from ..sensors.rows import DIRECT
 from ..smoother.refine import Fit
 from ..state import RATE
 from .held_out import HeldOut
 from .optics import has_second_direction
 from .thresholds import (
-    ERROR_PER_PULL,
+    FAULT_ODDS,
+    FAULT_SIGMAS,
     FEWEST_FOR_ANY,
     LARGEST_FIELD_STRAIN,
     LINEAR_SIGMA_DEG,
@@ -27,21 +31,22 @@ _WOBBLE_SAMPLES = 11  # over which a fitted axis's own noise averages out
 _SIGHTED_S = 60.0  # too short for a precession to matter
 
 
-def prior_strain(fit: Fit) -> float:
-    """The factor on the attitude's sigmas.
+def fault_strain(fit: Fit, prior: Parameters | None) -> float:
+    """The factor for the worst rival in which one parameter is far outside its prior, as a dim sensor's scale is.
 
-    The pull is how far the last attitude would move if the priors were centred on the fitted parameters. True priors
-    give some pull too, and only the rest counts.
+    Each rival is a linear change of the fit. It counts by its odds, and by how far it moves the last attitude.
     """
-    prior = prior_parameters(fit.problem.profile)
-    free, sigma_rad = prior.sigmas > 0, math.sqrt(abs(np.trace(fit.motion_covariance[-1, :RATE, :RATE])))
-    sigmas = prior.sigmas[free]
-    moved = (fit.parameters.mean - prior.mean)[free] / sigmas
-    left = fit.parameters.covariance[np.ix_(free, free)] / np.outer(sigmas, sigmas)
-    slopes_rad = fit.last_by_parameters[:RATE, free] * sigmas
-    pull_rad = np.linalg.norm(slopes_rad @ left @ moved)
-    chance_rad = math.sqrt(abs(np.trace(slopes_rad @ (left - left @ left) @ slopes_rad.T)))
-    return math.hypot(1, ERROR_PER_PULL * max(pull_rad - chance_rad, 0) / sigma_rad) if sigma_rad > 0 else 1.0
+    found, stock = fit.parameters, prior_parameters(fit.problem.profile)
+    prior, sigma_rad2 = prior or stock, abs(np.trace(fit.motion_covariance[-1, :RATE, :RATE]))
+    free = np.flatnonzero((prior.sigmas > 0) & (stock.sigmas > 0) & fit.last_by_parameters.any(axis=0))
+    variance, fault_sigma = prior.sigmas[free] ** 2, FAULT_SIGMAS * stock.sigmas[free]
+    score = (found.mean - prior.mean)[free] / variance
+    information = np.maximum(1 - found.sigmas[free] ** 2 / variance, 0) / variance
+    fault_variance = 1 / (information + fault_sigma**-2)
+    log_odds = math.log(FAULT_ODDS) + fault_variance * score**2 / 2 + np.log(fault_variance / fault_sigma**2) / 2
+    per_fault_rad = np.linalg.norm(fit.last_by_parameters[:RATE] @ found.covariance[:, free], axis=0) / variance
+    moves_rad2 = per_fault_rad**2 * ((fault_variance * score) ** 2 + fault_variance)
+    return math.sqrt(1 + np.max(expit(log_odds) * moves_rad2, initial=0) / sigma_rad2) if sigma_rad2 > 0 else 1.0
 
 
 def field_strain(fit: Fit) -> float:
@@ -64,7 +69,7 @@ def held_out_strain(sigma_rad: Array, without: HeldOut | None) -> float:
 
 def unseen_precession_rad2(fit: Fit) -> Array:
     """A covariance to add. The field shows a turn about itself only once it has moved on, so near the end of an arc a
-    spin's axis may have precessed unseen, by as much as it is plainly seen to move in that time."""
+    spin's axis may have precessed unseen, by as much as it is seen to move in that time."""
     problem, path, sigma_rad = fit.problem, fit.trajectory, np.zeros(len(fit.problem))
     steady = path.models == problem.number_of("steady_spin")
     if not steady.any():
@@ -74,8 +79,8 @@ def unseen_precession_rad2(fit: Fit) -> Array:
         time_s, axis = problem.time_s[arc], running_mean(attitudes[arc].apply(path.rates_rad_s[arc]), _WOBBLE_SAMPLES)
         later = np.searchsorted(time_s, time_s + SHORT_MEMORY_S, side="right") - 1
         from_end_s = np.minimum(time_s - time_s[0], time_s[-1] - time_s)
-        noise_rad2 = np.median(np.einsum("kii->k", fit.motion_covariance[arc, :RATE, :RATE]))
-        moved_rad = math.sqrt(max(angle_rows_rad(axis, axis[later]).max() ** 2 - noise_rad2, 0))
+        fastest_rad_s = fastest_precession_rad_s(float(np.linalg.norm(axis[0])))
+        moved_rad = min(angle_rows_rad(axis, axis[later]).max(), fastest_rad_s * SHORT_MEMORY_S)
         sigma_rad[arc] = moved_rad * np.maximum(1 - from_end_s / SHORT_MEMORY_S, 0)
     sighted = (fit.regime[:, problem.sensing_any("sun", "attitude")] == DIRECT).any(axis=1)
     sigma_rad *= count_near(problem.time_s, problem.time_s[sighted], _SIGHTED_S) == 0

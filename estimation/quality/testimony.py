@@ -24,16 +24,12 @@ class Testimony(NamedTuple):
     sightings_object: Array
     gyro_agrees: Array
     gyro_objects: Array
-
-
-def strays(fit: Fit) -> Array:
-    """The readings that were rejected, or are beyond 3 sigma."""
-    misses = np.abs(np.nan_to_num(fit.residuals))
-    return (misses > 0) & ((fit.trajectory.weights < REJECTED_WEIGHT) | (misses > 3 * fit.residual_sigmas))
+    strays: Array  # by channel too: the readings that were rejected, or are beyond 3 sigma
 
 
 def testimony_of(fit: Fit) -> Testimony:
-    problem, misses, stray = fit.problem, np.abs(np.nan_to_num(fit.residuals)), strays(fit)
+    problem, misses = fit.problem, np.abs(np.nan_to_num(fit.residuals))
+    stray = (misses > 0) & ((fit.trajectory.weights < REJECTED_WEIGHT) | (misses > 3 * fit.residual_sigmas))
     per_rad = np.linalg.norm(fit.model.sensitivity[:, :, :RATE], axis=2).max(axis=0)
     far, seen = stray & (misses > PLAIN_RAD * per_rad), fit.regime == DIRECT
     rejected = seen & (fit.trajectory.weights < REJECTED_WEIGHT)
@@ -53,4 +49,5 @@ def testimony_of(fit: Fit) -> Testimony:
         objects,
         (count(seen, "rate") > 0) & ~turning,
         turning,
+        stray,
     )

@@ -11,6 +11,7 @@ from ...numerics.runs import runs_from
 from ...numerics.vectors import Array, unit_rows
 from ...physics.rotations import angles_between_rad
 from ..field_vector import field_body_nt
+from ..parameters import Parameters
 from ..single_frame.attitudes import triad_attitudes
 from ..smoother.noise import REJECTED_WEIGHT
 from ..smoother.refine import Fit
@@ -22,11 +23,11 @@ from .held_out import HeldOut
 from .misfit import misfits
 from .motion import memory_s, too_fast
 from .optics import an_optic_is_off, most_optics_are_off, sees_the_sun_in_eclipse
-from .slews import is_free, is_held, large_jumps_rad, may_have_turned
+from .slews import gyro_follows, is_free, is_held, is_unmodelled, large_jumps_rad, may_have_turned
 from .spread import with_neighbours
-from .strain import field_strain, held_out_strain, prior_strain, unseen_precession_rad2
+from .strain import fault_strain, field_strain, held_out_strain, unseen_precession_rad2
 from .support import lacks_support
-from .testimony import testimony_of
+from .testimony import Testimony, testimony_of
 
 # Why samples are weak. A sample is counted under the first that holds.
 CAUSES = {
@@ -59,6 +60,7 @@ class Evidence:
     held_out: Mapping[str, HeldOut] = field(default_factory=dict)  # by the first of what each group senses
     doubts: Mapping[str, Array | bool] = field(default_factory=dict)  # by cause
     calibration_trusted: bool = True
+    prior: Parameters | None = None  # of the calibration, if not the profile's
 
 
 @dataclass(frozen=True)
@@ -77,33 +79,12 @@ class Verdict:
 
 
 def judge(fit: Fit, evidence: Evidence) -> Verdict:
-    problem, memory, without_optics = fit.problem, memory_s(fit), evidence.held_out.get("sun")
-    covariance = fit.motion_covariance[:, :RATE, :RATE].copy()
-    covariance[~(np.einsum("kii->ki", covariance) > 0).all(axis=1)] = _UNKNOWN_RAD**2 * np.eye(3)
-    covariance += unseen_precession_rad2(fit)
-    linear_rad = np.sqrt(np.einsum("kii->k", covariance))
-    stray = held_out_strain(linear_rad, without_optics)
-    # That strain is of the attitude with no optics, so it counts as far as a sample does without them.
-    share = np.minimum(linear_rad / without_optics.sigma_rad, 1) if without_optics else np.zeros(len(problem))
-    strain = prior_strain(fit) * field_strain(fit) * np.sqrt(1 + (stray**2 - 1) * share**2)
-    if not (memory.any() or evidence.calibration_trusted):
-        strain *= limits.UNTESTED_FACTOR
-    total_deg = np.degrees(strain * linear_rad)
-    triad = evidence.triad
-    if triad is None:
-        triad = triad_attitudes(fit, field_body_nt(problem, fit.parameters, fit.drift_nt))[0]
-    apart_deg = np.degrees(angles_between_rad(triad, fit.trajectory.quaternions))
-    whole = np.isfinite(fit.residuals) & (fit.trajectory.weights > REJECTED_WEIGHT) & problem.sensing_any("attitude")
-    apart_deg[whole.any(axis=1)] = 0.0
-    said, sighted_twice = testimony_of(fit), apart_deg < limits.SAME_DEG
-    jumps_rad = large_jumps_rad(fit)
+    problem, memory, said = fit.problem, memory_s(fit), testimony_of(fit)
+    covariance, stray = _strained_covariance(fit, evidence, memory)
+    total_deg, apart_deg = np.degrees(np.sqrt(np.einsum("kii->k", covariance))), _from_single_frames_deg(fit, evidence)
+    sighted_twice, jumps_rad = apart_deg < limits.SAME_DEG, large_jumps_rad(fit)
     turns = [k for k in jumps_rad if fit.trajectory.breaks[k] & ATTITUDE_JUMP]
-    needs_optics = np.full(len(problem), not problem.sensing_any("field", "attitude").any())
-    if without_optics:
-        needs_optics = without_optics.sigma_rad > math.radians(limits.LINEAR_SIGMA_DEG / 2)
-    if not problem.sensing_any("rate", "attitude").any():
-        strayed = stray > limits.LARGEST_HELD_OUT_STRAIN and bool(without_optics and without_optics.moves_far)
-        needs_optics |= field_is_not_enough(fit, memory, turns) | strayed
+    needs_optics = _needs_optics(fit, said, evidence.held_out.get("sun"), stray, memory, turns)
 
     coloured = 1.0 if problem.profile.wheels else limits.COLOURED_TORQUE_FACTOR  # wheels bring their own allowance
     # A linear covariance says too little once it is large, and soonest where the motion is free to bend.
@@ -125,7 +106,7 @@ def judge(fit: Fit, evidence: Evidence) -> Verdict:
         "slew": may_have_turned(fit, said, jumps_rad, sighted_twice) | axis_leaps(fit, turns, sighted_twice),
         "unchecked": lacks_support(fit, said, is_held(fit), sighted_twice),
         "ambiguous": is_ambiguous(fit, total_deg, apart_deg, needs_optics, memory, turns),
-        "misfit": misfits(fit),
+        "misfit": misfits(fit, said),
         "uncertain": uncertain,
     }
     nowhere = np.zeros(len(problem), dtype=bool)
@@ -135,8 +116,47 @@ def judge(fit: Fit, evidence: Evidence) -> Verdict:
         doubted = _doubted(doubts)
         doubts["ambiguous"] |= doubted.sum() > limits.SPOILING_SHARE * np.sum(doubted | ~uncertain)
     doubts = with_neighbours(fit, doubts, sighted_twice, said.stars_agree)
-    covariance = _widened(fit, covariance * (strain * bending)[:, None, None] ** 2, doubts, evidence)
+    covariance = _widened(fit, covariance * bending[:, None, None] ** 2, doubts, evidence)
     return Verdict(_estimated(fit, total_deg), doubts, covariance)
+
+
+def _strained_covariance(fit: Fit, evidence: Evidence, memory: Array) -> tuple[Array, float]:
+    """The fit's own, widened by each sign that it is too small; and the strain of the fit without optics."""
+    covariance, without_optics = fit.motion_covariance[:, :RATE, :RATE].copy(), evidence.held_out.get("sun")
+    covariance[~(np.einsum("kii->ki", covariance) > 0).all(axis=1)] = _UNKNOWN_RAD**2 * np.eye(3)
+    covariance += unseen_precession_rad2(fit)
+    linear_rad = np.sqrt(np.einsum("kii->k", covariance))
+    stray = held_out_strain(linear_rad, without_optics)
+    # That strain is of the attitude with no optics, so it counts as far as a sample does without them.
+    share = np.minimum(linear_rad / without_optics.sigma_rad, 1) if without_optics else np.zeros(len(linear_rad))
+    strain = fault_strain(fit, evidence.prior) * field_strain(fit) * np.sqrt(1 + (stray**2 - 1) * share**2)
+    if not (memory.any() or evidence.calibration_trusted):
+        strain *= limits.UNTESTED_FACTOR
+    return covariance * strain[:, None, None] ** 2, stray
+
+
+def _from_single_frames_deg(fit: Fit, evidence: Evidence) -> Array:
+    """How far the fit is from each sample's own attitude; NaN where the sample's readings give none."""
+    problem, triad = fit.problem, evidence.triad
+    if triad is None:
+        triad = triad_attitudes(fit, field_body_nt(problem, fit.parameters, fit.drift_nt))[0]
+    whole = np.isfinite(fit.residuals) & (fit.trajectory.weights > REJECTED_WEIGHT) & problem.sensing_any("attitude")
+    return np.where(whole.any(axis=1), 0.0, np.degrees(angles_between_rad(triad, fit.trajectory.quaternions)))
+
+
+def _needs_optics(
+    fit: Fit, said: Testimony, without: HeldOut | None, stray: float, memory: Array, turns: list[int]
+) -> Array:
+    """The samples whose turn about the field only a sun or horizon sensor can settle."""
+    problem = fit.problem
+    found = np.full(len(problem), not problem.sensing_any("field", "attitude").any())
+    if without:
+        found = without.sigma_rad > math.radians(limits.LINEAR_SIGMA_DEG / 2)
+    if not problem.sensing_any("rate", "attitude").any():
+        strayed = stray > limits.LARGEST_HELD_OUT_STRAIN and bool(without and without.moves_far)
+        return found | field_is_not_enough(fit, memory, turns) | strayed
+    carried = problem.sensing_any("attitude").any() or gyro_follows(fit, said)
+    return found | (is_unmodelled(fit) & (memory < limits.SHORT_MEMORY_S) & (not carried))
 
 
 def vouches_for_parameters(fit: Fit, verdict: Verdict) -> bool:
