@@ -18,6 +18,7 @@ FIELD_ERROR_NT, TIME_JITTER_S = "field_error_nt", "time_jitter_s"
 # IGRF's forecasts were off by 14 nT a year on each axis (docs/methods.md), so by this in the middle of their five
 # years. That error is so smooth that a pass cannot tell it from the attitude and the calibration.
 _LEAST_FIELD_ERROR_NT = 35.0
+_CLOCK_FAULT_S = 40.0  # another time scale, or an old orbit's error along the track
 _COMMON_ERRORS = {
     FIELD_ERROR_NT: SlowError(3, memory_s=400.0, typical=100.0, floor=_LEAST_FIELD_ERROR_NT),
     TIME_JITTER_S: SlowError(1, memory_s=1e-9, typical=1e-3, floor=1e-5),
@@ -33,9 +34,19 @@ def priors_of(parts: Iterable[Part]) -> dict[str, Prior]:
     return {name: each for part in parts for name, each in part.variables().items() if isinstance(each, Prior)}
 
 
+def _all_priors(profile: Profile) -> dict[str, Prior]:
+    offset = Prior(0, profile.time.offset_sigma_s, fault_sigma=_CLOCK_FAULT_S)
+    return {TIME_OFFSET_GROUP: offset} | priors_of(parts_of(profile))
+
+
+def fault_sigmas(profile: Profile) -> Array:
+    """For each parameter; zero where none is allowed for."""
+    return np.concatenate([np.zeros(np.size(each.mean)) + each.fault_sigma for each in _all_priors(profile).values()])
+
+
 def prior_parameters(profile: Profile) -> Parameters:
     """What is known before any flight data."""
-    priors = {TIME_OFFSET_GROUP: Prior(0, profile.time.offset_sigma_s)} | priors_of(parts_of(profile))
+    priors = _all_priors(profile)
     means = [np.atleast_1d(np.array(prior.mean, float)) for prior in priors.values()]
     sigmas = [np.array(prior.sigma, float) + 0 * mean for mean, prior in zip(means, priors.values(), strict=True)]
     groups = _laid_out(dict(zip(priors, map(len, means), strict=True)), 0)

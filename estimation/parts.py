@@ -18,6 +18,7 @@ class Prior(NamedTuple):
     mean: Any
     sigma: Any
     searched: bool = False  # an error in it could throw the search off, so that filter estimates it too
+    fault_sigma: Any = 0.0  # assumed: how far a fault or a mistake may put it from the mean
 
 
 class SlowError(NamedTuple):

@@ -9,7 +9,7 @@ from scipy.special import expit
 from ...numerics.runs import count_near
 from ...numerics.vectors import Array, angle_rows_rad, unit_rows
 from ...numerics.windows import running_mean
-from ..layout import FIELD_ERROR_NT, prior_parameters
+from ..layout import FIELD_ERROR_NT, fault_sigmas, prior_parameters
 from ..motion.steady_spin import fastest_precession_rad_s
 from ..parameters import Parameters
 from ..sensors.rows import DIRECT
@@ -19,7 +19,6 @@ from .held_out import HeldOut
 from .optics import has_second_direction
 from .thresholds import (
     FAULT_ODDS,
-    FAULT_SIGMAS,
     FEWEST_FOR_ANY,
     LARGEST_FIELD_STRAIN,
     LINEAR_SIGMA_DEG,
@@ -36,10 +35,10 @@ def fault_strain(fit: Fit, prior: Parameters | None) -> float:
 
     Each rival is a linear change of the fit. It counts by its odds, and by how far it moves the last attitude.
     """
-    found, stock = fit.parameters, prior_parameters(fit.problem.profile)
-    prior, sigma_rad2 = prior or stock, abs(np.trace(fit.motion_covariance[-1, :RATE, :RATE]))
-    free = np.flatnonzero((prior.sigmas > 0) & (stock.sigmas > 0) & fit.last_by_parameters.any(axis=0))
-    variance, fault_sigma = prior.sigmas[free] ** 2, FAULT_SIGMAS * stock.sigmas[free]
+    found, prior = fit.parameters, prior or prior_parameters(fit.problem.profile)
+    sigma_rad2, faults = abs(np.trace(fit.motion_covariance[-1, :RATE, :RATE])), fault_sigmas(fit.problem.profile)
+    free = np.flatnonzero(prior.sigmas * faults)
+    variance, fault_sigma = prior.sigmas[free] ** 2, faults[free]
     score = (found.mean - prior.mean)[free] / variance
     information = np.maximum(1 - found.sigmas[free] ** 2 / variance, 0) / variance
     fault_variance = 1 / (information + fault_sigma**-2)

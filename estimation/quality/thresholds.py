@@ -10,9 +10,8 @@ COLOURED_TORQUE_FACTOR = 1.2
 BENDING_SIGMA_DEG = 2.0
 # Two attitudes that are further apart are different solutions, and not one solution with its errors.
 SAME_DEG = 10.0
-# Assumed: the odds that any one parameter is far outside its prior, and that fault's sigma over the profile's.
+# Assumed: the odds that any one parameter is far outside its prior, among those that can fail.
 FAULT_ODDS = 0.02
-FAULT_SIGMAS = 8.0
 # The Earth's own field strays from IGRF by up to this in a low orbit. The rest of a fitted error is a fault of the
 # model, which does not average out; it leaves errors of up to the second figure times the linear sigma.
 USUAL_FIELD_ERROR_NT = 150.0

@@ -129,7 +129,8 @@ def _strained_covariance(fit: Fit, evidence: Evidence, memory: Array) -> tuple[A
     stray = held_out_strain(linear_rad, without_optics)
     # That strain is of the attitude with no optics, so it counts as far as a sample does without them.
     share = np.minimum(linear_rad / without_optics.sigma_rad, 1) if without_optics else np.zeros(len(linear_rad))
-    strain = fault_strain(fit, evidence.prior) * field_strain(fit) * np.sqrt(1 + (stray**2 - 1) * share**2)
+    of_model = field_strain(fit) ** 2 * (1 + (stray**2 - 1) * share**2)
+    strain = np.sqrt(of_model + fault_strain(fit, evidence.prior) ** 2 - 1)
     if not (memory.any() or evidence.calibration_trusted):
         strain *= limits.UNTESTED_FACTOR
     return covariance * strain[:, None, None] ** 2, stray

@@ -88,7 +88,7 @@ class HorizonSensor(Sensor):
         ir = self.settings
         return {
             "ir.space_level": Prior(ir.space_level, 0.1 * self._step),
-            "ir.earth_level": Prior(ir.earth_level, 0.1 * self._step),
+            "ir.earth_level": Prior(ir.earth_level, 0.1 * self._step, fault_sigma=optics.FAULT_SHARE * self._step),
             "ir.tilt_deg": Prior((0, 0), ir.normal_sigma_deg),
             "ir.horizon_offset_deg": Prior(0, 1.0),
             "ir.ramp_half_width_deg": Prior(0.9 * ir.half_fov_deg, 0.2 * ir.half_fov_deg),

@@ -41,6 +41,7 @@ _ALIGNMENT_SIGMA_DEG, _PANEL_FIELD_SIGMA_NT = 1.0, 300.0
 # Assumed: over a tumble, the field of lit panels averages to one that is fixed in GCRS. A magnetometer whose bias was
 # measured on the ground is taken to have been placed clear of them.
 _UNIFORM_SIGMA_NT = 50.0
+_BIAS_FAULT_NT, _GAIN_FAULT = 10_000.0, (0.3, 0.3, 0.3, 0, 0, 0)  # axes stay square to each other
 
 
 @internal
@@ -95,10 +96,13 @@ class Magnetometer(Sensor):
         settings, name = self.settings, self.name
         # An angle e between two axes puts e / 2 on either side of the diagonal.
         skew = math.radians(settings.non_orthogonality_sigma_deg) / 2
+        gain_sigmas = [settings.gain_sigma] * 3 + [skew] * 3
         found: Variables = {
             self.drift: SlowError(3, memory_s=10_000.0, typical=30.0, floor=5.0),
-            f"{name}.bias_nt": Prior(settings.bias_nt, settings.bias_sigma_nt, searched=True),
-            f"{name}.gain": Prior(upper_triangle(np.eye(3)), [settings.gain_sigma] * 3 + [skew] * 3, searched=True),
+            f"{name}.bias_nt": Prior(
+                settings.bias_nt, settings.bias_sigma_nt, searched=True, fault_sigma=_BIAS_FAULT_NT
+            ),
+            f"{name}.gain": Prior(upper_triangle(np.eye(3)), gain_sigmas, searched=True, fault_sigma=_GAIN_FAULT),
             f"{name}.misalignment_deg": Prior(np.zeros(3), self.alignment_sigma_deg, searched=True),
             "earth.uniform_field_nt": Prior(np.zeros(3), self._uniform_sigma_nt),
         }

@@ -28,6 +28,7 @@ ALBEDO: Variables = {
     "albedo_error": SlowError(3, memory_s=200.0, typical=0.08, floor=0.02),
 }
 _SCALE_SHARE = 0.15  # assumed: the sigma of a stated full scale
+FAULT_SHARE = 0.5  # and of one that is dim, shaded or dead
 _SLACK_DEG = 5.0  # a fitted direction may be this far from the profile's, besides three of its sigmas
 _RADIUS_STEP_KM = 1.0  # orbits this alike share a table
 
@@ -50,7 +51,10 @@ def face_priors(face: Face, searched: bool = False) -> Variables:
     scale_sigma = face.settings.full_scale_sigma
     return {
         f"{face.name}.full_scale": Prior(
-            face.full_scale, scale_sigma or _SCALE_SHARE * face.full_scale, searched or bool(scale_sigma)
+            face.full_scale,
+            scale_sigma or _SCALE_SHARE * face.full_scale,
+            searched or bool(scale_sigma),
+            fault_sigma=FAULT_SHARE * face.full_scale,
         ),
         f"{face.name}.dark": Prior(face.settings.dark, 0.03 * face.full_scale),
         f"{face.name}.tilt_deg": Prior((0, 0), face.settings.normal_sigma_deg),
