@@ -20,9 +20,11 @@ def with_neighbours(
     """Each cause also marks the samples that only the motion model tells from those that have it."""
     time_s, whole, found = fit.problem.time_s, sighted_twice | stars_agree, dict(doubts)
     unanchored, held = count_in_arc(fit, whole, limits.LONGEST_SLEW_S) < limits.FEWEST_FOR_ANY, is_held(fit)
+    # A hold begins where a slew ends, so only a rival's doubt reaches far into one. A gyro would show it settling.
+    into_a_hold_s = 0.0 if fit.problem.sensing_any("rate").any() else limits.SETTLING_S
     for cause in (cause for cause in _LOCAL if doubts[cause].any()):
-        # A hold ends where a slew does, so only a rival's doubt reaches far into one.
-        linked = (count_in_arc(fit, doubts[cause], limits.LONGEST_SLEW_S) > 0) & (~held | (cause == "ambiguous"))
+        reach_s = np.where(held & (cause != "ambiguous"), into_a_hold_s, limits.LONGEST_SLEW_S)
+        linked = count_in_arc(fit, doubts[cause], reach_s) > 0
         found[cause] = doubts[cause] | (linked & unanchored) | (_beside(fit, doubts[cause]) & ~whole)
     # Where sensors contradict each other, their own sightings are no anchor.
     found["held_out"] |= (count_in_arc(fit, doubts["held_out"], limits.CONTRADICTED_S) > 0) & ~stars_agree

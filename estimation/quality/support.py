@@ -1,6 +1,7 @@
 """Attitudes that rest on so few readings that a wrong one would fit as well. No residual can show these."""
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from ...numerics.vectors import Array
 from ...physics.rotations import angles_between_rad
@@ -8,6 +9,8 @@ from ..layout import FIELD_ERROR_NT
 from ..smoother.refine import Fit
 from .testimony import PLAIN_RAD, Testimony
 from .thresholds import FEWEST_FOR_ANY, FEWEST_TO_JUDGE, LARGEST_FIELD_ERROR_NT, SAME_INSTANT_S
+
+_FEWEST_FIXES = 2  # one checks the other
 
 
 def lacks_support(fit: Fit, said: Testimony, held: Array, sighted_twice: Array) -> Array:
@@ -20,8 +23,26 @@ def lacks_support(fit: Fit, said: Testimony, held: Array, sighted_twice: Array) 
             agreeing = said.directions_agree[arc].sum()
             lead = agreeing - against[arc].sum() * (agreeing < FEWEST_TO_JUDGE)  # among few, a miss is no mere spike
             found[arc] = (lead < FEWEST_FOR_ANY) & ~sighted_twice[arc]
-        elif len(fixes) < (2 if held[arc].all() else 3):  # a free rate can join any two
+        elif len(fixes) < _FEWEST_FIXES + (not held[arc].all()):  # a free rate can join any two
             found[arc] = not all(_is_borne_out(fit, said, arc, row) for row in fixes)
+    return found | _lone_excursions(fit, said)
+
+
+def _lone_excursions(fit: Fit, said: Testimony) -> Array:
+    """Star fixes far from the steady turn that those on both sides make. A loose motion bends to reach a wrong one."""
+    found, rows = np.zeros(len(fit.problem), dtype=bool), np.flatnonzero(said.stars_agree)
+    time_s, quaternions = fit.problem.time_s[rows], fit.trajectory.quaternions[rows]
+
+    def miss_rad(before: Array, fix: Array, after: Array) -> Array:
+        first, last = Rotation.from_quat(quaternions[before]), Rotation.from_quat(quaternions[after])
+        share = (time_s[fix] - time_s[before]) / (time_s[after] - time_s[before])
+        between = first * Rotation.from_rotvec(share[:, None] * (first.inv() * last).as_rotvec())
+        return angles_between_rad(between.as_quat(), quaternions[fix])
+
+    k = 2 + np.flatnonzero(angles_between_rad(quaternions[1:-3], quaternions[2:-2]) > PLAIN_RAD)
+    if len(k):
+        own_rad, others_rad = miss_rad(k - 1, k, k + 1), (miss_rad(k - 2, k - 1, k + 1), miss_rad(k - 1, k + 1, k + 2))
+        found[rows[k]] = (own_rad > PLAIN_RAD) & (np.minimum(*others_rad) < own_rad / FEWEST_FOR_ANY)
     return found
 
 

@@ -41,6 +41,8 @@ FLAT_PATH_S = 600.0
 LONGEST_SLEW_S = 240.0
 # And it takes about this long to start, turn by SAME_DEG and stop, so none hides in a shorter step.
 SHORTEST_SLEW_S = 20.0
+# A controller goes on settling for about this long once the readings no longer show its slew.
+SETTLING_S = 120.0
 # At 2 deg/s it turns by SAME_DEG in this time, so a sighting speaks for the samples that are nearer.
 SAME_INSTANT_S = 5.0
 # Sensors drag a fit aside over about this time before a fit without them shows it, in benchmarks/trust.py.
