@@ -10,6 +10,7 @@ import numpy as np
 from ..estimation.field_vector import without_impossible_fields
 from ..estimation.motion import FREE_MOTIONS, HOLDS
 from ..estimation.motion.rigid_body import INERTIA_GROUP
+from ..estimation.motion.steady_spin import is_steady
 from ..estimation.parameters import Parameters, symmetric
 from ..estimation.problem import Problem
 from ..estimation.quality.field import has_coloured_noise
@@ -29,6 +30,7 @@ MOST_SAMPLES, _PIECES = 20_000, 4
 _GAIN_MOVE = 0.15  # further than this from the magnitude's gain, the joint fit has gone astray
 _PLAIN_HOLD_S = 3600.0
 _MOST_LOOKS, _ROUNDS_OF_A_GLANCE = 3, 8
+_STEADY_WALK = 1e-5  # rad/s^1.5, to start from
 _HOPELESS_COST = 1.0  # a sample
 _SECOND_LOOK = 3.0  # times the first fit's sigmas: a second search must be free to find something else
 _GYRO_GUESS_SIGMAS = 3.0  # the pairs' errors are not Gaussian
@@ -70,6 +72,8 @@ def fit_jointly(
         with suppress(Diverged):  # it may nutate, and a wrong axis would then fit as well as the right one
             unsteady = [name for name in FREE_MOTIONS if name != "steady_spin"]
             free = likeliest([free, _free_fit(problem, guesses, prior, progress, free.cost, unsteady)])
+    if not read:
+        free = _against_a_steady_spin(free, prior, guesses)
     if free.cost < to_beat and not free.considered:
         free = against_turns_about_the_field(free, partial(refine, problem, prior=prior, admits=_near(guesses)))
     # Where the rate or the attitude is read, a rigid body that needs little slack gives all that a hold would.
@@ -81,11 +85,33 @@ def fit_jointly(
     return likeliest([free, held] if held else [free])
 
 
+def _against_a_steady_spin(fit: Fit, prior: Parameters, guesses: Sequence[Parameters]) -> Fit:
+    """The other free motions follow a spin too, but know less of how its axis moves where the field cannot show it."""
+    problem, path = fit.problem, fit.trajectory
+    unbroken = not (path.breaks & ~GAP).any() and "steady_spin" not in fit.models
+    if fit.considered or not unbroken or not is_steady(problem.time_s, path.rates_rad_s):
+        return fit
+    if fit.models == ["rigid_body"] and _is_tight(fit):
+        return fit
+    number = problem.number_of("steady_spin")
+    noise = {name: sigma for name, sigma in fit.noise.items() if not name.startswith(tuple(fit.models))}
+    noise |= problem.models[number].first_sigmas(_STEADY_WALK, prior)
+    start = Start(replace(path, models=np.full_like(path.models, number)), fit.parameters.mean, noise)
+    with suppress(Diverged):
+        spin = refine(problem, start, prior, admits=_near(guesses))
+        if "rigid_body" in fit.models:  # which has more physics in it, and is the likelier beforehand
+            return likeliest([fit, replace(spin, parameter_cost=spin.parameter_cost + RIVAL_COST)], 2 * RIVAL_COST)
+        return spin if spin.cost < fit.cost + RIVAL_COST else fit  # a constant rate is a spin too sure of its axis
+    return fit
+
+
 def _held_fit(problem: Problem, guesses: Iterable[Parameters], prior: Parameters) -> Fit | None:
     for guess in guesses:
         if (clues := Clues(problem, guess)).sightings and holds_of(problem, clues, HOLDS):
             with suppress(Diverged):
-                return refine(problem, acquire(problem, [guess], [*HOLDS, *FREE_MOTIONS]), prior, admits=_near([guess]))
+                return _refined(
+                    problem, acquire(problem, [guess], [*HOLDS, *FREE_MOTIONS]), prior, [guess], MOST_ROUNDS
+                )
     return None
 
 

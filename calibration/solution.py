@@ -88,7 +88,8 @@ class Solution:
         tighter = self.memory_s > min(max(2 * other.memory_s, limits.LONG_MEMORY_S / 3), limits.LONG_MEMORY_S)
         # A spinner's mirror image fits too, and wins by chance where the model leaves more than noise.
         tighter = tighter and self.good_share > limits.TRUSTED_GOOD_SHARE and not has_coloured_noise(self.fit, max)
-        tied = tighter or self.has_two_directions or self.fit.problem.sensing_any("rate").any()
+        # A slow turn about one axis reads the same to a gyro in the mirror.
+        tied = tighter or self.has_two_directions or (self.fit.problem.sensing_any("rate").any() and self.turns_plainly)
         return bool(tied and self.cost < other.cost - limits.PLAIN_MISTAKE_COST - _MODEL_COST * len(self.fit.problem))
 
     @property

@@ -46,10 +46,11 @@ class Flight:
             table[SUN] = seen * (self.around.sunlit > 0.5)[:, None]
         return table
 
-    def process(self, table, magnetometer=(), **tables):
+    def process(self, table, magnetometer=(), calibration=None, **tables):
         profile = {"name": "made", "orbit": {"tle": LINES}, **tables}
         profile["magnetometer"] = {"columns": FIELD, "unit": "nT", **dict(magnetometer)}
-        return process(table, profile | ({"sun_vectors": [{"columns": SUN}]} if "sx" in table else {}))
+        profile |= {"sun_vectors": [{"columns": SUN}]} if "sx" in table else {}
+        return process(table, profile, calibration=calibration)
 
     def errors_deg(self, result):
         """About the body axes; NaN where there is no estimate."""

@@ -9,6 +9,8 @@ from sgp4.api import Satrec
 
 from attpipe.estimation.layout import prior_parameters
 from attpipe.estimation.motion import MODELS
+from attpipe.estimation.motion.propagate import add_process_noise
+from attpipe.estimation.motion.step import BRAKING
 from attpipe.estimation.parameters import symmetric
 from attpipe.estimation.problem import build_problem
 from attpipe.estimation.sensors import KINDS
@@ -129,6 +131,16 @@ def test_a_steady_spins_axis_precesses_as_a_magnet_along_it_would(problem):
     end = solve_ivp(momentum_slope, (0, 4), 20 * start, rtol=1e-11, atol=1e-13).y[:, -1] / 20
     found = (point.attitude * Rotation.from_rotvec(point.linear().steps.defect[1, :RATE])).apply([0, 0, 1])
     assert np.linalg.norm(found - end) < 0.01 * np.linalg.norm(end - start)
+
+
+def test_the_braking_walk_turns_the_axis_as_an_eddy_torque_would():
+    rate, field = np.array([0.1, -0.2, 0.3]), np.array([0.6, 0.0, 0.8])
+    slowed = rate + 1e-6 * np.cross(field, np.cross(field, rate))
+    noise, walks = np.zeros((6, 6)), np.array([[RATE, BRAKING, np.inf, 1.0]])
+    add_process_noise(noise, walks, np.zeros(6), 1e-4, tuple(rate), tuple(field))
+    axis, change = rate / np.linalg.norm(rate), np.linalg.norm(slowed) - np.linalg.norm(rate)
+    turn = noise[:RATE, RATE:] @ axis / (axis @ noise[RATE:, RATE:] @ axis) * change
+    assert np.cross(turn, axis) == pytest.approx(slowed / np.linalg.norm(slowed) - axis, rel=1e-3)
 
 
 @pytest.mark.parametrize("model", [model.name for model in MODELS])

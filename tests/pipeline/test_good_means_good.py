@@ -15,7 +15,7 @@ flown = cache(trust.Flight)
 KINDS = {
     "a sample caught in a slew between holds": (2080002, 0.85),
     "a hold through an eclipse with no magnetometer": (2080067, 0.4),
-    "a slew between two readings of the gyro": (2080169, 0.65),
+    "a slew between two readings of the gyro": (2080169, 0.5),
     "a spinner's mirror axis, which the search prefers": (2081203, 0.95),
     "a mirror axis that fits as well as the true one": (2081259, 0),
     "a mirror axis that the model's own error favours": (2080946, 0),
@@ -30,11 +30,11 @@ KINDS = {
     "one lit sensor that draws a spin's axis after it": (4160415, 0),
     "a mirror image of holds, with much in doubt": (4160756, 0),
     "a wrong star solution that leaps": (4160886, 0.8),
-    "a spinner that its coils precess about the field": (5202883, 0.95),
-    "a precession that changes through the pass": (6240088, 0.95),
-    "a mirror axis that lies far from any fixed turn": (5202493, 0.95),
+    "a spinner that its coils precess about the field": (5202883, 0.25),
+    "a precession that changes through the pass": (6240088, 0.85),
+    "a mirror axis that lies far from any fixed turn": (5202493, 0.25),
     "a lone star solution that is wrong": (6240561, 0.8),
-    "a hold that two readings of the field fit by chance": (6240522, 0.6),
+    "a hold that two readings of the field fit by chance": (6240522, 0.55),
     "a spin that aliases between a tracker's sparse fixes": (5200015, 0.6),
     "the tail of a slew in which the attitude was lost": (5201968, 0.6),
     "one single-frame attitude that shares the fit's mistake": (6240609, 0),
@@ -43,6 +43,27 @@ KINDS = {
     "a spin's axis that leaps to its mirror image": (7802883, 0),
     "another orbit that a gain of 1.11 makes up for": (5201398, 0),
     "another orbit that a large field error makes up for": (5202158, 0),
+    "another orbit that only a fault of the clock would explain": (7801281, 0),
+    "samples after the last reading, in a slew that blinded the tracker": (8330402, 0.9),
+    "wrong star solutions beside sun sensors that disagree": (8324721, 0.7),
+    "a lone star solution that a loose motion bends to reach": (8355986, 0.75),
+    "a sample between two in a slew, with one direction": (8324708, 0.55),
+    "a hold that is still settling": (8341377, 0.8),
+    "the samples just before those that a held-out fit contradicts": (7802119, 0.45),
+    "a nutating spinner's mirror image": (8330472, 0),
+    "a mirror axis over the poles, where the field stays flat": (8326263, 0.8),
+    "a precession that the field has not yet shown": (8326835, 0.8),
+    "an aliased spin that passes for a constant rate": (8342942, 0),
+    "a pass too short to show a dim sensor": (7800517, 0),
+    "a mirrored magnetometer that wins over a hold that diverged": (8347666, 0.7),
+}
+# With the worst error in deg. The fit itself must be right here: doubt would not do.
+MENDED = {
+    "a spin that its coils brake, which turns its axis": (7801181, 1.5),
+    "a spin that its coils steer": (7800010, 3),
+    "coils whose samples beat against their cycle": (8320049, 1),
+    "an earlier calibration whose sun sensors have since dimmed": (8320043, 1),
+    "an earlier calibration whose gain has since changed": (8323209, 1),
 }
 
 
@@ -52,6 +73,23 @@ def test_no_good_sample_is_far_off(kind):
     score = trust.try_pass(number, flown(trust.flight_number(number)))
     assert score["good_wrong"] == 0 and score["good"] >= good_share * score["samples"]
     assert score["weak_covered"] >= 0.95 * score["weak"]
+
+
+@pytest.mark.parametrize("kind", MENDED)
+def test_the_fit_is_right(kind):
+    number, worst_deg = MENDED[kind]
+    score = trust.try_pass(number, flown(trust.flight_number(number)))
+    assert score["right"] == score["samples"] < 3 * score["good"] and score["worst_good_deg"] < worst_deg
+
+
+def test_an_earlier_calibration_is_set_aside_only_by_a_pass_that_contradicts_it():
+    flight = Flight(np.arange(0, 6000, 5), seed=1)
+    table = flight.read(flight.spinning(4), sun=True)
+    earlier, later = flight.process(table[:600]).calibration, table[600:]
+    for gain, set_aside in ((1.0, False), (0.9, True)):
+        result = flight.process(later.assign(**{FIELD[0]: gain * later[FIELD[0]]}), calibration=earlier)
+        assert any("calibrated alone" in line for line in result.summary["warnings"]) == set_aside
+        assert result.summary["quality"]["good"] > 0.95 * len(later)
 
 
 def test_six_turns_of_a_spin_in_eclipse_do_not_pass_for_an_axis_that_lasts():

@@ -8,7 +8,9 @@ import pandas as pd
 import pytest
 from scipy.spatial.transform import Rotation
 
+from attpipe.calibration.record import from_document
 from attpipe.estimation.motion.steady_spin import is_steady
+from attpipe.mission.profile import load_profile
 from attpipe.pipeline import calibrate, estimate, ingest, process, simulate
 from attpipe.products.columns import vectors
 from closed_form import BIAS_NT, FIELD, GAIN, LINES, Flight, finds, models
@@ -62,6 +64,17 @@ def test_a_spinners_calibration_with_no_precession_in_it_is_held_to_have_none(tm
     ingest(table, profile, out=tmp_path)
     (tmp_path / "calibration.json").write_text(json.dumps(stored))
     flight.check(estimate(tmp_path), 1.5)
+
+
+def test_a_calibration_with_no_strength_of_the_coils_in_it_takes_them_as_commanded(tmp_path):
+    simulate("tns1-rate-feedback", seed=1, out=tmp_path, changes={"duration_s": 1200}, plots=False)
+    stored = calibrate(tmp_path / "pass.bin", tmp_path / "mission.toml")
+    kept = [number for number, row in enumerate(stored["parameters"]) if row["name"] != "coils.strength"]
+    assert stored["motion_models"] == ["rigid_body"] and stored["coils"]["strength"] == pytest.approx(1, abs=0.1)
+    stored["parameters"] = [stored["parameters"][number] for number in kept]
+    stored["correlation"] = np.array(stored["correlation"])[np.ix_(kept, kept)].tolist()
+    found = from_document(stored, load_profile(tmp_path / "mission.toml"), tmp_path).parameters
+    assert found["coils.strength"] == 1 and found.sigma("coils.strength") < 0.001
 
 
 def test_a_few_turns_with_the_orbit_are_no_steady_spin():
