@@ -8,28 +8,37 @@ from functools import partial
 import numpy as np
 
 from ..estimation.field_vector import without_impossible_fields
+from ..estimation.layout import fault_sigmas
 from ..estimation.motion import FREE_MOTIONS, HOLDS
 from ..estimation.motion.rigid_body import INERTIA_GROUP
 from ..estimation.motion.steady_spin import is_steady
 from ..estimation.parameters import Parameters, symmetric
 from ..estimation.problem import Problem
-from ..estimation.quality.field import has_coloured_noise
+from ..estimation.quality.faults import single_faults
+from ..estimation.quality.field import excess_noise, has_coloured_noise
 from ..estimation.quality.motion import memory_s
 from ..estimation.quality.slews import is_held
-from ..estimation.quality.thresholds import LONG_MEMORY_S, PLAIN_MISTAKE_COST, RIVAL_COST, TRUSTED_DOUBT_SHARE
+from ..estimation.quality.thresholds import (
+    LONG_MEMORY_S,
+    MISTAKE_COST,
+    PLAIN_MISTAKE_COST,
+    RIVAL_COST,
+    TRUSTED_DOUBT_SHARE,
+)
 from ..estimation.search.acquisition import acquire, holds_of
 from ..estimation.search.rivals import against_turns_about_the_field, apart, likeliest
 from ..estimation.search.starts import Clues
 from ..estimation.smoother.refine import MOST_ROUNDS, Diverged, Fit, Start, refine
-from ..estimation.state import GAP, LONGEST_STEP_S, Trajectory
+from ..estimation.state import GAP, LONGEST_STEP_S, RATE, Trajectory
 from ..numerics.vectors import Array
 from .axes import stated_gyro_fit
 from .held_guess import held_guesses
 
 MOST_SAMPLES, _PIECES = 20_000, 4
 _GAIN_MOVE = 0.15  # further than this from the magnitude's gain, the joint fit has gone astray
-_PLAIN_HOLD_S = 3600.0
+_MOST_OF_AN_ORBIT_S = 3600.0
 _MOST_LOOKS, _ROUNDS_OF_A_GLANCE = 3, 8
+_COILS_EXCESS, _LEAST_COIL_STRENGTH = 2.0, 0.3
 _STEADY_WALK = 1e-5  # rad/s^1.5, to start from
 _HOPELESS_COST = 1.0  # a sample
 _SECOND_LOOK = 3.0  # times the first fit's sigmas: a second search must be free to find something else
@@ -77,12 +86,26 @@ def fit_jointly(
     if free.cost < to_beat and not free.considered:
         free = against_turns_about_the_field(free, partial(refine, problem, prior=prior, admits=_near(guesses)))
     # Where the rate or the attitude is read, a rigid body that needs little slack gives all that a hold would.
-    if read and free.models == ["rigid_body"] and (_is_tight(free) or problem.profile.wheels):
+    # One that fits only by ignoring its coils is being held by them.
+    tight = _is_tight(free) and free.parameters["coils.strength"][0] > _LEAST_COIL_STRENGTH
+    if read and free.models == ["rigid_body"] and (tight or problem.profile.wheels):
         return free
     held = held or _held_fit(problem, [*(held_guesses(problem, prior) if read else ()), free.parameters], prior)
     if held and not _is_tight(free) and (free.considered or has_coloured_noise(held)):
         return held  # a loose motion can follow a filtered sensor's noise, and would win by that alone
     return likeliest([free, held] if held else [free])
+
+
+def with_room_for_the_clock(fit: Fit, prior: Parameters) -> tuple[Fit, Parameters]:
+    """Again under a wider prior, if that of the time offset plainly holds the attitude back. Not for a short pass, in
+    which an offset can stand in for another orbit."""
+    odds, move_rad = (each[0] for each in single_faults(fit, prior))
+    held_back = odds > MISTAKE_COST and move_rad**2 > np.trace(fit.motion_covariance[-1, :RATE, :RATE])
+    if held_back and not fit.considered and np.ptp(fit.problem.time_s) > _MOST_OF_AN_ORBIT_S:
+        wide = prior.updated(np.zeros(1, int), prior.mean[:1], np.diag(fault_sigmas(fit.problem.profile)[:1] ** 2))
+        with suppress(Diverged):
+            return refine(fit.problem, fit.start, wide, admits=_near([fit.parameters])), wide
+    return fit, prior
 
 
 def _against_a_steady_spin(fit: Fit, prior: Parameters, guesses: Sequence[Parameters]) -> Fit:
@@ -91,7 +114,10 @@ def _against_a_steady_spin(fit: Fit, prior: Parameters, guesses: Sequence[Parame
     unbroken = not (path.breaks & ~GAP).any() and "steady_spin" not in fit.models
     if fit.considered or not unbroken or not is_steady(problem.time_s, path.rates_rad_s):
         return fit
-    if fit.models == ["rigid_body"] and _is_tight(fit):
+    # A field that comes and goes is that of coils, whose torque a rigid body lacks unless they are reported.
+    driven = not problem.profile.coils and excess_noise(fit) > _COILS_EXCESS
+    explained = "rigid_body" in fit.models and not driven
+    if explained and _is_tight(fit):
         return fit
     number = problem.number_of("steady_spin")
     noise = {name: sigma for name, sigma in fit.noise.items() if not name.startswith(tuple(fit.models))}
@@ -99,9 +125,9 @@ def _against_a_steady_spin(fit: Fit, prior: Parameters, guesses: Sequence[Parame
     start = Start(replace(path, models=np.full_like(path.models, number)), fit.parameters.mean, noise)
     with suppress(Diverged):
         spin = refine(problem, start, prior, admits=_near(guesses))
-        if "rigid_body" in fit.models:  # which has more physics in it, and is the likelier beforehand
+        if explained:  # it has more physics in it, and is the likelier beforehand
             return likeliest([fit, replace(spin, parameter_cost=spin.parameter_cost + RIVAL_COST)], 2 * RIVAL_COST)
-        return spin if spin.cost < fit.cost + RIVAL_COST else fit  # a constant rate is a spin too sure of its axis
+        return spin if spin.cost < fit.cost + RIVAL_COST else fit  # the other is a spin too sure of its axis
     return fit
 
 
@@ -214,7 +240,7 @@ def _is_plainly_held(fit: Fit) -> bool:
     """Over most of an orbit, no other motion traces the field's curve by chance."""
     held = is_held(fit)
     steps_s = np.minimum(np.diff(fit.problem.time_s, prepend=fit.problem.time_s[0]), LONGEST_STEP_S)
-    return bool(held.mean() > 1 - TRUSTED_DOUBT_SHARE and steps_s[held].sum() > _PLAIN_HOLD_S)
+    return bool(held.mean() > 1 - TRUSTED_DOUBT_SHARE and steps_s[held].sum() > _MOST_OF_AN_ORBIT_S)
 
 
 def _near(guesses: Sequence[Parameters]) -> Callable[[Parameters], bool]:

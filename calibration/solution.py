@@ -15,7 +15,7 @@ from ..estimation.quality.verdict import Evidence, Verdict, judge
 from ..estimation.smoother.refine import Diverged, Fit
 from .amendments import are_alike
 from .carry import Span, as_prior, widened
-from .joint import fit_jointly
+from .joint import fit_jointly, with_room_for_the_clock
 from .magnitude import Magnitudes, fit_magnitude
 from .record import Calibration
 from .trial import Trial
@@ -80,6 +80,13 @@ class Solution:
         erratic = self.verdict and self.verdict.doubts["too_fast"].mean() > 0.5 and not self.trial.profile.gyro
         brief = self.trial.problem and np.ptp(self.trial.problem.time_s) < limits.FLAT_PATH_S
         return len(self.trial.table) >= limits.FEWEST_TO_JUDGE and not (erratic or brief)
+
+    def with_clock_freed(self) -> "Solution":
+        if self.fit is None:
+            return self
+        fit, prior = with_room_for_the_clock(self.fit, self.calibration.prior)
+        found = replace(self.calibration, parameters=fit.parameters, prior=prior, noise=fit.noise)
+        return self if fit is self.fit else Solution(self.trial, found, fit)
 
     def overturns(self, other: "Solution") -> bool:
         """Whether it is plainly likelier, and too well tied down to have fitted wrong axes by chance."""

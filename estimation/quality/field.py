@@ -23,6 +23,11 @@ def field_leaps(fit: Fit) -> bool:
     return bool(np.degrees(np.median(angle_rows_rad(field_nt[1:], field_nt[:-1]))) > limits.LARGEST_TURN_DEG / 2)
 
 
+def excess_noise(fit: Fit) -> float:
+    """The first sensor's fitted noise over its stated one, on its worst channel; at least one."""
+    return max(1.0, *(fit.noise[name] / fit.problem.first_noise[name] for name in fit.problem.sensors[0].channels))
+
+
 def has_coloured_noise(fit: Fit, of_axes: Callable[[Iterable[float]], float] = min) -> bool:
     """Whether the fit needs far more noise than the magnitude shows from one reading to the next."""
     magnetometer = fit.problem.magnetometer

@@ -9,7 +9,7 @@ from ...numerics.vectors import Array
 from ...numerics.windows import running_mean
 from ..references import SUNLIT
 from ..smoother.refine import Fit
-from ..state import GAP
+from ..state import GAP, RATE_JUMP
 from . import thresholds as limits
 from .slews import is_held
 from .testimony import Testimony
@@ -34,4 +34,8 @@ def misfits(fit: Fit, said: Testimony) -> Array:
     held = is_held(fit)  # from one hold to the next is a slew, and no sign of a misfit
     jumps = (fit.trajectory.breaks > 0) & (fit.trajectory.breaks & GAP == 0) & ~(held & np.roll(held, 1))
     nearby = count_near(np.arange(len(problem)), np.flatnonzero(jumps), 3 * window // 2)
-    return doubtful | (nearby >= limits.MOST_JUMPS)
+    # A steady spin that changes its rate and changes back has slipped by a turn.
+    steady = fit.trajectory.models == problem.number_of("steady_spin")
+    changes_s = problem.time_s[steady & (fit.trajectory.breaks == RATE_JUMP)]
+    slipped = count_near(problem.time_s, changes_s, limits.LONGEST_SLEW_S) > 1
+    return doubtful | (nearby >= limits.MOST_JUMPS) | slipped

@@ -9,16 +9,16 @@ from scipy.special import expit
 from ...numerics.runs import count_near
 from ...numerics.vectors import Array, angle_rows_rad, unit_rows
 from ...numerics.windows import running_mean
-from ..layout import FIELD_ERROR_NT, fault_sigmas, prior_parameters
+from ..layout import FIELD_ERROR_NT
 from ..motion.steady_spin import fastest_precession_rad_s
 from ..parameters import Parameters
 from ..sensors.rows import DIRECT
 from ..smoother.refine import Fit
 from ..state import RATE
+from .faults import single_faults
 from .held_out import HeldOut
 from .optics import has_second_direction
 from .thresholds import (
-    FAULT_ODDS,
     FEWEST_FOR_ANY,
     LARGEST_FIELD_STRAIN,
     LINEAR_SIGMA_DEG,
@@ -31,21 +31,9 @@ _SIGHTED_S = 60.0  # too short for a precession to matter
 
 
 def fault_strain(fit: Fit, prior: Parameters | None) -> float:
-    """The factor for the worst rival in which one parameter is far outside its prior, as a dim sensor's scale is.
-
-    Each rival is a linear change of the fit. It counts by its odds, and by how far it moves the last attitude.
-    """
-    found, prior = fit.parameters, prior or prior_parameters(fit.problem.profile)
-    sigma_rad2, faults = abs(np.trace(fit.motion_covariance[-1, :RATE, :RATE])), fault_sigmas(fit.problem.profile)
-    free = np.flatnonzero(prior.sigmas * faults)
-    variance, fault_sigma = prior.sigmas[free] ** 2, faults[free]
-    score = (found.mean - prior.mean)[free] / variance
-    information = np.maximum(1 - found.sigmas[free] ** 2 / variance, 0) / variance
-    fault_variance = 1 / (information + fault_sigma**-2)
-    log_odds = math.log(FAULT_ODDS) + fault_variance * score**2 / 2 + np.log(fault_variance / fault_sigma**2) / 2
-    per_fault_rad = np.linalg.norm(fit.last_by_parameters[:RATE] @ found.covariance[:, free], axis=0) / variance
-    moves_rad2 = per_fault_rad**2 * ((fault_variance * score) ** 2 + fault_variance)
-    return math.sqrt(1 + np.max(expit(log_odds) * moves_rad2, initial=0) / sigma_rad2) if sigma_rad2 > 0 else 1.0
+    """The factor for the worst single fault, which counts by its odds."""
+    faults, sigma_rad2 = single_faults(fit, prior), abs(np.trace(fit.motion_covariance[-1, :RATE, :RATE]))
+    return math.sqrt(1 + np.max(expit(faults.log_odds) * faults.moves_rad**2) / sigma_rad2) if sigma_rad2 > 0 else 1.0
 
 
 def field_strain(fit: Fit) -> float:

@@ -80,7 +80,7 @@ class Verdict:
 
 def judge(fit: Fit, evidence: Evidence) -> Verdict:
     problem, memory, said = fit.problem, memory_s(fit), testimony_of(fit)
-    covariance, stray = _strained_covariance(fit, evidence, memory)
+    covariance, stray = _strained_covariance(fit, evidence)
     total_deg, apart_deg = np.degrees(np.sqrt(np.einsum("kii->k", covariance))), _from_single_frames_deg(fit, evidence)
     sighted_twice, jumps_rad = apart_deg < limits.SAME_DEG, large_jumps_rad(fit)
     turns = [k for k in jumps_rad if fit.trajectory.breaks[k] & ATTITUDE_JUMP]
@@ -120,7 +120,7 @@ def judge(fit: Fit, evidence: Evidence) -> Verdict:
     return Verdict(_estimated(fit, total_deg), doubts, covariance)
 
 
-def _strained_covariance(fit: Fit, evidence: Evidence, memory: Array) -> tuple[Array, float]:
+def _strained_covariance(fit: Fit, evidence: Evidence) -> tuple[Array, float]:
     """The fit's own, widened by each sign that it is too small; and the strain of the fit without optics."""
     covariance, without_optics = fit.motion_covariance[:, :RATE, :RATE].copy(), evidence.held_out.get("sun")
     covariance[~(np.einsum("kii->ki", covariance) > 0).all(axis=1)] = _UNKNOWN_RAD**2 * np.eye(3)
@@ -131,7 +131,7 @@ def _strained_covariance(fit: Fit, evidence: Evidence, memory: Array) -> tuple[A
     share = np.minimum(linear_rad / without_optics.sigma_rad, 1) if without_optics else np.zeros(len(linear_rad))
     of_model = field_strain(fit) ** 2 * (1 + (stray**2 - 1) * share**2)
     strain = np.sqrt(of_model + fault_strain(fit, evidence.prior) ** 2 - 1)
-    if not (memory.any() or evidence.calibration_trusted):
+    if len(fit.problem) < limits.FEWEST_TO_JUDGE and not evidence.calibration_trusted:
         strain *= limits.UNTESTED_FACTOR
     return covariance * strain[:, None, None] ** 2, stray
 

@@ -13,7 +13,7 @@ from ...numerics.vectors import Array, dot_rows, unit_rows
 from ...numerics.windows import running_mean
 from ...physics.rotations import angles_between_rad
 from ..motion import HOLDS
-from ..quality.field import has_coloured_noise
+from ..quality.field import excess_noise, has_coloured_noise
 from ..quality.motion import memory_s
 from ..quality.optics import has_second_direction
 from ..quality.thresholds import GOOD_SIGMA_DEG, LONG_MEMORY_S, RIVAL_COST, SAME_DEG
@@ -51,8 +51,7 @@ def against_turns_about_the_field(fit: Fit, solve: Callable[..., Fit]) -> Fit:
 
     mirrored, furthest = each_at_once([partial(solved_from, turn) for turn in _turns_rad(path, field_gcrs)])
     # Noise beyond the sensor's own is the model's error, which is no independent evidence and may favour the wrong one.
-    excess = max(fit.noise[name] / fit.problem.first_noise[name] for name in fit.problem.sensors[0].channels)
-    return likeliest([fit, *mirrored, *furthest], RIVAL_COST * max(excess, 1))
+    return likeliest([fit, *mirrored, *furthest], RIVAL_COST * excess_noise(fit))
 
 
 def _turns_rad(path: Trajectory, field_gcrs: Array) -> tuple[Array, Array]:

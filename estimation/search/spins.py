@@ -29,6 +29,7 @@ _WOBBLE_RAD, _NOISE_SIGMAS = math.radians(1.0), 2.0  # more than this is nutatio
 _AXIS_MISS_RAD = math.radians(3.0)  # allows for a first guess at the calibration
 _AXIS_SIGMA_RAD = math.radians(2.0)  # of a piece's axis, from that and from the field's own error
 _INDEPENDENT_S = 60.0  # what is left of the angle is slow, and readings closer than this count as one
+_LEAST_ACROSS = 0.25  # of the field: nearer to the axis, an error of the bias would lose the phase
 _GRID = sunflower(800)
 
 
@@ -74,6 +75,8 @@ def write_spin(spin: Spin, time_s: Array, field: Sighting, path: Trajectory) -> 
     rows, time_s = spin.rows, time_s[spin.rows]
     axes = np.tile(spin.axis_body, (len(time_s), 1)), np.tile(spin.axis_gcrs, (len(time_s), 1))
     quaternions = triad(axes[0], field.body[rows], axes[1], field.gcrs[rows])
+    across = np.linalg.norm(np.cross(field.body[rows], spin.axis_body), axis=1)
+    quaternions[across < min(_LEAST_ACROSS, np.nanmedian(across))] = np.nan
     rate_rad_s = np.nanmedian(rotation_vector_rates_rad_s(time_s, quaternions) @ spin.axis_body) * spin.axis_body
     known = np.flatnonzero(np.isfinite(quaternions[:, 0]))
     nearest = known[np.minimum(np.searchsorted(known, np.arange(len(time_s))), len(known) - 1)]

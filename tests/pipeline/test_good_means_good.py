@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 import trust
 
@@ -53,6 +54,7 @@ KINDS = {
     "a nutating spinner's mirror image": (8330472, 0),
     "a mirror axis over the poles, where the field stays flat": (8326263, 0.8),
     "a precession that the field has not yet shown": (8326835, 0.8),
+    "a rigid spinner that unreported coils steer": (8380928, 0.1),
     "an aliased spin that passes for a constant rate": (8342942, 0),
     "a pass too short to show a dim sensor": (7800517, 0),
     "a mirrored magnetometer that wins over a hold that diverged": (8347666, 0.7),
@@ -90,6 +92,14 @@ def test_an_earlier_calibration_is_set_aside_only_by_a_pass_that_contradicts_it(
         result = flight.process(later.assign(**{FIELD[0]: gain * later[FIELD[0]]}), calibration=earlier)
         assert any("calibrated alone" in line for line in result.summary["warnings"]) == set_aside
         assert result.summary["quality"]["good"] > 0.95 * len(later)
+
+
+def test_a_clock_far_outside_its_prior_is_freed_where_the_attitude_rests_on_it():
+    flight = Flight(np.arange(0, 4500, 3), seed=3)
+    table = flight.read(flight.spinning(40))
+    result = flight.process(table.assign(time=table["time"] + pd.Timedelta(seconds=60)), time={"offset_sigma_s": 0.3})
+    assert result.calibration["time"]["offset_s"] == pytest.approx(-60, abs=4)
+    flight.check(result, 1.0)
 
 
 def test_six_turns_of_a_spin_in_eclipse_do_not_pass_for_an_axis_that_lasts():
