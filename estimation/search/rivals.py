@@ -20,7 +20,7 @@ from ..quality.thresholds import GOOD_SIGMA_DEG, LONG_MEMORY_S, RIVAL_COST, SAME
 from ..smoother.refine import Diverged, Fit
 from ..state import RATE, Trajectory
 
-_RETURNING_DEG = 25.0  # a rival that has come this near is returning to the same solution
+_RETURNING_DEG = 25.0  # a rival that has come this near, or half of the way, is returning to the same solution
 _NUTATION_SAMPLES = 100  # over which the rate's wobble about the momentum averages out
 
 
@@ -44,9 +44,10 @@ def against_turns_about_the_field(fit: Fit, solve: Callable[..., Fit]) -> Fit:
 
     def solved_from(turn_rad: Array) -> list[Fit]:
         turned = Rotation.from_rotvec(turn_rad[:, None] * field_gcrs) * Rotation.from_quat(path.quaternions)
+        near_deg = max(np.degrees(np.median(np.abs(np.angle(np.exp(1j * turn_rad))))) / 2, _RETURNING_DEG)
         with suppress(Diverged):
             start = fit.start._replace(trajectory=replace(path, quaternions=turned.as_quat()))
-            return [solve(start, abandons=lambda rival: not apart(rival, path, _RETURNING_DEG).any())]
+            return [solve(start, abandons=lambda rival: not apart(rival, path, near_deg).any())]
         return []
 
     mirrored, furthest = each_at_once([partial(solved_from, turn) for turn in _turns_rad(path, field_gcrs)])

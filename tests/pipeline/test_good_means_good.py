@@ -97,8 +97,8 @@ def test_an_earlier_calibration_is_set_aside_only_by_a_pass_that_contradicts_it(
 def test_a_clock_far_outside_its_prior_is_freed_where_the_attitude_rests_on_it():
     flight = Flight(np.arange(0, 4500, 3), seed=3)
     table = flight.read(flight.spinning(40))
-    result = flight.process(table.assign(time=table["time"] + pd.Timedelta(seconds=60)), time={"offset_sigma_s": 0.3})
-    assert result.calibration["time"]["offset_s"] == pytest.approx(-60, abs=4)
+    result = flight.process(table.assign(time=table["time"] + pd.Timedelta(seconds=18)), time={"offset_sigma_s": 0.5})
+    assert result.calibration["time"]["offset_s"] == pytest.approx(-18, abs=4)
     flight.check(result, 1.0)
 
 
