@@ -28,8 +28,10 @@ def field_is_not_enough(fit: Fit, memory: Array, turns: list[int]) -> Array:
     # A pass that is too short to show its memory is given the benefit of the doubt by day.
     unknown = (memory == 0) & (problem.references.light == SUNLIT) & problem.sensing_any("sun").any()
     # One lit sensor can draw a wandering spin axis after it, and a few turns do not show that an axis lasts.
-    turned_rad = np.median(np.linalg.norm(fit.trajectory.rates_rad_s, axis=1)) * np.ptp(time_s)
-    unproven = (problem.faces and axis_wanders(fit.noise)) or turned_rad < 2 * np.pi * PLAIN_TURNS
+    speeds_rad_s = np.linalg.norm(fit.trajectory.rates_rad_s, axis=1)
+    slow, usual, fast = np.quantile(speeds_rad_s, [0.1, 0.5, 0.9])
+    unproven = (problem.faces and axis_wanders(fit.noise)) or usual * np.ptp(time_s) < 2 * np.pi * PLAIN_TURNS
+    unproven = unproven or fast > 2 * slow  # a torque that large moves the axis too
     bendable = ~is_held(fit) if unproven else is_free(fit)
     return (near_a_loss | ((memory < limits.SHORT_MEMORY_S) & ~unknown)) & bendable | is_unmodelled(fit)
 

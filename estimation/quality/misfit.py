@@ -12,7 +12,7 @@ from ..smoother.refine import Fit
 from ..state import GAP, RATE_JUMP
 from . import thresholds as limits
 from .slews import is_held
-from .testimony import Testimony
+from .testimony import Testimony, stars_are_given_up
 
 
 def misfits(fit: Fit, said: Testimony) -> Array:
@@ -26,7 +26,7 @@ def misfits(fit: Fit, said: Testimony) -> Array:
         # A sun sensor that stays dark where it should be lit, or the reverse, counts if another says so too.
         (bad[:, sun].sum(axis=1) >= 2, lit, lit),
     ]
-    doubtful = fit.unsettled.copy()
+    doubtful = fit.unsettled | (stars_are_given_up(fit) and problem.magnetometer is None)
     for wrong, counted, reach in checks:
         if len(rows := np.flatnonzero(counted)):
             share = running_mean(wrong[rows].astype(float), window)

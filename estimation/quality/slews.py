@@ -68,7 +68,21 @@ def may_have_turned(fit: Fit, said: Testimony, jumps_rad: dict[int, Array], sigh
     watched = agrees | said.gyro_agrees
     found = _unwatched(fit, agrees, objects, watched, jumps) | _at_a_leap(fit, jumps)
     found |= (held | unmodelled) & _is_extrapolated(fit, said.directions_agree | watched)
-    return found | _on_other_stars(fit, said, jumps) if followed else found
+    if followed:
+        return found | _on_other_stars(fit, said, jumps)
+    return found | (held & ~sighted_twice & _strays_at_an_end(fit, said))
+
+
+def _strays_at_an_end(fit: Fit, said: Testimony) -> Array:
+    """A pass may begin or end in a slew about the field. The few readings that show it are then mostly a little off."""
+    time_s, found = fit.problem.time_s, np.zeros(len(fit.problem), dtype=bool)
+    read = np.flatnonzero(np.isfinite(fit.of_magnetometer(fit.residuals)).any(axis=1))
+    for rows, end_s in ((read, time_s[0]), (read[::-1], time_s[-1])):
+        rows = rows[np.abs(time_s[rows] - end_s) < LONGEST_SLEW_S]
+        stray = fit.of_magnetometer(said.strays)[rows].any(axis=1)
+        for row in rows[stray & (np.cumsum(stray) * FEWEST_FOR_ANY > np.arange(len(rows)))][-1:]:
+            found |= np.abs(time_s - end_s) <= abs(time_s[row] - end_s)
+    return found
 
 
 def _gyro_keeps_objecting(said: Testimony) -> Array:

@@ -11,7 +11,7 @@ from ..sensors.rows import DIRECT
 from ..smoother.noise import REJECTED_WEIGHT
 from ..smoother.refine import Fit
 from ..state import RATE
-from .thresholds import LONGEST_SLEW_S, SAME_DEG, SPIKE_SHARE
+from .thresholds import GOOD_SIGMA_DEG, LONGEST_SLEW_S, SAME_DEG, SPIKE_SHARE
 
 PLAIN_RAD = math.radians(SAME_DEG / 2)  # a reading that misses by this turn is of another attitude
 
@@ -27,6 +27,12 @@ class Testimony(NamedTuple):
     strays: Array  # by channel too: the readings that were rejected, or are beyond 3 sigma
 
 
+def stars_are_given_up(fit: Fit) -> bool:
+    """A star tracker's noise is then so wide that its fixes agree with a wrong attitude too."""
+    channels = np.array(fit.problem.channels)[fit.problem.sensing_any("attitude")]
+    return any(fit.noise[name] > GOOD_SIGMA_DEG for name in channels)
+
+
 def testimony_of(fit: Fit) -> Testimony:
     problem, misses = fit.problem, np.abs(np.nan_to_num(fit.residuals))
     stray = (misses > 0) & ((fit.trajectory.weights < REJECTED_WEIGHT) | (misses > 3 * fit.residual_sigmas))
@@ -39,7 +45,7 @@ def testimony_of(fit: Fit) -> Testimony:
 
     field_miss_nt = np.linalg.norm(fit.of_magnetometer(misses), axis=1)
     spike = np.abs(magnitude_miss_nt(problem, fit.parameters, fit.drift_nt)) > SPIKE_SHARE * field_miss_nt
-    stars_agree = (count(seen, "attitude") > 0) & (count(rejected, "attitude") == 0)
+    stars_agree = (count(seen, "attitude") > 0) & (count(rejected, "attitude") == 0) & (not stars_are_given_up(fit))
     objects = ~stars_agree & ((count(far, "field") > 0) & ~spike | (count(far, "attitude", "sun") > 0))
     field_agrees = (count(seen, "field") >= 2) & (count(rejected, "field") == 0)
     turning = count(stray & (misses > SAME_DEG / LONGEST_SLEW_S), "rate") > 0
