@@ -56,7 +56,7 @@ KINDS = {
     "a precession that the field has not yet shown": (8326835, 0.8),
     "a rigid spinner that unreported coils steer": (8380928, 0.1),
     "a pass that begins in a slew about the field": (9362071, 0.9),
-    "a star tracker that the fit gave up on": (9360847, 0),
+    "a star tracker that the fit gave up on": (9360847, 0.4),
     "an aliased spin that passes for a constant rate": (8342942, 0),
     "a pass too short to show a dim sensor": (7800517, 0),
     "a mirrored magnetometer that wins over a hold that diverged": (8347666, 0.7),
