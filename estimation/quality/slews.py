@@ -146,10 +146,12 @@ def _cut_short(fit: Fit, jumps: Array) -> Array:
 
 
 def _at_a_leap(fit: Fit, jumps: Array) -> Array:
-    """No body turns so far in an instant, so on one side the readings are wrong."""
+    """No body turns so far in an instant, so on one side the readings are wrong, or a loose fit has slid off them."""
     time_s, found = fit.problem.time_s, np.zeros(len(jumps), dtype=bool)
+    reach_s = np.where(is_unmodelled(fit), SHORTEST_SLEW_S, SAME_INSTANT_S)
     for k in np.flatnonzero(jumps & (fit.trajectory.breaks & ATTITUDE_JUMP > 0)):
-        found |= np.maximum(time_s - time_s[k - 1], time_s[k] - time_s) < SAME_INSTANT_S
+        if time_s[k] - time_s[k - 1] < SAME_INSTANT_S:
+            found |= np.maximum(time_s - time_s[k - 1], time_s[k] - time_s) < reach_s
     return found
 
 

@@ -28,7 +28,8 @@ def with_neighbours(
         found[cause] = doubts[cause] | (linked & unanchored) | (_beside(fit, doubts[cause]) & ~whole)
     # Where sensors contradict each other, their own sightings are no anchor.
     found["held_out"] |= (count_in_arc(fit, doubts["held_out"], limits.CONTRADICTED_S) > 0) & ~stars_agree
-    found["sun_disagrees"] |= count_near(time_s, time_s[doubts["sun_disagrees"]], limits.SAME_INSTANT_S) > 0
+    for cause in ("sun_disagrees", "unchecked"):  # sensors at their own stamps share one attitude over several rows
+        found[cause] |= count_near(time_s, time_s[doubts[cause]], limits.SAME_INSTANT_S) > 0
     return found
 
 

@@ -57,6 +57,8 @@ KINDS = {
     "a rigid spinner that unreported coils steer": (8380928, 0.1),
     "a pass that begins in a slew about the field": (9362071, 0.9),
     "a star tracker that the fit gave up on": (9360847, 0.4),
+    "a gyro's row at the instant of a lone wrong star solution": (9363057, 0.8),
+    "a loose fit that slides off and leaps back": (9362466, 0),
     "an aliased spin that passes for a constant rate": (8342942, 0),
     "a pass too short to show a dim sensor": (7800517, 0),
     "a mirrored magnetometer that wins over a hold that diverged": (8347666, 0.7),
