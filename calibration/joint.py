@@ -21,6 +21,7 @@ from ..estimation.quality.slews import is_held
 from ..estimation.quality.thresholds import (
     LONG_MEMORY_S,
     MISTAKE_COST,
+    MOST_OF_AN_ORBIT_S,
     PLAIN_MISTAKE_COST,
     RIVAL_COST,
     TRUSTED_DOUBT_SHARE,
@@ -36,7 +37,6 @@ from .held_guess import held_guesses
 
 MOST_SAMPLES, _PIECES = 20_000, 4
 _GAIN_MOVE = 0.15  # further than this from the magnitude's gain, the joint fit has gone astray
-_MOST_OF_AN_ORBIT_S = 3600.0
 _MOST_LOOKS, _ROUNDS_OF_A_GLANCE = 3, 8
 _COILS_EXCESS, _LEAST_COIL_STRENGTH = 2.0, 0.3
 _STEADY_WALK = 1e-5  # rad/s^1.5, to start from
@@ -101,7 +101,7 @@ def with_room_for_the_clock(fit: Fit, prior: Parameters) -> tuple[Fit, Parameter
     which an offset can stand in for another orbit."""
     odds, move_rad = (each[0] for each in single_faults(fit, prior))
     held_back = odds > MISTAKE_COST and move_rad**2 > np.trace(fit.motion_covariance[-1, :RATE, :RATE])
-    if held_back and not fit.considered and np.ptp(fit.problem.time_s) > _MOST_OF_AN_ORBIT_S:
+    if held_back and not fit.considered and np.ptp(fit.problem.time_s) > MOST_OF_AN_ORBIT_S:
         wide = prior.updated(np.zeros(1, int), prior.mean[:1], np.diag(fault_sigmas(fit.problem.profile)[:1] ** 2))
         with suppress(Diverged):
             return refine(fit.problem, fit.start, wide, admits=_near([fit.parameters])), wide
@@ -240,7 +240,7 @@ def _is_plainly_held(fit: Fit) -> bool:
     """Over most of an orbit, no other motion traces the field's curve by chance."""
     held = is_held(fit)
     steps_s = np.minimum(np.diff(fit.problem.time_s, prepend=fit.problem.time_s[0]), LONGEST_STEP_S)
-    return bool(held.mean() > 1 - TRUSTED_DOUBT_SHARE and steps_s[held].sum() > _MOST_OF_AN_ORBIT_S)
+    return bool(held.mean() > 1 - TRUSTED_DOUBT_SHARE and steps_s[held].sum() > MOST_OF_AN_ORBIT_S)
 
 
 def _near(guesses: Sequence[Parameters]) -> Callable[[Parameters], bool]:

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...numerics.vectors import Array
-from ..layout import fault_sigmas, prior_parameters
+from ..layout import FIELD_ERROR_NT, fault_sigmas, prior_parameters
 from ..parameters import Parameters
 from ..smoother.refine import Fit
 from ..state import RATE
-from .thresholds import FAULT_ODDS
+from .thresholds import FAULT_ODDS, MOST_OF_AN_ORBIT_S, USUAL_FIELD_ERROR_NT
 
 
 class Faults(NamedTuple):
@@ -32,4 +32,7 @@ def single_faults(fit: Fit, prior: Parameters | None) -> Faults:
     faults.log_odds[free] = math.log(FAULT_ODDS) + (variance * score**2 + np.log(variance / sigmas[free] ** 2)) / 2
     per_unit_rad = np.linalg.norm(fit.last_by_parameters[:RATE] @ found.covariance[:, free], axis=0) / prior_variance
     faults.moves_rad[free] = per_unit_rad * np.sqrt((variance * score) ** 2 + variance)
+    # Over a long pass, a disturbed field pulls at the time offset too, and is no evidence against the clock.
+    if np.ptp(fit.problem.time_s) > MOST_OF_AN_ORBIT_S and fit.noise[FIELD_ERROR_NT] > USUAL_FIELD_ERROR_NT:
+        faults.log_odds[0] = -np.inf
     return faults

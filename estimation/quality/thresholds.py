@@ -33,6 +33,8 @@ DISAGREEMENT_SIGMAS = 5.0
 
 # A motion model that holds the attitude to SAME_DEG for this long carries it through most of an eclipse.
 LONG_MEMORY_S = 1500.0
+# Over this time no other motion or orbit traces the field's curve by chance.
+MOST_OF_AN_ORBIT_S = 3600.0
 # In this time the field turns by some 35 deg. Under a motion that forgets sooner, it cannot fix the turn about itself.
 SHORT_MEMORY_S = 300.0
 # Over this time the field's path in space stays so near one plane that a mirror image fits it too.
