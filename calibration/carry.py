@@ -45,6 +45,11 @@ def as_prior(earlier: Calibration, profile: Profile, spans: Sequence[Span]) -> P
     return _weighted_product((known, 1 - shared), (_stock(earlier, profile), shared)) if shared else known
 
 
+def may_contradict(carried: Calibration, earlier: Calibration) -> bool:
+    """Whether it is worth fitting the pass alone, to find out. Until then, the earlier fit stands in for that one."""
+    return contradicts(carried, earlier, earlier)
+
+
 def contradicts(carried: Calibration, own: Calibration, earlier: Calibration) -> bool:
     """Whether a pass's fit from an earlier calibration shows that one to be out of date, given its fit alone."""
     # A bias that has stepped is taken up by the drift, and leaves the parameters where they were.

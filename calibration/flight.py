@@ -36,7 +36,7 @@ def calibrate_in_flight(
         best = solver.solve(trial, to_beat=-np.inf)  # against the wrong field, any finding would be false
     else:
         best = _with_findings(trial if earlier and earlier.trusted else with_room_for_the_gain(trial), solver)
-        best = best.with_clock_freed()
+        best = best.with_room_for_the_clock()
     if not (best.fit and best.verdict):
         return best.calibration
     ambiguous = bool(best.fit.trajectory.ambiguous.mean() > 1 - limits.TRUSTED_DOUBT_SHARE)

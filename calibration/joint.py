@@ -8,19 +8,17 @@ from functools import partial
 import numpy as np
 
 from ..estimation.field_vector import without_impossible_fields
-from ..estimation.layout import fault_sigmas
 from ..estimation.motion import FREE_MOTIONS, HOLDS
 from ..estimation.motion.rigid_body import INERTIA_GROUP
 from ..estimation.motion.steady_spin import is_steady
 from ..estimation.parameters import Parameters, symmetric
 from ..estimation.problem import Problem
-from ..estimation.quality.faults import single_faults
 from ..estimation.quality.field import excess_noise, has_coloured_noise
-from ..estimation.quality.motion import memory_s
-from ..estimation.quality.slews import is_held
+from ..estimation.quality.models import is_held
+from ..estimation.quality.motion import is_tight
 from ..estimation.quality.thresholds import (
-    LONG_MEMORY_S,
-    MISTAKE_COST,
+    COILS_NOISE_FACTOR,
+    LEAST_COIL_STRENGTH,
     MOST_OF_AN_ORBIT_S,
     PLAIN_MISTAKE_COST,
     RIVAL_COST,
@@ -30,7 +28,7 @@ from ..estimation.search.acquisition import acquire, holds_of
 from ..estimation.search.rivals import against_turns_about_the_field, apart, likeliest
 from ..estimation.search.starts import Clues
 from ..estimation.smoother.refine import MOST_ROUNDS, Diverged, Fit, Start, refine
-from ..estimation.state import GAP, LONGEST_STEP_S, RATE, Trajectory
+from ..estimation.state import GAP, LONGEST_STEP_S, Trajectory
 from ..numerics.vectors import Array
 from .axes import stated_gyro_fit
 from .held_guess import held_guesses
@@ -38,7 +36,6 @@ from .held_guess import held_guesses
 MOST_SAMPLES, _PIECES = 20_000, 4
 _GAIN_MOVE = 0.15  # further than this from the magnitude's gain, the joint fit has gone astray
 _MOST_LOOKS, _ROUNDS_OF_A_GLANCE = 3, 8
-_COILS_EXCESS, _LEAST_COIL_STRENGTH = 2.0, 0.3
 _STEADY_WALK = 1e-5  # rad/s^1.5, to start from
 _HOPELESS_COST = 1.0  # a sample
 _SECOND_LOOK = 3.0  # times the first fit's sigmas: a second search must be free to find something else
@@ -84,28 +81,15 @@ def fit_jointly(
     if not read:
         free = _against_a_steady_spin(free, prior, guesses)
     if free.cost < to_beat and not free.considered:
-        free = against_turns_about_the_field(free, partial(refine, problem, prior=prior, admits=_near(guesses)))
+        free = against_turns_about_the_field(free, partial(refine, problem, prior=prior, admits=near_to(guesses)))
     # Where the rate or the attitude is read, a rigid body that needs little slack gives all that a hold would.
-    # One that fits only by ignoring its coils is being held by them.
-    tight = _is_tight(free) and free.parameters["coils.strength"][0] > _LEAST_COIL_STRENGTH
-    if read and free.models == ["rigid_body"] and (tight or problem.profile.wheels):
+    tight, obeys_coils = is_tight(free), free.parameters["coils.strength"][0] > LEAST_COIL_STRENGTH
+    if read and free.models == ["rigid_body"] and ((tight and obeys_coils) or problem.profile.wheels):
         return free
     held = held or _held_fit(problem, [*(held_guesses(problem, prior) if read else ()), free.parameters], prior)
-    if held and not _is_tight(free) and (free.considered or has_coloured_noise(held)):
+    if held and not tight and (free.considered or has_coloured_noise(held)):
         return held  # a loose motion can follow a filtered sensor's noise, and would win by that alone
     return likeliest([free, held] if held else [free])
-
-
-def with_room_for_the_clock(fit: Fit, prior: Parameters) -> tuple[Fit, Parameters]:
-    """Again under a wider prior, if that of the time offset plainly holds the attitude back. Not for a short pass, in
-    which an offset can stand in for another orbit."""
-    odds, move_rad = (each[0] for each in single_faults(fit, prior))
-    held_back = odds > MISTAKE_COST and move_rad**2 > np.trace(fit.motion_covariance[-1, :RATE, :RATE])
-    if held_back and not fit.considered and np.ptp(fit.problem.time_s) > MOST_OF_AN_ORBIT_S:
-        wide = prior.updated(np.zeros(1, int), prior.mean[:1], np.diag(fault_sigmas(fit.problem.profile)[:1] ** 2))
-        with suppress(Diverged):
-            return refine(fit.problem, fit.start, wide, admits=_near([fit.parameters])), wide
-    return fit, prior
 
 
 def _against_a_steady_spin(fit: Fit, prior: Parameters, guesses: Sequence[Parameters]) -> Fit:
@@ -115,18 +99,18 @@ def _against_a_steady_spin(fit: Fit, prior: Parameters, guesses: Sequence[Parame
     if fit.considered or not unbroken or not is_steady(problem.time_s, path.rates_rad_s):
         return fit
     # A field that comes and goes is that of coils, whose torque a rigid body lacks unless they are reported.
-    driven = not problem.profile.coils and excess_noise(fit) > _COILS_EXCESS
+    driven = not problem.profile.coils and excess_noise(fit) > COILS_NOISE_FACTOR
     explained = "rigid_body" in fit.models and not driven
-    if explained and _is_tight(fit):
+    if explained and is_tight(fit):
         return fit
     number = problem.number_of("steady_spin")
     noise = {name: sigma for name, sigma in fit.noise.items() if not name.startswith(tuple(fit.models))}
     noise |= problem.models[number].first_sigmas(_STEADY_WALK, prior)
     start = Start(replace(path, models=np.full_like(path.models, number)), fit.parameters.mean, noise)
     with suppress(Diverged):
-        spin = refine(problem, start, prior, admits=_near(guesses))
+        spin = refine(problem, start, prior, admits=near_to(guesses))
         if explained:  # it has more physics in it, and is the likelier beforehand
-            return likeliest([fit, replace(spin, parameter_cost=spin.parameter_cost + RIVAL_COST)], 2 * RIVAL_COST)
+            return likeliest([fit, spin], 2 * RIVAL_COST, handicaps=[0, RIVAL_COST])
         return spin if spin.cost < fit.cost + RIVAL_COST else fit  # the other is a spin too sure of its axis
     return fit
 
@@ -160,8 +144,8 @@ def _free_fit(
         return _plainer_fit(problem, start, prior, guesses, models)
     if first.cost > to_beat + _HOPELESS_COST * len(problem) or not (glance or _deserves_another_look(first, start)):
         return first
-    solve = partial(refine, problem, prior=prior, admits=_near(guesses))
-    fit = _after_more_looks(problem, first, solve, may_retrace=not glance and _is_tight(first))
+    solve = partial(refine, problem, prior=prior, admits=near_to(guesses))
+    fit = _after_more_looks(problem, first, solve, may_retrace=not glance and is_tight(first))
     if glance and fit is first:
         with suppress(Diverged):  # no later look did better, so this one must be finished
             return solve(first.start)
@@ -177,7 +161,7 @@ def _plainer_fit(
         start = acquire(problem, guesses[:1], [name for name in models if name != "rigid_body"])
     if dynamic:
         with suppress(Diverged):
-            return refine(problem, start, prior, admits=_near(guesses))
+            return refine(problem, start, prior, admits=near_to(guesses))
     return refine(problem, start._replace(parameters=guesses[0].mean), guesses[0], consider=True)
 
 
@@ -185,7 +169,7 @@ def _deserves_another_look(fit: Fit, start: Start) -> bool:
     """What was searched with little known of the parameters may come out otherwise now."""
     if fit.models == ["steady_spin"] and not fit.problem.faces:
         return False  # it was found in closed form
-    ambiguous, tight, breaks = fit.trajectory.ambiguous.any(), _is_tight(fit), start.trajectory.breaks[1:]
+    ambiguous, tight, breaks = fit.trajectory.ambiguous.any(), is_tight(fit), start.trajectory.breaks[1:]
     unsure = fit.problem.profile.body.inertia_kg_m2 is None or ambiguous
     restarts = (breaks & ~GAP if tight and not ambiguous else breaks).any()
     return bool(restarts or (fit.models[0] == "rigid_body" and unsure and not tight))
@@ -203,7 +187,7 @@ def _after_more_looks(problem: Problem, fit: Fit, solve: Callable[[Start], Fit],
         except Diverged:
             break
         gain, fit = fit.cost - second.cost, second if second.cost < fit.cost + RIVAL_COST / 2 else fit
-        if gain < PLAIN_MISTAKE_COST or _is_tight(fit) or not _deserves_another_look(fit, start):
+        if gain < PLAIN_MISTAKE_COST or is_tight(fit) or not _deserves_another_look(fit, start):
             break
     return fit
 
@@ -212,12 +196,12 @@ def _refined(problem: Problem, start: Start, prior: Parameters, guesses: Sequenc
     """A rough first trajectory can drag the calibration off, so a last try smooths it under the first guess."""
     for damped in (False, True):
         with suppress(Diverged):
-            return refine(problem, start, prior, admits=_near(guesses), damped=damped, most_rounds=rounds)
+            return refine(problem, start, prior, admits=near_to(guesses), damped=damped, most_rounds=rounds)
     guess, fixed = guesses[0], guesses[0].indices("magnetometer.")
     covariance = guess.covariance.copy()
     covariance[fixed], covariance[:, fixed] = 0.0, 0.0
     smoothed = refine(problem, start, replace(guess, covariance=covariance))
-    return refine(problem, smoothed.start, prior, admits=_near(guesses))
+    return refine(problem, smoothed.start, prior, admits=near_to(guesses))
 
 
 def _is_only_for_the_inertia(problem: Problem, start: Start) -> bool:
@@ -232,10 +216,6 @@ def _retraces(searched: Trajectory, fitted: Trajectory) -> bool:
     return alike and not apart(searched, fitted).any()
 
 
-def _is_tight(fit: Fit) -> bool:
-    return bool(np.median(memory_s(fit)) > LONG_MEMORY_S)
-
-
 def _is_plainly_held(fit: Fit) -> bool:
     """Over most of an orbit, no other motion traces the field's curve by chance."""
     held = is_held(fit)
@@ -243,7 +223,7 @@ def _is_plainly_held(fit: Fit) -> bool:
     return bool(held.mean() > 1 - TRUSTED_DOUBT_SHARE and steps_s[held].sum() > MOST_OF_AN_ORBIT_S)
 
 
-def _near(guesses: Sequence[Parameters]) -> Callable[[Parameters], bool]:
+def near_to(guesses: Sequence[Parameters]) -> Callable[[Parameters], bool]:
     """And of a body that could exist."""
 
     def admits(found: Parameters) -> bool:

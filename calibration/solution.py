@@ -1,21 +1,24 @@
 """A joint fit under one set of changes to the profile, and what can be said of it beside another."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from ..estimation.layout import FIELD_ERROR_NT
+from ..estimation.layout import FIELD_ERROR_NT, fault_sigmas
 from ..estimation.quality import thresholds as limits
+from ..estimation.quality.faults import single_faults
 from ..estimation.quality.field import has_coloured_noise
 from ..estimation.quality.motion import memory_s
 from ..estimation.quality.optics import an_optic_is_off, most_optics_are_off
 from ..estimation.quality.verdict import Evidence, Verdict, judge
-from ..estimation.smoother.refine import Diverged, Fit
+from ..estimation.smoother.refine import Diverged, Fit, refine
+from ..estimation.state import RATE
 from .amendments import are_alike
 from .carry import Span, as_prior, widened
-from .joint import fit_jointly, with_room_for_the_clock
+from .joint import fit_jointly, near_to
 from .magnitude import Magnitudes, fit_magnitude
 from .record import Calibration
 from .trial import Trial
@@ -81,12 +84,20 @@ class Solution:
         brief = self.trial.problem and np.ptp(self.trial.problem.time_s) < limits.FLAT_PATH_S
         return len(self.trial.table) >= limits.FEWEST_TO_JUDGE and not (erratic or brief)
 
-    def with_clock_freed(self) -> "Solution":
-        if self.fit is None:
+    def with_room_for_the_clock(self) -> "Solution":
+        """Again under a wider prior, if that of the time offset plainly holds the attitude back. Not for a short pass,
+        in which an offset can stand in for another orbit."""
+        fit, prior = self.fit, self.calibration.prior
+        if fit is None or fit.considered or np.ptp(fit.problem.time_s) <= limits.MOST_OF_AN_ORBIT_S:
             return self
-        fit, prior = with_room_for_the_clock(self.fit, self.calibration.prior)
-        found = replace(self.calibration, parameters=fit.parameters, prior=prior, noise=fit.noise)
-        return self if fit is self.fit else Solution(self.trial, found, fit)
+        odds, move_rad = (each[0] for each in single_faults(fit, prior))
+        if odds > limits.MISTAKE_COST and move_rad**2 > np.trace(fit.motion_covariance[-1, :RATE, :RATE]):
+            wide = prior.updated(np.zeros(1, int), prior.mean[:1], np.diag(fault_sigmas(fit.problem.profile)[:1] ** 2))
+            with suppress(Diverged):
+                fit = refine(fit.problem, fit.start, wide, admits=near_to([fit.parameters]))
+                found = replace(self.calibration, parameters=fit.parameters, prior=wide, noise=fit.noise)
+                return Solution(self.trial, found, fit)
+        return self
 
     def overturns(self, other: "Solution") -> bool:
         """Whether it is plainly likelier, and too well tied down to have fitted wrong axes by chance."""

@@ -55,6 +55,10 @@ class Trajectory:
     def rates_rad_s(self) -> Array:
         return self.states[:, RATE:MOTION]
 
+    @property
+    def opens_an_arc(self) -> Array:
+        return self.breaks & (GAP | ATTITUDE_JUMP) > 0
+
     def arcs(self) -> list[slice]:
         """The runs of samples with no gap or jump in the attitude."""
-        return runs_from(np.flatnonzero(self.breaks & (GAP | ATTITUDE_JUMP)), len(self.breaks))
+        return runs_from(np.flatnonzero(self.opens_an_arc), len(self.breaks))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..calibration.amendments import amended, are_alike, converted
-from ..calibration.carry import Span, as_prior, contradicts, only_changes
+from ..calibration.carry import Span, as_prior, contradicts, may_contradict, only_changes
 from ..calibration.flight import calibrate_in_flight
 from ..calibration.joint import representative_rows
 from ..calibration.magnitude import fit_without_orbit
@@ -68,7 +68,7 @@ def calibrate_pass(
 ) -> Calibration:
     """From the earlier calibration, unless the pass shows that one to be out of date and can do without it."""
     carried = calibrate_from(prepared, earlier, spans, progress)
-    if earlier is None or not contradicts(carried, earlier, earlier):
+    if earlier is None or not may_contradict(carried, earlier):
         return carried
     own = calibrate_from(prepared, only_changes(earlier, prepared.profile), spans, progress)
     stands_alone = own.trusted or not are_alike(carried.changes, own.changes)

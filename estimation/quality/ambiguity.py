@@ -10,8 +10,8 @@ from ..references import SUNLIT
 from ..smoother.refine import Fit
 from ..state import GAP
 from . import thresholds as limits
+from .models import is_free, is_held, is_spinning, is_unmodelled
 from .optics import off_cosine
-from .slews import is_free, is_held, is_unmodelled
 from .spread import count_in_arc
 
 
@@ -31,7 +31,7 @@ def field_is_not_enough(fit: Fit, memory: Array, turns: list[int]) -> Array:
     speeds_rad_s = np.linalg.norm(fit.trajectory.rates_rad_s, axis=1)
     slow, usual, fast = np.quantile(speeds_rad_s, [0.1, 0.5, 0.9])
     unproven = (problem.faces and axis_wanders(fit.noise)) or usual * np.ptp(time_s) < 2 * np.pi * PLAIN_TURNS
-    unproven = unproven or fast > 2 * slow  # a torque that large moves the axis too
+    unproven = unproven or fast > limits.LARGEST_SPIN_UP * slow
     bendable = ~is_held(fit) if unproven else is_free(fit)
     return (near_a_loss | ((memory < limits.SHORT_MEMORY_S) & ~unknown)) & bendable | is_unmodelled(fit)
 
@@ -61,8 +61,7 @@ def is_ambiguous(
 
 def axis_leaps(fit: Fit, turns: list[int], sighted_twice: Array) -> Array:
     """No torque turns a spin's axis far in one step, so the arc on one side has its mirror image."""
-    path, found = fit.trajectory, np.zeros(len(fit.problem), dtype=bool)
-    steady = path.models == fit.problem.number_of("steady_spin")
+    path, found, steady = fit.trajectory, np.zeros(len(fit.problem), dtype=bool), is_spinning(fit)
     for k in (k for k in turns if steady[k - 1] and steady[k]):
         before, after = Rotation.from_quat(path.quaternions[k - 1 : k + 1]).apply(path.rates_rad_s[k - 1 : k + 1])
         if np.degrees(angle_rows_rad(before, after)) > limits.SAME_DEG:

@@ -11,7 +11,7 @@ from ..references import SUNLIT
 from ..smoother.refine import Fit
 from ..state import GAP, RATE_JUMP
 from . import thresholds as limits
-from .slews import is_held
+from .models import is_held, is_spinning
 from .testimony import Testimony, stars_are_given_up
 
 
@@ -35,7 +35,6 @@ def misfits(fit: Fit, said: Testimony) -> Array:
     jumps = (fit.trajectory.breaks > 0) & (fit.trajectory.breaks & GAP == 0) & ~(held & np.roll(held, 1))
     nearby = count_near(np.arange(len(problem)), np.flatnonzero(jumps), 3 * window // 2)
     # A steady spin that changes its rate and changes back has slipped by a turn.
-    steady = fit.trajectory.models == problem.number_of("steady_spin")
-    changes_s = problem.time_s[steady & (fit.trajectory.breaks == RATE_JUMP)]
+    changes_s = problem.time_s[is_spinning(fit) & (fit.trajectory.breaks == RATE_JUMP)]
     slipped = count_near(problem.time_s, changes_s, limits.LONGEST_SLEW_S) > 1
     return doubtful | (nearby >= limits.MOST_JUMPS) | slipped

@@ -38,6 +38,11 @@ def memory_s(fit: Fit) -> Array:
     return found * (joined | np.r_[joined[1:], False]) * (joined.sum() >= FEWEST_TO_JUDGE)
 
 
+def is_tight(fit: Fit) -> bool:
+    """Whether its motion carries the attitude through most of an eclipse."""
+    return bool(np.median(memory_s(fit)) > LONG_MEMORY_S)
+
+
 def too_fast(fit: Fit, memory: Array, sighted_twice: Array) -> Array:
     """Each run between gaps is judged on its own sampling. `sighted_twice` marks samples that need no motion model."""
     path, has_gyro = fit.trajectory, fit.problem.sensing_any("rate").any()

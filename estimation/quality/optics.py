@@ -19,9 +19,9 @@ from .thresholds import (
 )
 
 
-def has_second_direction(fit: Fit) -> bool:
-    """Whether the Sun or the stars were ever sighted."""
-    return bool((fit.regime[:, fit.problem.sensing_any("sun", "attitude")] == DIRECT).any())
+def second_sightings(fit: Fit) -> Array:
+    """The samples in which the Sun or the stars were sighted."""
+    return (fit.regime[:, fit.problem.sensing_any("sun", "attitude")] == DIRECT).any(axis=1)
 
 
 def off_cosine(fit: Fit) -> dict[str, bool]:

@@ -6,28 +6,14 @@ from scipy.spatial.transform import Rotation
 from ...numerics.runs import count_near, true_runs
 from ...numerics.vectors import Array, unit_rows
 from ..events import jump_rad
-from ..motion.held import Held
 from ..smoother.refine import Fit
 from ..state import ATTITUDE_JUMP, GAP, RATE_JUMP
+from .models import is_held, is_unmodelled
 from .optics import an_optic_is_off
 from .testimony import PLAIN_RAD, Testimony
 from .thresholds import FEWEST_FOR_ANY, FLAT_PATH_S, GOOD_SIGMA_DEG, LONGEST_SLEW_S, SAME_INSTANT_S, SHORTEST_SLEW_S
 
 _AROUND = 2  # steps on each side; sensors at their own stamps make some of them very short
-
-
-def is_held(fit: Fit) -> Array:
-    return np.array([isinstance(model, Held) for model in fit.problem.models])[fit.trajectory.models]
-
-
-def is_free(fit: Fit) -> Array:
-    """Neither held nor a steady spin, whose axis lasts whatever its phase does."""
-    return ~is_held(fit) & (fit.trajectory.models != fit.problem.number_of("steady_spin"))
-
-
-def is_unmodelled(fit: Fit) -> Array:
-    """Under the model that knows of no torque."""
-    return fit.trajectory.models == fit.problem.number_of("constant_rate")
 
 
 def large_jumps_rad(fit: Fit) -> dict[int, Array]:

@@ -7,9 +7,8 @@ import numpy as np
 from ...numerics.runs import count_near
 from ...numerics.vectors import Array
 from ..smoother.refine import Fit
-from ..state import ATTITUDE_JUMP, GAP
 from . import thresholds as limits
-from .slews import is_held
+from .models import is_held
 
 _LOCAL = ("too_fast", "sun_disagrees", "held_out", "slew", "unchecked", "ambiguous", "misfit")
 
@@ -35,14 +34,11 @@ def with_neighbours(
 
 def _beside(fit: Fit, marks: Array) -> Array:
     """The samples before and after each marked one, in its own arc."""
-    joined = fit.trajectory.breaks[1:] & (GAP | ATTITUDE_JUMP) == 0
+    joined = ~fit.trajectory.opens_an_arc[1:]
     return np.r_[False, marks[:-1] & joined] | np.r_[marks[1:] & joined, False]
 
 
 def count_in_arc(fit: Fit, marks: Array, reach_s: Array | float) -> Array:
     """For each sample, the marked ones of its own arc that are within reach."""
-    found, time_s = np.zeros(len(marks), dtype=int), fit.problem.time_s
-    reach_s = np.broadcast_to(reach_s, len(marks))
-    for arc in fit.trajectory.arcs() if marks.any() else ():
-        found[arc] = count_near(time_s[arc], time_s[arc][marks[arc]], reach_s[arc])
-    return found
+    time_s = fit.problem.time_s + np.cumsum(fit.trajectory.opens_an_arc) * (np.max(reach_s) + 1)  # arcs set apart
+    return count_near(time_s, time_s[marks], reach_s)

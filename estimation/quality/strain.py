@@ -12,22 +12,22 @@ from ...numerics.windows import running_mean
 from ..layout import FIELD_ERROR_NT
 from ..motion.steady_spin import fastest_precession_rad_s
 from ..parameters import Parameters
-from ..sensors.rows import DIRECT
 from ..smoother.refine import Fit
 from ..state import RATE
 from .faults import single_faults
 from .held_out import HeldOut
-from .optics import has_second_direction
+from .models import is_spinning
+from .optics import second_sightings
 from .thresholds import (
     FEWEST_FOR_ANY,
     LARGEST_FIELD_STRAIN,
     LINEAR_SIGMA_DEG,
     SHORT_MEMORY_S,
+    SIGHTED_S,
     USUAL_FIELD_ERROR_NT,
 )
 
 _WOBBLE_SAMPLES = 11  # over which a fitted axis's own noise averages out
-_SIGHTED_S = 60.0  # too short for a precession to matter
 
 
 def fault_strain(fit: Fit, prior: Parameters | None) -> float:
@@ -38,7 +38,7 @@ def fault_strain(fit: Fit, prior: Parameters | None) -> float:
 
 def field_strain(fit: Fit) -> float:
     """The factor for a fit that needed more error in the Earth's field than it has, with nothing else to check it."""
-    if has_second_direction(fit):
+    if second_sightings(fit).any():
         return 1.0
     return min(max(fit.noise[FIELD_ERROR_NT] / USUAL_FIELD_ERROR_NT, 1.0), LARGEST_FIELD_STRAIN)
 
@@ -54,22 +54,26 @@ def held_out_strain(sigma_rad: Array, without: HeldOut | None) -> float:
     return max(math.sqrt(np.mean(without.shift_rad[telling] ** 2 / expected_rad2[telling])), 1.0)
 
 
-def unseen_precession_rad2(fit: Fit) -> Array:
-    """A covariance to add. The field shows a turn about itself only once it has moved on, so near the end of an arc a
-    spin's axis may have precessed unseen, by as much as it is seen to move in that time."""
-    problem, path, sigma_rad = fit.problem, fit.trajectory, np.zeros(len(fit.problem))
-    steady = path.models == problem.number_of("steady_spin")
-    if not steady.any():
-        return np.zeros((len(problem), 3, 3))
-    attitudes = Rotation.from_quat(path.quaternions)
+def unseen_precession_rad(fit: Fit) -> Array:
+    """A sigma about the field. The field shows a turn about itself only once it has moved on, so near the end of an arc
+    a spin's axis may have precessed unseen, by as much as it is seen to move in that time."""
+    problem, path, steady, sigma_rad = fit.problem, fit.trajectory, is_spinning(fit), np.zeros(len(fit.problem))
     for arc in (arc for arc in path.arcs() if steady[arc].all()):
-        time_s, axis = problem.time_s[arc], running_mean(attitudes[arc].apply(path.rates_rad_s[arc]), _WOBBLE_SAMPLES)
+        rates_gcrs = Rotation.from_quat(path.quaternions[arc]).apply(path.rates_rad_s[arc])
+        time_s, axis = problem.time_s[arc], running_mean(rates_gcrs, _WOBBLE_SAMPLES)
         later = np.searchsorted(time_s, time_s + SHORT_MEMORY_S, side="right") - 1
         from_end_s = np.minimum(time_s - time_s[0], time_s[-1] - time_s)
         fastest_rad_s = fastest_precession_rad_s(float(np.linalg.norm(axis[0])))
         moved_rad = min(angle_rows_rad(axis, axis[later]).max(), fastest_rad_s * SHORT_MEMORY_S)
         sigma_rad[arc] = moved_rad * np.maximum(1 - from_end_s / SHORT_MEMORY_S, 0)
-    sighted = (fit.regime[:, problem.sensing_any("sun", "attitude")] == DIRECT).any(axis=1)
-    sigma_rad *= count_near(problem.time_s, problem.time_s[sighted], _SIGHTED_S) == 0
-    turn_rad = sigma_rad[:, None] * unit_rows(attitudes.inv().apply(problem.references.field_gcrs_nt))
+    return sigma_rad * (count_near(problem.time_s, problem.time_s[second_sightings(fit)], SIGHTED_S) == 0)
+
+
+def about_the_field_rad2(fit: Fit, sigma_rad: Array) -> Array | float:
+    """The covariance of such a turn, about the body axes. With no magnetometer, it is about the Sun."""
+    if not sigma_rad.any():
+        return 0.0
+    references = fit.problem.references
+    sighted_gcrs = references.field_gcrs_nt if fit.problem.magnetometer else references.sun_gcrs
+    turn_rad = sigma_rad[:, None] * unit_rows(Rotation.from_quat(fit.trajectory.quaternions).inv().apply(sighted_gcrs))
     return turn_rad[:, :, None] * turn_rad[:, None, :]

@@ -49,6 +49,8 @@ SETTLING_S = 120.0
 SAME_INSTANT_S = 5.0
 # Sensors drag a fit aside over about this time before a fit without them shows it, in benchmarks/trust.py.
 CONTRADICTED_S = 60.0
+# A spin's axis precesses too little in this time to slip away from a sighting of the Sun.
+SIGHTED_S = 60.0
 # With fewer readings, a run of bad ones is chance, and no noise sigma can be told from its first guess.
 FEWEST_TO_JUDGE = 20
 # Fewer sightings between two gaps cannot give both attitude and rate, unless another sensor helps.
@@ -58,6 +60,12 @@ FEWEST_FOR_ANY = 4
 LARGEST_TURN_DEG = 150.0
 # A motion that is predicted worse than this from one sample to the next is not being followed.
 LARGEST_SURPRISE_DEG = 6.0
+# A torque that changes a spin's speed by this factor within a pass moves its axis too.
+LARGEST_SPIN_UP = 2.0
+# A magnetometer that is this many times as noisy as stated sees the field of coils, which come and go.
+COILS_NOISE_FACTOR = 2.0
+# A body that fits only with its coils at under this share of their stated strength is being held by them.
+LEAST_COIL_STRENGTH = 0.3
 # An aliased spin jumps at every odd step, and a true one at hardly any.
 ALIASED_SHARE = 0.3
 

@@ -5,10 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from ...numerics.runs import runs_from
-from ...numerics.vectors import Array, unit_rows
+from ...numerics.vectors import Array
 from ...physics.rotations import angles_between_rad
 from ..field_vector import field_body_nt
 from ..parameters import Parameters
@@ -21,11 +20,12 @@ from .ambiguity import axis_leaps, field_is_not_enough, is_ambiguous
 from .field import disturbed_field, field_leaps
 from .held_out import HeldOut
 from .misfit import misfits
-from .motion import memory_s, too_fast
+from .models import is_free, is_held, is_unmodelled
+from .motion import is_tight, memory_s, too_fast
 from .optics import an_optic_is_off, most_optics_are_off, sees_the_sun_in_eclipse
-from .slews import gyro_follows, is_free, is_held, is_unmodelled, large_jumps_rad, may_have_turned
+from .slews import gyro_follows, large_jumps_rad, may_have_turned
 from .spread import with_neighbours
-from .strain import fault_strain, field_strain, held_out_strain, unseen_precession_rad2
+from .strain import about_the_field_rad2, fault_strain, field_strain, held_out_strain, unseen_precession_rad
 from .support import lacks_support
 from .testimony import Testimony, testimony_of
 
@@ -124,7 +124,7 @@ def _strained_covariance(fit: Fit, evidence: Evidence) -> tuple[Array, float]:
     """The fit's own, widened by each sign that it is too small; and the strain of the fit without optics."""
     covariance, without_optics = fit.motion_covariance[:, :RATE, :RATE].copy(), evidence.held_out.get("sun")
     covariance[~(np.einsum("kii->ki", covariance) > 0).all(axis=1)] = _UNKNOWN_RAD**2 * np.eye(3)
-    covariance += unseen_precession_rad2(fit)
+    covariance += about_the_field_rad2(fit, unseen_precession_rad(fit))
     linear_rad = np.sqrt(np.einsum("kii->k", covariance))
     stray = held_out_strain(linear_rad, without_optics)
     # That strain is of the attitude with no optics, so it counts as far as a sample does without them.
@@ -162,7 +162,7 @@ def _needs_optics(
 
 def vouches_for_parameters(fit: Fit, verdict: Verdict) -> bool:
     """Whether other passes may lean on them. A wrong attitude that fits gives wrong parameters with small sigmas."""
-    if fit.considered or (an_optic_is_off(fit) and np.median(memory_s(fit)) <= limits.LONG_MEMORY_S):
+    if fit.considered or (an_optic_is_off(fit) and not is_tight(fit)):
         return False
     doubted = _doubted(verdict.doubts)
     return bool(verdict.good.mean() > limits.TRUSTED_GOOD_SHARE and doubted.mean() < limits.TRUSTED_DOUBT_SHARE)
@@ -187,10 +187,7 @@ def _widened(fit: Fit, covariance: Array, doubts: dict[str, Array], evidence: Ev
     about, moved = (
         np.any([doubts[cause] for cause in causes], axis=0) for causes in (_TURNS_ABOUT_IT, _MOVES_THE_FIELD)
     )
-    references = fit.problem.references
-    sighted_gcrs = references.field_gcrs_nt if fit.problem.magnetometer else references.sun_gcrs
-    axis = unit_rows(Rotation.from_quat(fit.trajectory.quaternions).inv().apply(sighted_gcrs))
-    covariance += _UNKNOWN_RAD**2 * about[:, None, None] * axis[:, :, None] * axis[:, None, :]
+    covariance += about_the_field_rad2(fit, _UNKNOWN_RAD * about)
     moved = moved | (about & (not evidence.calibration_trusted))
     covariance += _UNKNOWN_RAD**2 * moved[:, None, None] * np.eye(3)
     shrink = np.minimum(math.pi / 2 / np.sqrt(np.einsum("kii->ki", covariance)), 1)

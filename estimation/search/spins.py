@@ -13,7 +13,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ...numerics.runs import runs_from
-from ...numerics.statistics import robust_sigma
+from ...numerics.statistics import plane_normal, robust_sigma
 from ...numerics.vectors import Array, angle_rows_rad, perpendicular_pair, sunflower, unit_rows
 from ..motion.steady_spin import PLAIN_TURNS, axis_drift_rad
 from ..problem import Problem
@@ -90,8 +90,7 @@ def _piece(rows: slice, time_s: Array, field: Sighting, noise_rad: float) -> _Pi
     if len(known) < _FEWEST_READINGS:
         return None
     body, steps_s = field.body[known], np.diff(time_s[known])
-    changes = np.diff(body, axis=0)
-    axis = np.linalg.eigh(changes.T @ changes)[1][:, 0]
+    axis = plane_normal(np.diff(body, axis=0))
     first, second = perpendicular_pair(axis)
     circling = body @ first + 1j * (body @ second)
     turns_rad = -np.angle(circling[1:] * circling[:-1].conj())
@@ -126,7 +125,7 @@ def _axes_in_space(field_gcrs: Array, cones_rad: Array) -> tuple[Array, Array]:
     on_grid = np.mean((np.arccos(np.clip(_GRID @ field_gcrs.T, -1, 1)) - cones_rad) ** 2, axis=1)
     best = _GRID[on_grid.argmin()]
     far = np.degrees(angle_rows_rad(_GRID, best)) > 2 * SAME_DEG
-    across = np.linalg.eigh(field_gcrs.T @ field_gcrs)[1][:, 0]
+    across = plane_normal(field_gcrs)
     found: list[tuple[Array, float]] = []
     for axis in (best, best - 2 * (best @ across) * across, _GRID[far][on_grid[far].argmin()]):
         for _ in range(8):

@@ -74,7 +74,8 @@ def revised_breaks(
         # The step's defect after this correction, against what the two sides' errors could explain.
         carry = transition[k, :, :MOTION]
         defect = defects[k] + carry @ smoothed.correction[k - 1, :MOTION] - smoothed.correction[k, :MOTION]
-        spread = carry @ smoothed.motion_covariance[k - 1] @ carry.T + smoothed.motion_covariance[k]
+        with np.errstate(over="ignore", invalid="ignore"):  # a fit that is running off is caught in its next round
+            spread = carry @ smoothed.motion_covariance[k - 1] @ carry.T + smoothed.motion_covariance[k]
         for kind, part in ((ATTITUDE_JUMP, slice(0, RATE)), (RATE_JUMP, slice(RATE, MOTION))):
             small = np.linalg.norm(defect[part]) < 0.5
             if breaks[k] & kind and small and _chi_squared(defect[None, part], spread[None, part, part])[0] < _KEPT:
@@ -100,7 +101,7 @@ def revised_breaks(
     beside = running_max(trajectory.breaks > 0, 2 * _SHORTEST + 1) & (trajectory.breaks == 0)
     table[beside], table[-_SHORTEST:] = 0, 0
     # At the start of an arc the attitude is free, and would take up any step of the bias.
-    table[running_max(trajectory.breaks & (GAP | ATTITUDE_JUMP) > 0, _NEIGHBOURHOOD) & (trajectory.breaks == 0), -1] = 0
+    table[running_max(trajectory.opens_an_arc, _NEIGHBOURHOOD) & (trajectory.breaks == 0), -1] = 0
     best = table.max(axis=1)
     peaks = np.flatnonzero((best > max(_FOUND, best.max() / 4)) & (best == running_max(best, _NEIGHBOURHOOD)))
     breaks[peaks] |= np.array(list(evidence))[table[peaks].argmax(axis=1)]

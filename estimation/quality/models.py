@@ -1,0 +1,25 @@
+"""Which kind of motion model each sample is under."""
+
+import numpy as np
+
+from ...numerics.vectors import Array
+from ..motion.held import Held
+from ..smoother.refine import Fit
+
+
+def is_held(fit: Fit) -> Array:
+    return np.array([isinstance(model, Held) for model in fit.problem.models])[fit.trajectory.models]
+
+
+def is_spinning(fit: Fit) -> Array:
+    """A steady spin, whose axis lasts whatever its phase does."""
+    return fit.trajectory.models == fit.problem.number_of("steady_spin")
+
+
+def is_free(fit: Fit) -> Array:
+    return ~is_held(fit) & ~is_spinning(fit)
+
+
+def is_unmodelled(fit: Fit) -> Array:
+    """Under the model that knows of no torque."""
+    return fit.trajectory.models == fit.problem.number_of("constant_rate")
