@@ -10,7 +10,7 @@ import numpy as np
 from ..estimation.layout import FIELD_ERROR_NT, fault_sigmas
 from ..estimation.quality import thresholds as limits
 from ..estimation.quality.faults import single_faults
-from ..estimation.quality.field import has_coloured_noise
+from ..estimation.quality.field import field_is_given_up, has_coloured_noise
 from ..estimation.quality.motion import memory_s
 from ..estimation.quality.optics import an_optic_is_off, most_optics_are_off
 from ..estimation.quality.verdict import Evidence, Verdict, judge
@@ -103,6 +103,8 @@ class Solution:
         """Whether it is plainly likelier, and too well tied down to have fitted wrong axes by chance."""
         if self.fit is None or self.good_share < limits.TRUSTED_DOUBT_SHARE or an_optic_is_off(self.fit):
             return False
+        if field_is_given_up(self.fit):
+            return False  # it does better only by ignoring the axis in question
         tighter = self.memory_s > min(max(2 * other.memory_s, limits.LONG_MEMORY_S / 3), limits.LONG_MEMORY_S)
         # A spinner's mirror image fits too, and wins by chance where the model leaves more than noise.
         tighter = tighter and self.good_share > limits.TRUSTED_GOOD_SHARE and not has_coloured_noise(self.fit, max)

@@ -17,6 +17,11 @@ def runs_from(starts: Array, length: int) -> list[slice]:
     return [slice(first, last) for first, last in itertools.pairwise(edges)]
 
 
+def nearest(sorted_s: Array, time_s: Array) -> Array:
+    """For each time, the index of the nearest of the sorted ones."""
+    return np.searchsorted((sorted_s[1:] + sorted_s[:-1]) / 2, time_s)
+
+
 def count_near(time_s: Array, events_s: Array, reach_s: Array | float) -> Array:
     """For each time, how many of the sorted events are within reach of it."""
     return np.searchsorted(events_s, time_s + reach_s, side="right") - np.searchsorted(events_s, time_s - reach_s)

@@ -12,6 +12,7 @@ from ..smoother.refine import Fit
 from ..state import BIAS_JUMP
 from . import thresholds as limits
 from .optics import an_optic_is_off
+from .spread import count_in_arc
 
 
 def field_leaps(fit: Fit) -> bool:
@@ -35,17 +36,27 @@ def has_coloured_noise(fit: Fit, of_axes: Callable[[Iterable[float]], float] = m
     return bool(magnetometer and of_axes(fit.noise[name] for name in magnetometer.channels) > 2 * white_nt)
 
 
-def disturbed_field(fit: Fit, firmly_held: Array) -> Array | bool:
+def field_is_given_up(fit: Fit) -> bool:
+    """An axis of the first magnetometer has been given so much noise that it would agree with any attitude."""
+    magnetometer = fit.problem.magnetometer
+    return bool(magnetometer and max(fit.noise[name] for name in magnetometer.channels) > _largest_miss_nt(fit))
+
+
+def _largest_miss_nt(fit: Fit) -> float:
+    field_nt = np.linalg.norm(fit.problem.references.field_gcrs_nt, axis=1)
+    return limits.LARGEST_MAGNITUDE_MISS * float(np.median(field_nt))
+
+
+def disturbed_field(fit: Fit, firmly_held: Array, stars_agree: Array) -> Array | bool:
     """A large field error may be a wrong attitude's. A hold leaves the attitude no freedom to hide one in."""
     problem = fit.problem
     if problem.magnetometer is None:
         return False
     stepped = (fit.trajectory.breaks & BIAS_JUMP).any()
     miss_nt = magnitude_miss_nt(problem, fit.parameters, stepped * fit.drift_nt)
-    largest_nt = limits.LARGEST_MAGNITUDE_MISS * np.median(np.linalg.norm(problem.references.field_gcrs_nt, axis=1))
-    gross = np.isfinite(miss_nt).any() and robust_sigma(miss_nt) > largest_nt
+    gross = np.isfinite(miss_nt).any() and robust_sigma(miss_nt) > _largest_miss_nt(fit)
     rough = ~firmly_held & (fit.noise[FIELD_ERROR_NT] > limits.LARGEST_FIELD_ERROR_NT)
     disturbed = rough | gross | (fit.noise[problem.magnetometer.drift] > limits.LARGEST_DRIFT_NT)
-    given_up = max(fit.noise[name] for name in problem.magnetometer.channels) > largest_nt
-    # A star tracker needs no field, unless the sun sensors side with the field against it.
-    return (disturbed | given_up) & (not problem.sensing_any("attitude").any() or an_optic_is_off(fit))
+    # An arc that has a star fix needs no field, unless the sun sensors side with the field against it.
+    on_stars = stars_agree.any() and not an_optic_is_off(fit) and count_in_arc(fit, stars_agree, np.ptp(problem.time_s))
+    return (disturbed | field_is_given_up(fit)) & (on_stars == 0)

@@ -16,18 +16,26 @@ from ..smoother.refine import Fit
 from ..state import RATE
 from .faults import single_faults
 from .held_out import HeldOut
-from .models import is_spinning
+from .models import is_held, is_spinning
 from .optics import second_sightings
 from .thresholds import (
+    COLOURED_ERROR_FACTOR,
     FEWEST_FOR_ANY,
     LARGEST_FIELD_STRAIN,
     LINEAR_SIGMA_DEG,
+    MOST_OF_AN_ORBIT_S,
     SHORT_MEMORY_S,
     SIGHTED_S,
+    USUAL_DRIFT_NT,
     USUAL_FIELD_ERROR_NT,
 )
 
 _WOBBLE_SAMPLES = 11  # over which a fitted axis's own noise averages out
+
+
+def coloured_strain(fit: Fit) -> Array:
+    """The factor for slow errors: of the torque on a body that is not held, and of the field in a long pass."""
+    return np.where(~is_held(fit) | (np.ptp(fit.problem.time_s) > MOST_OF_AN_ORBIT_S), COLOURED_ERROR_FACTOR, 1.0)
 
 
 def fault_strain(fit: Fit, prior: Parameters | None) -> float:
@@ -37,10 +45,12 @@ def fault_strain(fit: Fit, prior: Parameters | None) -> float:
 
 
 def field_strain(fit: Fit) -> float:
-    """The factor for a fit that needed more error in the Earth's field than it has, with nothing else to check it."""
+    """The factor for a fit that needed more field error or bias drift than is usual, with nothing else to check it."""
     if second_sightings(fit).any():
         return 1.0
-    return min(max(fit.noise[FIELD_ERROR_NT] / USUAL_FIELD_ERROR_NT, 1.0), LARGEST_FIELD_STRAIN)
+    drift_nt = fit.noise[fit.problem.magnetometer.drift] if fit.problem.magnetometer else 0.0
+    unusual = max(fit.noise[FIELD_ERROR_NT] / USUAL_FIELD_ERROR_NT, drift_nt / USUAL_DRIFT_NT, 1.0)
+    return min(unusual, LARGEST_FIELD_STRAIN)
 
 
 def held_out_strain(sigma_rad: Array, without: HeldOut | None) -> float:

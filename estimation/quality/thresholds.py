@@ -4,10 +4,11 @@
 GOOD_SIGMA_DEG = 3.0
 # Past this sigma a linear error model no longer holds, and the rotation about the field may have slipped.
 LINEAR_SIGMA_DEG = 15.0
-# The torques that a free motion lacks are not white, and leave errors up to this many times its linear sigma.
-COLOURED_TORQUE_FACTOR = 1.2
-# From about this linear sigma on, a free motion's errors reach 5 sigma in benchmarks/trust.py, so the sigma is widened.
-BENDING_SIGMA_DEG = 2.0
+# Noise sigmas are tuned mostly by what changes fast. The field and the torques that the models lack have more of their
+# power at long periods, and leave errors of up to this many times the linear sigma.
+COLOURED_ERROR_FACTOR = 1.2
+# From about this sigma on, the errors of a free motion that no gyro follows reach 5 sigma in benchmarks/trust.py.
+BENDING_SIGMA_DEG = 3.0
 # Two attitudes that are further apart are different solutions, and not one solution with its errors.
 SAME_DEG = 10.0
 # Assumed: the odds that any one parameter is far outside its prior, among those that can fail.
@@ -16,6 +17,8 @@ FAULT_ODDS = 0.02
 # model, which does not average out; it leaves errors of up to the second figure times the linear sigma.
 USUAL_FIELD_ERROR_NT = 150.0
 LARGEST_FIELD_STRAIN = 2.0
+# Assumed: what temperature does to a bias. A fit that needs more drift may be hiding a wrong orbit in it.
+USUAL_DRIFT_NT = 500.0
 # A pass too short to show its process noise or a faulty sensor leaves errors of this many times its linear sigma.
 UNTESTED_FACTOR = 1.5
 # Without the optics the attitude may move this many times as far as expected. Past it, the field alone is not believed.
@@ -76,6 +79,8 @@ LARGEST_DRIFT_NT = 5000.0
 LARGEST_MAGNITUDE_MISS = 0.15
 # A turn leaves the field's magnitude alone, so a reading with this share of its miss along the field is a spike.
 SPIKE_SHARE = 0.33
+# A fix on the wrong stars puts the field further off than this 93 times in 100, and no step of the bias does.
+WRONG_STARS_DEG = 30.0
 # Sun sensors are bright in eclipse only by a glitch, which stays under this share of their bright readings.
 BRIGHT_IN_ECLIPSE_SHARE = 0.03
 

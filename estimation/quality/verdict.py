@@ -25,7 +25,14 @@ from .motion import is_tight, memory_s, too_fast
 from .optics import an_optic_is_off, most_optics_are_off, sees_the_sun_in_eclipse
 from .slews import gyro_follows, large_jumps_rad, may_have_turned
 from .spread import with_neighbours
-from .strain import about_the_field_rad2, fault_strain, field_strain, held_out_strain, unseen_precession_rad
+from .strain import (
+    about_the_field_rad2,
+    coloured_strain,
+    fault_strain,
+    field_strain,
+    held_out_strain,
+    unseen_precession_rad,
+)
 from .support import lacks_support
 from .testimony import Testimony, testimony_of
 
@@ -86,15 +93,10 @@ def judge(fit: Fit, evidence: Evidence) -> Verdict:
     turns = [k for k in jumps_rad if fit.trajectory.breaks[k] & ATTITUDE_JUMP]
     needs_optics = _needs_optics(fit, said, evidence.held_out.get("sun"), stray, memory, turns)
 
-    coloured = 1.0 if problem.profile.wheels else limits.COLOURED_TORQUE_FACTOR  # wheels bring their own allowance
     # A linear covariance says too little once it is large, and soonest where the motion is free to bend.
-    bending = np.where(
-        is_free(fit),
-        np.hypot(coloured, total_deg / limits.BENDING_SIGMA_DEG),
-        np.hypot(1, 2 * total_deg / limits.LINEAR_SIGMA_DEG),
-    )
+    bending = np.hypot(1, total_deg / np.where(is_free(fit), limits.BENDING_SIGMA_DEG, limits.LINEAR_SIGMA_DEG / 2))
     uncertain = bending * total_deg > limits.GOOD_SIGMA_DEG
-    disturbed = disturbed_field(fit, is_held(fit) & ~uncertain)
+    disturbed = disturbed_field(fit, is_held(fit) & ~uncertain, said.stars_agree)
     found: dict[str, Array | bool] = {
         "wrong_orbit": sees_the_sun_in_eclipse(problem),
         "too_fast": too_fast(fit, memory, sighted_twice) | (disturbed & field_leaps(fit)),
@@ -130,7 +132,7 @@ def _strained_covariance(fit: Fit, evidence: Evidence) -> tuple[Array, float]:
     # That strain is of the attitude with no optics, so it counts as far as a sample does without them.
     share = np.minimum(linear_rad / without_optics.sigma_rad, 1) if without_optics else np.zeros(len(linear_rad))
     of_model = field_strain(fit) ** 2 * (1 + (stray**2 - 1) * share**2)
-    strain = np.sqrt(of_model + fault_strain(fit, evidence.prior) ** 2 - 1)
+    strain = np.sqrt(coloured_strain(fit) ** 2 + (of_model - 1) + (fault_strain(fit, evidence.prior) ** 2 - 1))
     if len(fit.problem) < limits.FEWEST_TO_JUDGE and not evidence.calibration_trusted:
         strain *= limits.UNTESTED_FACTOR
     return covariance * strain[:, None, None] ** 2, stray

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...numerics.runs import runs_from, true_runs
 from ...numerics.vectors import Array
-from ..field_vector import FieldMisfit, field_misfit, magnitude_spikes
+from ..field_vector import FieldMisfit, field_misfit
 from ..motion import HOLDS
 from ..motion.steady_spin import is_steady
 from ..parameters import Parameters
@@ -16,7 +16,7 @@ from ..problem import Problem
 from ..quality.thresholds import FLAT_PATH_S, RIVAL_COST, SAME_DEG
 from ..references import SUNLIT
 from ..sensors.interface import NoiseSigmas
-from ..smoother.noise import first_sigmas
+from ..smoother.noise import SUSPECT_WEIGHT, first_sigmas
 from ..smoother.refine import Diverged, Start
 from ..state import ATTITUDE_JUMP, GAP, LONGEST_STEP_S, RATE, RATE_JUMP
 from .contest import FIRST_STAGE, SHORT_WINDOW, Contest, Outcome
@@ -24,6 +24,7 @@ from .holds import Hold, find_holds, write_hold
 from .hypotheses import Hypothesis, Tracker
 from .spins import Spin, find_spins, write_spin
 from .starts import Clues
+from .suspects import suspect_readings
 
 _CARRIED_RAD = math.radians(20)  # a prediction over a gap is linear up to about this sigma
 _SPARSE_S = 20.0  # with longer steps, the samples may be better off each on its own
@@ -32,7 +33,6 @@ _BACK_FROM_LOSS = 12  # samples; a track is lost some way after it went wrong
 _MOST_DOUBTS_OF_SUN = 3
 _FEWEST_BETWEEN_HOLDS = 4  # samples; fewer cannot show a slew
 _SLEW_TAIL_S = 100.0
-_SPIKE_WEIGHT = 1e-9
 _UNSEARCHED_WALK = 1e-4  # rad/s^1.5: generous, for a motion that was found in closed form
 
 
@@ -42,8 +42,10 @@ def acquire(problem: Problem, guesses: Sequence[Parameters], models: Sequence[st
     Raises Diverged where no sensor sights a direction.
     """
     problem = problem.at_offset(guesses[0].time_offset_s)
-    spikes, magnetometer = magnitude_spikes(problem, guesses[0]), problem.magnetometer
-    search = _Search(problem.without(magnetometer, spikes) if magnetometer else problem, guesses, models)
+    suspects, magnetometer, screened = suspect_readings(problem, guesses[0]), problem.magnetometer, problem
+    for sensor, rows in suspects.items():
+        screened = screened.without(sensor, rows) if len(rows) else screened
+    search = _Search(screened, guesses, models)
     search.take_holds(holds_of(search.problem, search.contest.clues[0], models))
     # With an inertia or a second direction, the general search does better.
     only_field = magnetometer and not (
@@ -58,8 +60,8 @@ def acquire(problem: Problem, guesses: Sequence[Parameters], models: Sequence[st
         spans.remove(span)
     for span in spans:
         search.cover(span)
-    if magnetometer:
-        search.path.weights[spikes, problem.channels_of(magnetometer)] = _SPIKE_WEIGHT
+    for sensor, rows in suspects.items():
+        search.path.weights[rows, problem.channels_of(sensor)] = SUSPECT_WEIGHT
     if "steady_spin" in models:
         search.name_steady_spins()
     return Start(search.path, search.parameters, search.noise())

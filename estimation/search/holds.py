@@ -71,7 +71,10 @@ def _named(problem: Problem, hold: Hold, held: dict[int, Held]) -> Hold:
 def _products(clues: Clues, frame: Rotation) -> tuple[Array, Array]:
     """For each sample, the sum of (direction in the frame)(direction in the body)', and the count of directions."""
     to_frame = frame.as_matrix().swapaxes(1, 2)
-    in_gcrs = [each.gcrs[:, :, None] * each.body[:, None, :] for each in clues.sightings.values()]
+    # Only the first magnetometer has a first guess at its bias, and another's would hide every hold.
+    further = [sensor for sensor in clues.sightings if sensor.senses == "field"][1:]
+    sightings = [each for sensor, each in clues.sightings.items() if sensor not in further]
+    in_gcrs = [each.gcrs[:, :, None] * each.body[:, None, :] for each in sightings]
     counts = sum(np.isfinite(each[:, 0, 0]).astype(float) for each in in_gcrs)
     for quaternions in clues.attitudes:
         known, axes = np.isfinite(quaternions[:, 0]), np.zeros((len(quaternions), 3, 3))

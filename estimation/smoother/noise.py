@@ -9,6 +9,7 @@ from ...numerics.vectors import Array
 from ..field_vector import FieldMisfit
 from ..layout import FIELD_ERROR_NT, TIME_JITTER_S, Layout
 from ..problem import Problem
+from ..quality.thresholds import SAME_DEG
 from ..sensors.interface import SUFFIXES, NoiseSigmas
 from ..sensors.rows import REGIMES, UNUSED
 from .linear import LinearModel, Smoothed
@@ -18,6 +19,7 @@ _FORGOTTEN = 1.5  # memories, after which a twentieth of a variance is left: bot
 _OUTLIER_SIGMAS = 3.5
 _FIRST_JITTER_S = 0.005
 REJECTED_WEIGHT = 0.2
+_LEAST_WEIGHT, SUSPECT_WEIGHT = 1e-12, 1e-13  # of an outlier, and of a reading that was wrong before any fit
 OFF_COSINE = 0.04  # a typical residual over full scale
 
 
@@ -70,4 +72,10 @@ def robust_weights(smoothed: Smoothed, model: LinearModel, variance: Array) -> A
         miss = smoothed.reading_score / smoothed.reading_information
         prediction_variance = np.maximum(1 / smoothed.reading_information - model.variance, 0)
         excess = miss**2 / (prediction_variance + variance) / _OUTLIER_SIGMAS**2
-        return np.where(excess > 1, np.maximum(excess**-2, 1e-12), 1.0)
+        return np.where(excess > 1, np.maximum(excess**-2, _LEAST_WEIGHT), 1.0)
+
+
+def is_still_suspect(problem: Problem, weights: Array, model: LinearModel) -> Array:
+    """Suspect star fixes that the fit is far from. They are so sharp that even an outlier's weight would draw it in."""
+    suspect = (weights == SUSPECT_WEIGHT) & problem.sensing_any("attitude")
+    return suspect & (suspect & (np.abs(model.observations[:, :, 0]) > SAME_DEG)).any(axis=1, keepdims=True)

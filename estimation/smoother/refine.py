@@ -24,7 +24,7 @@ from . import engine_numba
 from .jumps import revised_breaks
 from .linear import Engine, LinearModel, Posterior, Smoothed
 from .linearise import Linearisation, linearise
-from .noise import robust_weights
+from .noise import SUSPECT_WEIGHT, is_still_suspect, robust_weights
 from .tuning import Tuner
 
 MOST_ROUNDS = 30
@@ -160,6 +160,7 @@ def refine(
             return _fit(problem, Start(trajectory, unknowns.values, noise), unknowns, linear, smoothed, ~(moved < 1))
         trajectory = _corrected(trajectory, share * smoothed.correction)
         weights = robust_weights(smoothed, linear.model, linear.variance)
+        weights[is_still_suspect(problem, trajectory.weights, linear.model)] = SUSPECT_WEIGHT
         if floors and number == 1:
             # A calibration's sigmas are already tight, and the start's errors of linearisation would pass for noise.
             # Only a wrong star solution is dropped already: the search is too coarse to see it, and it bends the fit.
