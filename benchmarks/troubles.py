@@ -42,7 +42,7 @@ class Pass:
 
     def field_size(self):
         """Of the order of the Earth's field, in the magnetometer's unit."""
-        return {"nT": 3e4, "uT": 30}[self.need("magnetometer")["unit"]]
+        return {"nT": 3e4, "uT": 30, "G": 0.3}[self.need("magnetometer")["unit"]]
 
     def later_part(self):
         return np.arange(len(self.table)) >= self.rng.uniform(0.2, 0.8) * len(self.table)
@@ -83,7 +83,7 @@ def no_magnetometer(case):
 
 def bare(case):
     """A magnetometer's columns, unit and axes, and nothing else."""
-    case.drop(*(name for name in case.profile if name not in ("name", "orbit", "magnetometer")), "magnetometers")
+    case.drop(*(name for name in case.profile if name not in ("name", "orbit", "gps", "magnetometer")), "magnetometers")
     kept = ("columns", "unit", "to_body", "alignment_sigma_deg")
     case.profile["magnetometer"] = {key: value for key, value in case.profile["magnetometer"].items() if key in kept}
 
@@ -209,7 +209,7 @@ def magnetometer_turned_1_deg(case):
 
 def another_orbit(case):
     """Its node, or its place along the track, is 5 to 90 deg off."""
-    first, second = case.profile["orbit"]["tle"]
+    first, second = case.need("orbit")["tle"]
     start = case.pick([17, 43])
     moved_deg = (float(second[start : start + 8]) + case.pick([-1, 1]) * case.pick([5, 20, 90])) % 360
     case.profile["orbit"]["tle"] = [first, fix_checksum(f"{second[:start]}{moved_deg:8.4f}{second[start + 8 :]}")]

@@ -6,7 +6,7 @@
 
 `run` appends a line a pass, and passes over those that the file has, so it can be stopped and started again. A pass's
 number is its seed. Each round of 40 passes a scenario is cut from one flight of each, so numbers that are a round apart
-(520, with 13 scenarios) share no flight.
+(520, with 13 scenarios) share no flight. With `--flights`, they are cut from those folders in turn.
 """
 
 import os
@@ -17,88 +17,25 @@ import argparse
 import copy
 import json
 import multiprocessing
-import tempfile
 import time
-import tomllib
 from concurrent.futures import ProcessPoolExecutor
-from functools import cached_property, partial
-from importlib.resources import files
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import tomli_w
+from flights import Flight, StoredFlight, flight_number
 from scipy.spatial.transform import Rotation
 from troubles import PROFILES, TROUBLES, Pass, apply_some
 
-from attpipe.pipeline import InputError, calibrate, ingest, process, simulate
+from attpipe.pipeline import InputError, process
 
 WRONG_DEG, RIGHT_DEG = 10, 3
-PASSES_A_FLIGHT = 40
-SCENARIOS = {
-    path.name.removesuffix(".toml"): tomllib.loads(path.read_text())
-    for path in sorted((files("attpipe.data") / "scenarios").iterdir(), key=lambda path: path.name)
-}
-# A flight's length and sampling, and the steps to which its passes are thinned; all in seconds. None is the scenario's.
-FORMS = {
-    "usual": (7200, None, (0, 0, 2, 5, 10, 15, 30, 60)),
-    "fine": (600, 0.1, (0.1, 0.2, 0.5, 1)),
-    "day": (86_400, 30, (30, 60, 120, 300, 600)),
-}
-ROTA = ("usual", "fine", "usual", "day")
-DAY_LONG = ("cubesat-", "tns0-settled", "tns0-tumbling", "tns0-detumble")  # a day of the others takes too long to fly
 # Most of a short pass's cost is fixed, and the shortest seldom have a good sample to judge.
 SAMPLES = (15, 30, 60, 100, 150, 150, 300, 300, 600, 600)
 SHORTEST_S = 60
-UNMODELLED_NT = (20, 40, 40, 150)
 QUATERNION, SIGMAS = [f"q_{axis}" for axis in "xyzw"], [f"sigma_{axis}_deg" for axis in "xyz"]
-
-
-def flight_number(number):
-    return number // (PASSES_A_FLIGHT * len(SCENARIOS)) * len(SCENARIOS) + number % len(SCENARIOS)
-
-
-class Flight:
-    """One simulation, as the ground would hold it."""
-
-    def __init__(self, number):
-        lap, place = divmod(number, len(SCENARIOS))
-        self.scenario, form = list(SCENARIOS)[place], ROTA[(lap + place) % len(ROTA)]
-        form = "usual" if form == "day" and not self.scenario.startswith(DAY_LONG) else form
-        plan, (longest_s, sample_s, self.steps_s) = SCENARIOS[self.scenario], FORMS[form]
-        self.duration_s = longest_s if sample_s else min(longest_s, plan["duration_s"])
-        self.sample_s = sample_s or plan["sample_s"]
-        unmodelled_nt = int(np.random.default_rng(number).choice(UNMODELLED_NT))
-        changes = {"duration_s": self.duration_s, "sample_s": self.sample_s, "field": {"unmodelled_nt": unmodelled_nt}}
-        if "law" in plan:  # which keeps its own pace
-            changes["law"] = {"period_s": plan["law"].get("period_s", plan["sample_s"])}
-        if sample_s:
-            changes["instruments"] = {kind: {"period_s": sample_s} for kind in plan.get("instruments", ())}
-        with tempfile.TemporaryDirectory() as folder:
-            simulation = simulate(self.scenario, seed=number, out=folder, changes=changes, plots=False)
-            table = ingest(Path(folder, "pass.bin"), Path(folder, "mission.toml"))
-            self.profile = tomllib.loads(Path(folder, "mission.toml").read_text())
-        del self.profile["frame"]
-        self.profile["orbit"] = {"tle": list(simulation.element_lines)}
-        self.truth = simulation.truth
-        own = {each.source: table[each.name] / each.factor for each in simulation.profiles[0].channels}
-        self.table = pd.DataFrame({"time": table["time"]} | own)
-        self.table.index = self.truth["time"].searchsorted(table["time"])
-        self.elapsed_ms = ((table["time"] - self.truth["time"][0]) // pd.Timedelta(milliseconds=1)).to_numpy()
-
-    def cut(self, first_s, length_s, step_s):
-        """Each sensor's first reading in each step."""
-        since_ms = self.elapsed_ms - round(1000 * first_s)
-        inside = (since_ms >= 0) & (since_ms <= 1000 * length_s)
-        readings = self.table[inside].drop(columns="time")
-        first = readings.notna().groupby(since_ms[inside] // round(1000 * step_s)).cumsum() == 1
-        readings = readings.where(first).dropna(how="all")
-        return self.table[["time"]].join(readings, how="inner")
-
-    @cached_property
-    def calibration(self):
-        """From the flight's first half. It knows nothing of any pass's troubles."""
-        return calibrate(self.cut(0, self.duration_s / 2, max(self.sample_s, self.duration_s / 1200)), self.profile)
 
 
 def make_pass(number, flight):
@@ -170,9 +107,13 @@ def try_pass(number, flight, folder=None):
     return line | {"outcome": "done", "weak_causes": result.summary["weak"]} | score(result.attitude, truth)
 
 
-def try_flight(path, numbers):
+def flight_of(number, folders):
+    return StoredFlight(folders[number % len(folders)]) if folders else Flight(flight_number(number))
+
+
+def try_flight(path, folders, numbers):
     started_s = time.process_time()
-    flight = Flight(flight_number(numbers[0]))
+    flight = flight_of(numbers[0], folders)
     flying_s = (time.process_time() - started_s) / len(numbers)
     for number in numbers:
         started_s = time.process_time()
@@ -185,15 +126,15 @@ def read_lines(path):
     return [json.loads(line) for line in path.read_text().splitlines()] if path.exists() else []
 
 
-def run(path, first, count, workers):
+def run(path, first, count, workers, folders=()):
     done, by_flight = {line["number"] for line in read_lines(path)}, {}
     for number in sorted(set(range(first, first + count)) - done):
-        by_flight.setdefault(flight_number(number), []).append(number)
+        by_flight.setdefault(number % len(folders) if folders else flight_number(number), []).append(number)
     if workers == 1:
-        list(map(partial(try_flight, path), by_flight.values()))
+        list(map(partial(try_flight, path, folders), by_flight.values()))
     else:
         with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
-            list(pool.map(partial(try_flight, path), by_flight.values()))
+            list(pool.map(partial(try_flight, path, folders), by_flight.values()))
 
 
 def figures(passes):
@@ -262,12 +203,16 @@ def main():
         many.add_argument(f"--{name}", type=int, default=default)
     one.add_argument("number", type=int)
     one.add_argument("folder", type=Path, help="a new one, for the pass's files and its result")
+    for command in (many, one):
+        command.add_argument("--flights", nargs="+", type=Path, default=(), help="folders, in place of simulations")
     options = parser.parse_args()
     if options.command == "one":
-        print(json.dumps(try_pass(options.number, Flight(flight_number(options.number)), options.folder), indent=1))
+        print(
+            json.dumps(try_pass(options.number, flight_of(options.number, options.flights), options.folder), indent=1)
+        )
         return
     if options.command == "run":
-        run(options.file, options.first, options.count, options.workers)
+        run(options.file, options.first, options.count, options.workers, options.flights)
     lines = read_lines(options.file)
     print(summary(lines) if lines else f"{options.file} has no passes")
 

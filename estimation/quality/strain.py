@@ -16,16 +16,19 @@ from ..smoother.refine import Fit
 from ..state import RATE
 from .faults import single_faults
 from .held_out import HeldOut
-from .models import is_held, is_spinning
+from .models import is_free, is_held, is_spinning
 from .optics import second_sightings
 from .thresholds import (
     COLOURED_ERROR_FACTOR,
     FEWEST_FOR_ANY,
+    FEWEST_TO_JUDGE,
+    FLAT_PATH_S,
     LARGEST_FIELD_STRAIN,
     LINEAR_SIGMA_DEG,
     MOST_OF_AN_ORBIT_S,
     SHORT_MEMORY_S,
     SIGHTED_S,
+    UNTESTED_FACTOR,
     USUAL_DRIFT_NT,
     USUAL_FIELD_ERROR_NT,
 )
@@ -51,6 +54,16 @@ def field_strain(fit: Fit) -> float:
     drift_nt = fit.noise[fit.problem.magnetometer.drift] if fit.problem.magnetometer else 0.0
     unusual = max(fit.noise[FIELD_ERROR_NT] / USUAL_FIELD_ERROR_NT, drift_nt / USUAL_DRIFT_NT, 1.0)
     return min(unusual, LARGEST_FIELD_STRAIN)
+
+
+def untested_strain(fit: Fit, memory_s: Array, calibration_trusted: bool) -> Array:
+    """The factor where the readings could hardly have shown a fault: they are few; or the field is the only direction,
+    and a hold has lasted, or a free motion remembers, no more than a flat part of its path."""
+    untested = np.full(len(memory_s), len(memory_s) < FEWEST_TO_JUDGE and not calibration_trusted)
+    if not second_sightings(fit).any():
+        untested |= is_held(fit) & (np.ptp(fit.problem.time_s) <= FLAT_PATH_S)
+        untested |= is_free(fit) & (memory_s < FLAT_PATH_S) & (not fit.problem.sensing_any("rate").any())
+    return np.where(untested, UNTESTED_FACTOR, 1.0)
 
 
 def held_out_strain(sigma_rad: Array, without: HeldOut | None) -> float:

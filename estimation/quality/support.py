@@ -13,7 +13,7 @@ from .thresholds import FEWEST_FOR_ANY, FEWEST_TO_JUDGE, LARGEST_FIELD_ERROR_NT,
 _FEWEST_FIXES = 2  # one checks the other
 
 
-def lacks_support(fit: Fit, said: Testimony, held: Array, sighted_twice: Array) -> Array:
+def lacks_support(fit: Fit, said: Testimony, held: Array, sighted_twice: Array, uncertain: Array) -> Array:
     """Arcs with fewer than FEWEST_FOR_ANY sightings of one direction; and those on star fixes that nothing checks."""
     found = np.zeros(len(fit.problem), dtype=bool)
     against = np.isfinite(fit.residuals[:, fit.problem.sensing_any("field")]).any(axis=1) & ~said.directions_agree
@@ -25,7 +25,16 @@ def lacks_support(fit: Fit, said: Testimony, held: Array, sighted_twice: Array) 
             found[arc] = (lead < FEWEST_FOR_ANY) & ~sighted_twice[arc]
         elif len(fixes) < _FEWEST_FIXES + (not held[arc].all()):  # a free rate can join any two
             found[arc] = not all(_is_borne_out(fit, said, arc, row) for row in fixes)
-    return found | _lone_excursions(fit, said)
+    return found | _lone_excursions(fit, said) | _unforeseen_fixes(fit, said, uncertain)
+
+
+def _unforeseen_fixes(fit: Fit, said: Testimony, uncertain: Array) -> Array:
+    """Of a tracker that has been wrong in this pass: those that neither the motion nor the field could contradict."""
+    found, own = np.zeros(len(fit.problem), dtype=bool), fit.problem.sensing_any("attitude")
+    if (np.isfinite(fit.residuals[:, own]).any(axis=1) & ~said.stars_agree).any():
+        for row in np.flatnonzero(said.stars_agree & np.r_[True, uncertain[:-1]] & np.r_[uncertain[1:], True]):
+            found[row] = not (fit.problem.magnetometer and _is_borne_out(fit, said, slice(0, None), row))
+    return found
 
 
 def _lone_excursions(fit: Fit, said: Testimony) -> Array:

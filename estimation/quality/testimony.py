@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...numerics.statistics import robust_sigma
 from ...numerics.vectors import Array
 from ..field_vector import magnitude_miss_nt
 from ..sensors.rows import DIRECT
 from ..smoother.noise import REJECTED_WEIGHT
 from ..smoother.refine import Fit
 from ..state import RATE
-from .thresholds import GOOD_SIGMA_DEG, LONGEST_SLEW_S, SAME_DEG, SPIKE_SHARE
+from .thresholds import DISAGREEMENT_SIGMAS, FEWEST_TO_JUDGE, GOOD_SIGMA_DEG, LONGEST_SLEW_S, SAME_DEG, SPIKE_SHARE
 
 PLAIN_RAD = math.radians(SAME_DEG / 2)  # a reading that misses by this turn is of another attitude
 
@@ -33,6 +34,15 @@ def stars_are_given_up(fit: Fit) -> bool:
     return any(fit.noise[name] > GOOD_SIGMA_DEG for name in channels)
 
 
+def _stands_out(fit: Fit, senses: str) -> Array:
+    """Residuals far beyond the bulk of their channel's. The fitted noise may have grown to take them in."""
+    found = np.zeros(fit.residuals.shape, dtype=bool)
+    for channel in np.flatnonzero(fit.problem.sensing_any(senses)):
+        if np.isfinite(own := fit.residuals[:, channel]).sum() >= FEWEST_TO_JUDGE:
+            found[:, channel] = np.abs(own) > DISAGREEMENT_SIGMAS * robust_sigma(own)
+    return found
+
+
 def testimony_of(fit: Fit) -> Testimony:
     problem, misses = fit.problem, np.abs(np.nan_to_num(fit.residuals))
     stray = (misses > 0) & ((fit.trajectory.weights < REJECTED_WEIGHT) | (misses > 3 * fit.residual_sigmas))
@@ -48,7 +58,7 @@ def testimony_of(fit: Fit) -> Testimony:
     stars_agree = (count(seen, "attitude") > 0) & (count(rejected, "attitude") == 0) & (not stars_are_given_up(fit))
     objects = ~stars_agree & ((count(far, "field") > 0) & ~spike | (count(far, "attitude", "sun") > 0))
     field_agrees = (count(seen, "field") >= 2) & (count(rejected, "field") == 0)
-    turning = count(stray & (misses > SAME_DEG / LONGEST_SLEW_S), "rate") > 0
+    turning = count((stray | _stands_out(fit, "rate")) & (misses > SAME_DEG / LONGEST_SLEW_S), "rate") > 0
     return Testimony(
         stars_agree,
         ~objects & (field_agrees | (count(seen & ~rejected, "sun") >= 2)),

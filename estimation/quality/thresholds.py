@@ -19,7 +19,7 @@ USUAL_FIELD_ERROR_NT = 150.0
 LARGEST_FIELD_STRAIN = 2.0
 # Assumed: what temperature does to a bias. A fit that needs more drift may be hiding a wrong orbit in it.
 USUAL_DRIFT_NT = 500.0
-# A pass too short to show its process noise or a faulty sensor leaves errors of this many times its linear sigma.
+# A pass too short to show its process noise or a fault leaves errors of this many times its linear sigma.
 UNTESTED_FACTOR = 1.5
 # Without the optics the attitude may move this many times as far as expected. Past it, the field alone is not believed.
 LARGEST_HELD_OUT_STRAIN = 1.5

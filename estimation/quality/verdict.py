@@ -32,6 +32,7 @@ from .strain import (
     field_strain,
     held_out_strain,
     unseen_precession_rad,
+    untested_strain,
 )
 from .support import lacks_support
 from .testimony import Testimony, testimony_of
@@ -87,7 +88,7 @@ class Verdict:
 
 def judge(fit: Fit, evidence: Evidence) -> Verdict:
     problem, memory, said = fit.problem, memory_s(fit), testimony_of(fit)
-    covariance, stray = _strained_covariance(fit, evidence)
+    covariance, stray = _strained_covariance(fit, evidence, memory)
     total_deg, apart_deg = np.degrees(np.sqrt(np.einsum("kii->k", covariance))), _from_single_frames_deg(fit, evidence)
     sighted_twice, jumps_rad = apart_deg < limits.SAME_DEG, large_jumps_rad(fit)
     turns = [k for k in jumps_rad if fit.trajectory.breaks[k] & ATTITUDE_JUMP]
@@ -106,7 +107,7 @@ def judge(fit: Fit, evidence: Evidence) -> Verdict:
         "sun_disagrees": most_optics_are_off(fit) | (needs_optics & an_optic_is_off(fit)),
         "held_out": np.any([each.contradicts for each in evidence.held_out.values()], axis=0),
         "slew": may_have_turned(fit, said, jumps_rad, sighted_twice) | axis_leaps(fit, turns, sighted_twice),
-        "unchecked": lacks_support(fit, said, is_held(fit), sighted_twice),
+        "unchecked": lacks_support(fit, said, is_held(fit), sighted_twice, uncertain),
         "ambiguous": is_ambiguous(fit, total_deg, apart_deg, needs_optics, memory, turns),
         "misfit": misfits(fit, said),
         "uncertain": uncertain,
@@ -122,7 +123,7 @@ def judge(fit: Fit, evidence: Evidence) -> Verdict:
     return Verdict(_estimated(fit, total_deg), doubts, covariance)
 
 
-def _strained_covariance(fit: Fit, evidence: Evidence) -> tuple[Array, float]:
+def _strained_covariance(fit: Fit, evidence: Evidence, memory: Array) -> tuple[Array, float]:
     """The fit's own, widened by each sign that it is too small; and the strain of the fit without optics."""
     covariance, without_optics = fit.motion_covariance[:, :RATE, :RATE].copy(), evidence.held_out.get("sun")
     covariance[~(np.einsum("kii->ki", covariance) > 0).all(axis=1)] = _UNKNOWN_RAD**2 * np.eye(3)
@@ -133,8 +134,7 @@ def _strained_covariance(fit: Fit, evidence: Evidence) -> tuple[Array, float]:
     share = np.minimum(linear_rad / without_optics.sigma_rad, 1) if without_optics else np.zeros(len(linear_rad))
     of_model = field_strain(fit) ** 2 * (1 + (stray**2 - 1) * share**2)
     strain = np.sqrt(coloured_strain(fit) ** 2 + (of_model - 1) + (fault_strain(fit, evidence.prior) ** 2 - 1))
-    if len(fit.problem) < limits.FEWEST_TO_JUDGE and not evidence.calibration_trusted:
-        strain *= limits.UNTESTED_FACTOR
+    strain *= untested_strain(fit, memory, evidence.calibration_trusted)
     return covariance * strain[:, None, None] ** 2, stray
 
 

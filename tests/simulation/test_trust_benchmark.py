@@ -2,6 +2,7 @@
 
 import copy
 
+import flights
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,7 +12,7 @@ from scipy.spatial.transform import Rotation
 
 from attpipe.pipeline import ingest
 
-SETTLED, THREE_AXIS = (list(trust.SCENARIOS).index(name) for name in ("tns0-settled", "cubesat-three-axis"))
+SETTLED, THREE_AXIS = (list(flights.SCENARIOS).index(name) for name in ("tns0-settled", "cubesat-three-axis"))
 
 
 def test_the_score_counts_wrong_good_samples_and_right_weak_ones():
