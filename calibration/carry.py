@@ -9,7 +9,7 @@ from scipy.linalg import eigh
 
 from ..estimation.layout import prior_parameters
 from ..estimation.parameters import Parameters
-from ..mission.profile import Profile
+from ..mission.profile import MAG_COLUMNS, Profile
 from ..numerics.vectors import Array
 from .amendments import amended, are_alike
 from .record import Calibration
@@ -21,6 +21,7 @@ _NOT_CARRIED = ("time.", "body.drag", "coils.", "earth.", "spin.")
 # Assumed: what may change from one pass to the next, and as much again with each day between them.
 _CHANGE_OF_STOCK_SIGMA, _BIAS_CHANGE_NT = 0.02, 50.0
 _CONFLICT_SIGMAS = 5.5  # chance gives under 4 among a hundred parameters, and the sigmas are not exact
+_NOISE_GROWTH = 3.0  # equipment that switches on can double it
 _MOST_SPANS = 50
 
 
@@ -57,7 +58,13 @@ def contradicts(carried: Calibration, own: Calibration, earlier: Calibration) ->
     strained = drift_nt > 2 * max(usual_nt) + _BIAS_CHANGE_NT or (own.trusted and not carried.trusted)
     # Other axes can stand in for parameters that have changed, because a fit under those starts afresh.
     provoked = not any(are_alike(carried.changes, each.changes) for each in (own, earlier))
-    return strained or provoked or _in_conflict(carried.prior, carried.parameters)
+    return strained or provoked or is_noisier(carried, own, earlier) or _in_conflict(carried.prior, carried.parameters)
+
+
+def is_noisier(carried: Calibration, *others: Calibration) -> bool:
+    """A magnetometer's gain that has changed is taken up by its axis's noise."""
+    noise_nt, *usual_nt = (max(each.noise.get(name, 0) for name in MAG_COLUMNS) for each in (carried, *others))
+    return 0 < _NOISE_GROWTH * max(usual_nt) < noise_nt
 
 
 def only_changes(earlier: Calibration, profile: Profile) -> Calibration:

@@ -15,7 +15,7 @@ from .directions import with_directions
 from .held_guess import mirrored_axis
 from .mistakes import find_mistake
 from .record import Calibration
-from .scales import with_face_scales, with_magnetometer_scales, with_room_for_the_gain
+from .scales import gain_finding, with_face_scales, with_magnetometer_scales, with_room_for_the_gain, with_wide_gain
 from .solution import Solution, Solver
 from .trial import Trial
 
@@ -36,7 +36,7 @@ def calibrate_in_flight(
         best = solver.solve(trial, to_beat=-np.inf)  # against the wrong field, any finding would be false
     else:
         best = _with_findings(trial if earlier and earlier.trusted else with_room_for_the_gain(trial), solver)
-        best = best.with_room_for_the_clock()
+        best = _with_best_gain(best, solver).with_room_for_the_clock()
     if not (best.fit and best.verdict):
         return best.calibration
     ambiguous = bool(best.fit.trajectory.ambiguous.mean() > 1 - limits.TRUSTED_DOUBT_SHARE)
@@ -53,6 +53,16 @@ def _with_findings(trial: Trial, solver: Solver) -> Solution:
     if (best.strains or best.could_be_mirrored or held_mirror is not None) and best.can_show_axes:
         best = _with_best_mounting(best, before_gyro, rival_mountings(best.trial, held_mirror), solver)
     return _with_best_directions(best, solver)
+
+
+def _with_best_gain(best: Solution, solver: Solver) -> Solution:
+    """The magnitude does not show a wrong gain on an axis that the field seldom lies along, but the motion may."""
+    if not best.is_held_back_by("magnetometer.gain") or (wide := with_wide_gain(best.trial)) is best.trial:
+        return best
+    again = solver.solve(wide, best.cost)
+    if not again.cost < best.cost:
+        return best
+    return replace(again, trial=wide.changed({}, gain_finding(again.calibration.parameters, best.trial.prior)))
 
 
 def _with_best_gyro_axes(trial: Trial, solver: Solver) -> Solution:

@@ -19,6 +19,7 @@ from ..estimation.quality.motion import is_tight
 from ..estimation.quality.thresholds import (
     COILS_NOISE_FACTOR,
     LEAST_COIL_STRENGTH,
+    LONG_MEMORY_S,
     MOST_OF_AN_ORBIT_S,
     PLAIN_MISTAKE_COST,
     RIVAL_COST,
@@ -28,7 +29,7 @@ from ..estimation.search.acquisition import acquire, holds_of
 from ..estimation.search.rivals import against_turns_about_the_field, apart, likeliest
 from ..estimation.search.starts import Clues
 from ..estimation.smoother.refine import MOST_ROUNDS, Diverged, Fit, Start, refine
-from ..estimation.state import GAP, LONGEST_STEP_S, Trajectory
+from ..estimation.state import ATTITUDE_JUMP, GAP, LONGEST_STEP_S, Trajectory
 from ..numerics.vectors import Array
 from .axes import stated_gyro_fit
 from .held_guess import held_guesses
@@ -172,7 +173,11 @@ def _deserves_another_look(fit: Fit, start: Start) -> bool:
     ambiguous, tight, breaks = fit.trajectory.ambiguous.any(), is_tight(fit), start.trajectory.breaks[1:]
     unsure = fit.problem.profile.body.inertia_kg_m2 is None or ambiguous
     restarts = (breaks & ~GAP if tight and not ambiguous else breaks).any()
-    return bool(restarts or (fit.models[0] == "rigid_body" and unsure and not tight))
+    # With no gyro or tracker to show it, a jump that only the fit needed may be making up for the parameters.
+    restarts |= (fit.trajectory.breaks & ATTITUDE_JUMP).any() and not fit.problem.sensing_any("rate", "attitude").any()
+    # The search's coarse filter may have kept a rival that so long and so tight a motion rules out.
+    decisive = ambiguous and np.ptp(fit.problem.time_s) > LONG_MEMORY_S
+    return bool(restarts or (fit.models[0] == "rigid_body" and unsure and (decisive or not tight)))
 
 
 def _after_more_looks(problem: Problem, fit: Fit, solve: Callable[[Start], Fit], may_retrace: bool) -> Fit:

@@ -9,17 +9,20 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from ..estimation.field_vector import magnitude_miss_nt
 from ..estimation.parameters import Parameters
-from ..estimation.problem import Problem
+from ..estimation.problem import SHORTEST_GAP_S, Problem
 from ..estimation.quality.optics import bright
 from ..estimation.quality.thresholds import FEWEST_FOR_ANY, MISTAKE_COST, PLAIN_MISTAKE_COST
 from ..estimation.references import ECLIPSE
+from ..numerics.statistics import robust_sigma
 from ..numerics.vectors import Array, unit_rows
+from ..numerics.windows import running_median
 from ..physics.field import igrf_gcrs_nt
 from ..physics.orbit import Orbit, OrbitError
 from ..physics.sun import ASTRONOMICAL_UNIT_KM, sunlit_fraction
 from ..physics.timescale import SECOND_NS, tai_minus_utc_s
-from .magnitude import Magnitudes, fit_magnitude
+from .magnitude import MagnitudeFit, Magnitudes, fit_magnitude
 
 _SAMPLES = 40
 _HALF_HOURS = [step / 2 for step in range(-28, 29) if step]  # every time zone, either way
@@ -27,6 +30,7 @@ _ANGLES_DEG = [way * angle for angle in (5, 10, 20, 30, 45, 60, 90, 120, 150, 18
 _SHORT_LIST = 4
 _LARGEST_REMAINDER = 0.5
 _ANY_GAIN_SIGMA = 0.2
+_SPIKE_SAMPLES, _STEP_SIGMAS = 5, 6.0  # a median of that many leaves spikes out; chance gives no leap so large
 _BRIGHT_IN_ECLIPSE_COST = 1.0  # for each of the samples
 _GPS_BEHIND_TAI_S = 19
 
@@ -52,6 +56,8 @@ def find_mistake(problem: Problem, prior: Parameters) -> Mistake | None:
     in_shadow = _BRIGHT_IN_ECLIPSE_COST * np.sum(lit & (references.light[data.rows] == ECLIPSE))
     if stated.shortfall + in_shadow < MISTAKE_COST:
         return None  # no rival could gain enough
+    if (beyond := _beyond_a_step(problem, stated)).any():
+        return find_mistake(problem.without(problem.magnetometer, beyond), prior)
     rivals = list(
         _rivals(
             references.environment.orbit,
@@ -90,6 +96,18 @@ def find_mistake(problem: Problem, prior: Parameters) -> Mistake | None:
     )
     plain = alone and min(gain, over_any_gain) > PLAIN_MISTAKE_COST
     return Mistake(rivals[best].cause, rivals[best].finding if plain else None)
+
+
+def _beyond_a_step(problem: Problem, stated: MagnitudeFit) -> Array:
+    """The shorter side of a leap in the magnitude's miss. That is the bias's doing: a wrong orbit's miss is smooth."""
+    miss_nt, found = magnitude_miss_nt(problem, stated.parameters), np.zeros(len(problem), dtype=bool)
+    rows = np.flatnonzero(np.isfinite(miss_nt))
+    leaps_nt = np.diff(running_median(miss_nt[rows], _SPIKE_SAMPLES))
+    leaps_nt[np.diff(problem.time_s[rows]) > SHORTEST_GAP_S] = 0
+    at = int(np.argmax(np.abs(leaps_nt))) + 1
+    if abs(leaps_nt[at - 1]) > max(stated.misfit_nt, _STEP_SIGMAS * robust_sigma(np.diff(miss_nt[rows]))):
+        found[rows[:at] if 2 * at < len(rows) else rows[at:]] = True
+    return found
 
 
 def _cost_with_any_gain(data: Magnitudes, prior: Parameters) -> float:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..estimation.parameters import Parameters
 from ..estimation.parts import numbers
 from ..estimation.quality.thresholds import MISTAKE_COST, PLAIN_MISTAKE_COST
 from ..estimation.references import ECLIPSE, SUNLIT, References
@@ -56,14 +57,25 @@ def with_magnetometer_scales(trial: Trial) -> Trial:
 
 def with_room_for_the_gain(trial: Trial) -> Trial:
     """A wider prior, if the field's magnitude plainly needs a gain that the profile's would not allow."""
-    settings, fits = trial.profile.magnetometer, trial.magnitude_fits
-    if not (settings and fits and 0 < settings.gain_sigma < _WIDE["gain_sigma"]) or fits[0].shortfall < MISTAKE_COST:
+    if not (fits := trial.magnitude_fits) or fits[0].shortfall < MISTAKE_COST:
         return trial
-    wide = trial.changed({f"magnetometer.{key}": value for key, value in _WIDE.items()})
-    if not wide.magnitude_fits[0].cost < fits[0].cost - MISTAKE_COST:
+    wide = with_wide_gain(trial)
+    if wide is trial or not wide.magnitude_fits[0].cost < fits[0].cost - MISTAKE_COST:
         return trial
-    off = np.abs(wide.first_guess["magnetometer.gain"] - trial.prior["magnetometer.gain"]).max()
-    return wide.changed({}, f"the magnetometer's gain is about {100 * off:.0f} % off, so its prior was widened")
+    return wide.changed({}, gain_finding(wide.first_guess, trial.prior))
+
+
+def with_wide_gain(trial: Trial) -> Trial:
+    """The same trial, if its gain is fixed or its prior is wide already."""
+    settings = trial.profile.magnetometer
+    if not (settings and 0 < settings.gain_sigma < _WIDE["gain_sigma"]):
+        return trial
+    return trial.changed({f"magnetometer.{key}": value for key, value in _WIDE.items()})
+
+
+def gain_finding(found: Parameters, prior: Parameters) -> str:
+    off = np.abs(found["magnetometer.gain"] - prior["magnetometer.gain"]).max()
+    return f"the magnetometer's gain is about {100 * off:.0f} % off, so its prior was widened"
 
 
 def with_face_scales(trial: Trial) -> Trial:

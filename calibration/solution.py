@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..estimation.layout import FIELD_ERROR_NT, fault_sigmas
+from ..estimation.parameters import TIME_OFFSET_GROUP
 from ..estimation.quality import thresholds as limits
 from ..estimation.quality.faults import single_faults
 from ..estimation.quality.field import field_is_given_up, has_coloured_noise
@@ -84,14 +85,19 @@ class Solution:
         brief = self.trial.problem and np.ptp(self.trial.problem.time_s) < limits.FLAT_PATH_S
         return len(self.trial.table) >= limits.FEWEST_TO_JUDGE and not (erratic or brief)
 
-    def with_room_for_the_clock(self) -> "Solution":
-        """Again under a wider prior, if that of the time offset plainly holds the attitude back. Not for a short pass,
-        in which an offset can stand in for another orbit."""
+    def is_held_back_by(self, group: str) -> bool:
+        """Whether the prior of these parameters plainly bends the attitude. Not in a short pass, in which a fault of
+        theirs can stand in for another orbit."""
         fit, prior = self.fit, self.calibration.prior
         if fit is None or fit.considered or np.ptp(fit.problem.time_s) <= limits.MOST_OF_AN_ORBIT_S:
-            return self
-        odds, move_rad = (each[0] for each in single_faults(fit, prior))
-        if odds > limits.MISTAKE_COST and move_rad**2 > np.trace(fit.motion_covariance[-1, :RATE, :RATE]):
+            return False
+        odds, moves_rad = (each[prior.indices(group)] for each in single_faults(fit, prior))
+        matters = moves_rad**2 > np.trace(fit.motion_covariance[-1, :RATE, :RATE])
+        return bool(np.any(matters & (odds > limits.MISTAKE_COST)))
+
+    def with_room_for_the_clock(self) -> "Solution":
+        fit, prior = self.fit, self.calibration.prior
+        if fit and self.is_held_back_by(TIME_OFFSET_GROUP):
             wide = prior.updated(np.zeros(1, int), prior.mean[:1], np.diag(fault_sigmas(fit.problem.profile)[:1] ** 2))
             with suppress(Diverged):
                 fit = refine(fit.problem, fit.start, wide, admits=near_to([fit.parameters]))

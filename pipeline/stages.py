@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..calibration.amendments import amended, are_alike, converted
-from ..calibration.carry import Span, as_prior, contradicts, may_contradict, only_changes
+from ..calibration.carry import Span, as_prior, contradicts, is_noisier, may_contradict, only_changes
 from ..calibration.flight import calibrate_in_flight
 from ..calibration.joint import representative_rows
 from ..calibration.magnitude import fit_without_orbit
@@ -71,7 +71,7 @@ def calibrate_pass(
     if earlier is None or not may_contradict(carried, earlier):
         return carried
     own = calibrate_from(prepared, only_changes(earlier, prepared.profile), spans, progress)
-    stands_alone = own.trusted or not are_alike(carried.changes, own.changes)
+    stands_alone = own.trusted or is_noisier(carried, own) or not are_alike(carried.changes, own.changes)
     return replace(own, refutes_earlier=True) if stands_alone and contradicts(carried, own, earlier) else carried
 
 

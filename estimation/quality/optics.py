@@ -14,6 +14,7 @@ from .thresholds import (
     DEAD_SCALE_SHARE,
     FEWEST_FOR_ANY,
     FEWEST_TO_JUDGE,
+    FITTING_SUN_SHARE,
     LARGEST_ALBEDO_ERROR,
     OFF_COSINE_SHARE,
 )
@@ -39,16 +40,28 @@ def off_cosine(fit: Fit) -> dict[str, bool]:
     return verdicts
 
 
-def an_optic_is_off(fit: Fit) -> bool:
-    """Whether one misses its model, or has been given so much noise that by day it counts for little."""
-    discounted = any(
-        fit.noise[face.name + SUFFIXES[regime]]
+def discounted_share(fit: Fit) -> float:
+    """Of the sun sensors and panels: those that have been given so much noise that by day they count for little."""
+    discounted = [
+        max(fit.noise[face.name + SUFFIXES[regime]] for regime in (DIRECT, AWAY))
         > OFF_COSINE_SHARE * max(face.full_scale, fit.parameters[f"{face.name}.full_scale"][0])
         for face in fit.problem.faces.values()
-        for regime in (DIRECT, AWAY)
-    )
+    ]
+    return sum(discounted) / max(len(discounted), 1)
+
+
+def an_optic_is_off(fit: Fit) -> bool:
+    """Whether one misses its model, or is discounted."""
     strays = any(sensor.strays(fit.parameters, fit.noise) for sensor in fit.problem.sensors)
-    return discounted or strays or any(off_cosine(fit).values())
+    return discounted_share(fit) > 0 or strays or any(off_cosine(fit).values())
+
+
+def fits_the_sun(fit: Fit, rows: slice) -> bool:
+    """Whether the sun sensors and panels saw it in these rows, and mostly miss by little, whatever noise they have."""
+    faces = fit.problem.faces
+    shares = np.abs(fit.residuals[rows, list(faces)]) / [face.full_scale for face in faces.values()]
+    seen = (fit.regime[rows, list(faces)] == DIRECT).any(axis=1)
+    return bool(seen.any() and np.quantile(np.nanmean(shares[seen], axis=1), 0.8) < FITTING_SUN_SHARE)
 
 
 def most_optics_are_off(fit: Fit) -> bool:

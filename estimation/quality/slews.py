@@ -9,7 +9,7 @@ from ..events import jump_rad
 from ..smoother.refine import Fit
 from ..state import ATTITUDE_JUMP, GAP, RATE_JUMP
 from .models import is_held, is_unmodelled
-from .optics import an_optic_is_off
+from .optics import an_optic_is_off, discounted_share, fits_the_sun
 from .testimony import PLAIN_RAD, Testimony
 from .thresholds import FEWEST_FOR_ANY, FLAT_PATH_S, GOOD_SIGMA_DEG, LONGEST_SLEW_S, SAME_INSTANT_S, SHORTEST_SLEW_S
 
@@ -37,26 +37,28 @@ def gyro_follows(fit: Fit, said: Testimony) -> bool:
 
 def may_have_turned(fit: Fit, said: Testimony, jumps_rad: dict[int, Array], sighted_twice: Array) -> Array:
     """The samples that no sighting bears out. `sighted_twice` marks those that need no motion model."""
-    followed = gyro_follows(fit, said)
+    followed, time_s = gyro_follows(fit, said), fit.problem.time_s
     held, jumps = is_held(fit), np.isin(np.arange(len(fit.problem)), list(jumps_rad))
     # A free motion would have followed such a gyro round a slew.
     slews_rad = {k: turn_rad for k, turn_rad in jumps_rad.items() if held[k] or not followed}
     unseen = (_hides_a_slew(fit, slews_rad) | _cut_short(fit, jumps)) & ~sighted_twice
     turning = said.gyro_objects & (held | (not followed) | _gyro_keeps_objecting(said))
     # Sensors at their own stamps are not read in the gyro's rows.
-    in_a_turn = count_near(fit.problem.time_s, fit.problem.time_s[turning], SAME_INSTANT_S) > 0
+    in_a_turn = count_near(time_s, time_s[turning], SAME_INSTANT_S) > 0
     # Between the holds of a pass that is mostly held, a slew about the one sighted direction shows only to a gyro.
     unmodelled = is_unmodelled(fit)  # wheels drive a rigid body round
     mostly_held = held.sum() > (~held).sum()
     unsure = in_a_turn | (unmodelled & ~sighted_twice & (mostly_held and not followed))
     agrees = (said.stars_agree | (said.directions_agree & ~unsure)) & ~unseen
-    objects = said.sightings_object | unseen | (turning & ~agrees)
+    # Under a gyro that follows and sees no turn, a lone reading that objects is a spike.
+    lone = count_near(time_s, time_s[said.sightings_object | said.gyro_objects], LONGEST_SLEW_S) == 1
+    objects = (said.sightings_object & ~(lone & followed)) | unseen | (turning & ~agrees)
     watched = agrees | said.gyro_agrees
     found = _unwatched(fit, agrees, objects, watched, jumps) | _at_a_leap(fit, jumps)
     found |= (held | unmodelled) & _is_extrapolated(fit, said.directions_agree | watched)
-    if followed:
-        return found | _on_other_stars(fit, said, jumps)
-    return found | (held & ~sighted_twice & _strays_at_an_end(fit, said))
+    if followed or (fit.problem.magnetometer is None and discounted_share(fit) > 1 / 2):
+        found |= _on_other_stars(fit, said, jumps)
+    return found if followed else found | (held & ~sighted_twice & _strays_at_an_end(fit, said))
 
 
 def _strays_at_an_end(fit: Fit, said: Testimony) -> Array:
@@ -146,10 +148,11 @@ def _arcs_beside(fit: Fit, jumps: Array) -> list[slice]:
 
 
 def _on_other_stars(fit: Fit, said: Testimony, jumps: Array) -> Array:
-    """A jump that the gyro did not see is a star tracker's mistake. Only a side that others agree with is believed."""
+    """A jump that the gyro did not see is a star tracker's mistake, as may be any where most sun sensors disagree with
+    it. Only a side that others agree with is believed."""
     found = np.zeros(len(jumps), dtype=bool)
     for arc in _arcs_beside(fit, jumps):
         backed = said.directions_agree[arc].sum() > said.sightings_object[arc].sum()
-        backed &= fit.problem.magnetometer is not None or not an_optic_is_off(fit)
+        backed &= fit.problem.magnetometer is not None or not an_optic_is_off(fit) or fits_the_sun(fit, arc)
         found[arc] = said.stars_agree[arc].any() and not backed
     return found

@@ -37,8 +37,13 @@ _WOBBLE_SAMPLES = 11  # over which a fitted axis's own noise averages out
 
 
 def coloured_strain(fit: Fit) -> Array:
-    """The factor for slow errors: of the torque on a body that is not held, and of the field in a long pass."""
-    return np.where(~is_held(fit) | (np.ptp(fit.problem.time_s) > MOST_OF_AN_ORBIT_S), COLOURED_ERROR_FACTOR, 1.0)
+    """The factor for slow errors: of the torque on a free body, and of the field in a long pass.
+
+    Wheels bring their own allowance for the torque, and a steady spin has walks for both.
+    """
+    of_torque = is_free(fit) & (not fit.problem.profile.wheels)
+    of_field = ~is_spinning(fit) & (np.ptp(fit.problem.time_s) > MOST_OF_AN_ORBIT_S)
+    return np.where(of_torque | of_field, COLOURED_ERROR_FACTOR, 1.0)
 
 
 def fault_strain(fit: Fit, prior: Parameters | None) -> float:

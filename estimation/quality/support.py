@@ -32,7 +32,7 @@ def _unforeseen_fixes(fit: Fit, said: Testimony, uncertain: Array) -> Array:
     """Of a tracker that has been wrong in this pass: those that neither the motion nor the field could contradict."""
     found, own = np.zeros(len(fit.problem), dtype=bool), fit.problem.sensing_any("attitude")
     if (np.isfinite(fit.residuals[:, own]).any(axis=1) & ~said.stars_agree).any():
-        for row in np.flatnonzero(said.stars_agree & np.r_[True, uncertain[:-1]] & np.r_[uncertain[1:], True]):
+        for row in np.flatnonzero(said.stars_agree & np.r_[True, uncertain[:-1]] & np.r_[uncertain[1:], True]).tolist():
             found[row] = not (fit.problem.magnetometer and _is_borne_out(fit, said, slice(0, None), row))
     return found
 

@@ -17,8 +17,8 @@ FAULT_ODDS = 0.02
 # model, which does not average out; it leaves errors of up to the second figure times the linear sigma.
 USUAL_FIELD_ERROR_NT = 150.0
 LARGEST_FIELD_STRAIN = 2.0
-# Assumed: what temperature does to a bias. A fit that needs more drift may be hiding a wrong orbit in it.
-USUAL_DRIFT_NT = 500.0
+# Hubble's bias drifts by about this much. A fit that needs more may be hiding a wrong orbit in it.
+USUAL_DRIFT_NT = 1000.0
 # A pass too short to show its process noise or a fault leaves errors of this many times its linear sigma.
 UNTESTED_FACTOR = 1.5
 # Without the optics the attitude may move this many times as far as expected. Past it, the field alone is not believed.
@@ -88,6 +88,8 @@ BRIGHT_IN_ECLIPSE_SHARE = 0.03
 # leaves; or if its scale has fallen to the second share, as a dead one's does.
 OFF_COSINE_SHARE = 0.08
 DEAD_SCALE_SHARE = 0.3
+# On the wrong stars the faces miss by a fifth of full scale on average. One faulty face of six leaves under this.
+FITTING_SUN_SHARE = 0.12
 # An error of the albedo that would need an Earth brighter than white: it is sunlight on a sensor thought to face away.
 LARGEST_ALBEDO_ERROR = 0.7
 

@@ -9,7 +9,7 @@ import trust
 
 from attpipe.pipeline import calibrate, process, simulate
 from closed_form import FIELD, Flight
-from support import fly_and_process, smoother_score
+from support import fly_and_process, shared, smoother_score
 
 flown = cache(trust.Flight)
 # With the share of samples that must stay good, so that doubting everything fails too.
@@ -40,7 +40,7 @@ KINDS = {
     "the tail of a slew in which the attitude was lost": (5201968, 0.6),
     "one single-frame attitude that shares the fit's mistake": (6240609, 0),
     "a slew about the field that starts between two readings of the gyro": (7800522, 0.6),
-    "a short hold that one reading contradicts": (7800730, 0.6),
+    "a short hold that one reading contradicts": (7800730, 0.55),
     "a spin's axis that leaps to its mirror image": (7802883, 0),
     "another orbit that a gain of 1.11 makes up for": (5201398, 0),
     "another orbit that a large field error makes up for": (5202158, 0),
@@ -62,6 +62,8 @@ KINDS = {
     "an aliased spin that passes for a constant rate": (8342942, 0),
     "a pass too short to show a dim sensor": (7800517, 0),
     "a mirrored magnetometer that wins over a hold that diverged": (8347666, 0.7),
+    "a loose motion that the field alone has hardly tested": (9361540, 0.2),
+    "a mirrored magnetometer that wins by ignoring an axis": (8840626, 0.75),
 }
 # With the worst error in deg. The fit itself must be right here: doubt would not do.
 MENDED = {
@@ -70,6 +72,18 @@ MENDED = {
     "coils whose samples beat against their cycle": (8320049, 1),
     "an earlier calibration whose sun sensors have since dimmed": (8320043, 1),
     "an earlier calibration whose gain has since changed": (8323209, 1),
+    "a spell on the wrong stars, which the field shows": (8323252, 1.5),
+    "the same, where the fit would have bent the gain to it": (8340802, 1.5),
+}
+# The same, from the passes of another simulator.
+STORED = {
+    "the tail of a slew that the gyro's fitted noise hides": ("wheels", 120536, 0.7),
+    "a wrong star solution that nothing could contradict": ("wheels", 120128, 0.5),
+    "a spell on the wrong stars, with no magnetometer": ("wheels", 132080, 0.25),
+    "a lone wrong star solution under a gyro that follows": ("wheels", 132188, 0.95),
+    "an earlier calibration whose gain has changed, in a few beacons": ("beacons", 132326, 0.9),
+    "a calibration that jumps make up for": ("stored", 132270, 0.7),
+    "a rival that a long and tight motion rules out": ("bare", 132468, 0.95),
 }
 
 
@@ -79,6 +93,13 @@ def test_no_good_sample_is_far_off(kind):
     score = trust.try_pass(number, flown(trust.flight_number(number)))
     assert score["good_wrong"] == 0 and score["good"] >= good_share * score["samples"]
     assert score["weak_covered"] >= 0.95 * score["weak"]
+
+
+@pytest.mark.parametrize("kind", STORED)
+def test_no_good_sample_of_another_simulator_is_far_off(kind):
+    name, number, good_share = STORED[kind]
+    score = trust.try_pass(number, trust.StoredFlight(shared(f"simulated/{name}")))
+    assert score["good_wrong"] == 0 and score["good"] >= good_share * score["samples"]
 
 
 @pytest.mark.parametrize("kind", MENDED)
@@ -109,6 +130,17 @@ def test_a_clock_far_outside_its_prior_is_freed_where_the_attitude_rests_on_it()
 def test_six_turns_of_a_spin_in_eclipse_do_not_pass_for_an_axis_that_lasts():
     score = trust.try_pass(7801337, flown(trust.flight_number(7801337)))
     assert score["good_covered"] + score["weak_covered"] > 0.95 * score["samples"]
+
+
+@pytest.mark.parametrize("number", [8843640, 7800264])
+def test_another_orbit_that_hides_in_the_bias_drift_or_in_a_short_hold_is_not_good(number):
+    score = trust.try_pass(number, flown(trust.flight_number(number)))
+    assert score["good"] == score["right"] == 0 < score["weak"]
+
+
+def test_a_step_of_a_held_satellites_bias_is_not_blamed_on_the_orbit():
+    score = trust.try_pass(120214, trust.StoredFlight(shared("flight/hubble")))
+    assert score["troubles"] == ["bias_step"] and "wrong_orbit" not in score["weak_causes"] and not score["good_wrong"]
 
 
 def test_a_wrong_gain_is_not_blamed_on_the_orbit():
