@@ -157,6 +157,9 @@ def gaps(case):
 
 
 def clock_in_another_zone(case):
+    """Not with Earth-fixed positions in the telemetry, which fit the field at any hour."""
+    if case.profile.get("gps", {}).get("frame") == "itrs":
+        raise Inapplicable
     case.table["time"] += pd.Timedelta(hours=case.pick([-8, -5, -2, -1, -0.5, 0.5, 1, 2, 3, 5.5, 9]))
 
 

@@ -58,7 +58,16 @@ def may_have_turned(fit: Fit, said: Testimony, jumps_rad: dict[int, Array], sigh
     found |= (held | unmodelled) & _is_extrapolated(fit, said.directions_agree | watched)
     if followed or (fit.problem.magnetometer is None and discounted_share(fit) > 1 / 2):
         found |= _on_other_stars(fit, said, jumps)
-    return found if followed else found | (held & ~sighted_twice & _strays_at_an_end(fit, said))
+    if followed:
+        return found
+    return found | (held & ~sighted_twice & (_strays_at_an_end(fit, said) | _may_be_settling(fit, jumps)))
+
+
+def _may_be_settling(fit: Fit, jumps: Array) -> Array:
+    """Within a slew's length of the last sample before a jump. Its tail may be about any axis, the field's too."""
+    time_s = fit.problem.time_s
+    left_s = np.maximum.accumulate(np.where(jumps, np.roll(time_s, 1), -np.inf))
+    return time_s - left_s < LONGEST_SLEW_S
 
 
 def _strays_at_an_end(fit: Fit, said: Testimony) -> Array:

@@ -29,6 +29,7 @@ def with_neighbours(
     found["held_out"] |= (count_in_arc(fit, doubts["held_out"], limits.CONTRADICTED_S) > 0) & ~stars_agree
     for cause in ("sun_disagrees", "unchecked"):  # sensors at their own stamps share one attitude over several rows
         found[cause] |= count_near(time_s, time_s[doubts[cause]], limits.SAME_INSTANT_S) > 0
+    found["slew"] |= (count_near(time_s, time_s[found["slew"]], limits.SAME_INSTANT_S) > 0) & ~whole
     return found
 
 
