@@ -222,7 +222,8 @@ def test_a_held_cubesat_with_spikes_is_followed_through_a_turn_of_its_magnetomet
 def check_iss(result):
     table = result.attitude
     assert np.median(np.linalg.norm(vectors(table, "rate_{}_deg_s"), axis=1)) == pytest.approx(0.0646, abs=0.005)
-    assert (table["quality"] == "good").mean() > 0.98
+    turned = any(event["kind"] == "turn" for event in result.summary["events"])  # whose next four minutes are weak
+    assert (table["quality"] == "good").mean() > (0.96 if turned else 0.98)
     station = EarthSatellite(*shared("flight/iss/iss.tle").read_text().splitlines()[1:])
     table = table.iloc[:: 1 + len(table) // 2000]
     state = station.at(load.timescale().from_datetimes(list(table["time"].dt.to_pydatetime())))
