@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..numerics.runs import nearest
 from ..numerics.vectors import Array
 from ..physics.timescale import DAY_NS, SECOND_NS
 from .content import check_size
 from .ledger import Ledger
-from .streams import Stream, instruments, nearest, usual_step_ns
+from .streams import Stream, instruments, usual_step_ns
 
 _MOST_STRAYS = 3
 _AXES_APART_NS, _NOTICEABLE_NS = SECOND_NS, SECOND_NS // 20

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..mission.errors import InputError
+from ..numerics.runs import nearest
 from ..numerics.vectors import Array
 from ..physics.timescale import NO_TIME, SECOND_NS, iso
 from .ledger import Ledger
-from .streams import Stream, instruments, nearest, row_hashes, seen_before, typical_change, usual_step_ns
+from .streams import Stream, instruments, row_hashes, seen_before, typical_change, usual_step_ns
 
 _MINUTE_NS = 60 * SECOND_NS
 _MOST_A_SECOND = 500  # rows: more under one stamp show that it has lost digits

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ..mission.errors import InputError
-from ..numerics.runs import runs_from
+from ..numerics.runs import nearest, runs_from
 from ..physics.timescale import SECOND_NS, iso
 from .ledger import Ledger
-from .streams import Stream, disagreement, instruments, nearest, usual_step_ns
+from .streams import Stream, disagreement, instruments, usual_step_ns
 
 _AGREES, _DISAGREES = 0.9, 3.0  # in steps of the readings' own change; one motion gives a half
 _FEWEST_ROWS = 5  # to tell two instruments apart

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ..numerics.runs import nearest
 from ..numerics.vectors import Array
 from .ledger import Ledger
 
@@ -67,13 +68,6 @@ def seen_before(hashes: Array) -> Array:
     ordered = hashes[order]
     seen[order[1:]] = ordered[1:] == ordered[:-1]
     return seen
-
-
-def nearest(sorted_ns: Array, time_ns: Array) -> Array:
-    """For each time, the index of the nearest of the sorted ones."""
-    after = np.minimum(np.searchsorted(sorted_ns, time_ns), len(sorted_ns) - 1)
-    before = np.maximum(after - 1, 0)
-    return np.where(np.abs(time_ns - sorted_ns[before]) <= np.abs(sorted_ns[after] - time_ns), before, after)
 
 
 def usual_step_ns(time_ns: Array) -> float:

@@ -17,9 +17,11 @@ def runs_from(starts: Array, length: int) -> list[slice]:
     return [slice(first, last) for first, last in itertools.pairwise(edges)]
 
 
-def nearest(sorted_s: Array, time_s: Array) -> Array:
+def nearest(sorted_times: Array, times: Array) -> Array:
     """For each time, the index of the nearest of the sorted ones."""
-    return np.searchsorted((sorted_s[1:] + sorted_s[:-1]) / 2, time_s)
+    after = np.minimum(np.searchsorted(sorted_times, times), len(sorted_times) - 1)
+    before = np.maximum(after - 1, 0)
+    return np.where(np.abs(times - sorted_times[before]) <= np.abs(sorted_times[after] - times), before, after)
 
 
 def count_near(time_s: Array, events_s: Array, reach_s: Array | float) -> Array:

@@ -57,6 +57,8 @@ def disturbed_field(fit: Fit, firmly_held: Array, stars_agree: Array) -> Array |
     gross = np.isfinite(miss_nt).any() and robust_sigma(miss_nt) > _largest_miss_nt(fit)
     rough = ~firmly_held & (fit.noise[FIELD_ERROR_NT] > limits.LARGEST_FIELD_ERROR_NT)
     disturbed = rough | gross | (fit.noise[problem.magnetometer.drift] > limits.LARGEST_DRIFT_NT)
+    disturbed = disturbed | field_is_given_up(fit)
     # An arc that has a star fix needs no field, unless the sun sensors side with the field against it.
-    on_stars = stars_agree.any() and not an_optic_is_off(fit) and count_in_arc(fit, stars_agree, np.ptp(problem.time_s))
-    return (disturbed | field_is_given_up(fit)) & (on_stars == 0)
+    if stars_agree.any() and not an_optic_is_off(fit):
+        return disturbed & (count_in_arc(fit, stars_agree, np.ptp(problem.time_s)) == 0)
+    return disturbed

@@ -7,7 +7,7 @@ LINEAR_SIGMA_DEG = 15.0
 # Noise sigmas are tuned mostly by what changes fast. The field and the torques that the models lack have more of their
 # power at long periods, and leave errors of up to this many times the linear sigma.
 COLOURED_ERROR_FACTOR = 1.2
-# From about this sigma on, the errors of a free motion that no gyro follows reach 5 sigma in benchmarks/trust.py.
+# From about this sigma on, the errors of a free motion reach 5 sigma in benchmarks/trust.py.
 BENDING_SIGMA_DEG = 3.0
 # Two attitudes that are further apart are different solutions, and not one solution with its errors.
 SAME_DEG = 10.0

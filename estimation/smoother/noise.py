@@ -78,4 +78,6 @@ def robust_weights(smoothed: Smoothed, model: LinearModel, variance: Array) -> A
 def is_still_suspect(problem: Problem, weights: Array, model: LinearModel) -> Array:
     """Suspect star fixes that the fit is far from. They are so sharp that even an outlier's weight would draw it in."""
     suspect = (weights == SUSPECT_WEIGHT) & problem.sensing_any("attitude")
+    if not suspect.any():
+        return suspect
     return suspect & (suspect & (np.abs(model.observations[:, :, 0]) > SAME_DEG)).any(axis=1, keepdims=True)
