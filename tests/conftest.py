@@ -6,7 +6,7 @@ import pytest
 
 from attpipe.pipeline.functions import nightly
 from attpipe.pipeline.workers import LocalWorkers
-from support import unpack_release
+from support import RELEASES, unpack_release
 
 
 @pytest.fixture(scope="session")
@@ -22,7 +22,13 @@ def one_worker(lasting_worker, monkeypatch):
 
 
 @pytest.fixture
-def released(tmp_path, monkeypatch, one_worker):
-    """A copy of what release 0.1.0 wrote, as the current folder. It also serves as a small simulated pass."""
-    monkeypatch.chdir(unpack_release(tmp_path))
+def commit():
+    """The release that `released` unpacks. A test chooses others by parametrizing this name."""
+    return RELEASES[0]
+
+
+@pytest.fixture
+def released(tmp_path, monkeypatch, one_worker, commit):
+    """A copy of what a release wrote, as the current folder. It also serves as a small simulated pass."""
+    monkeypatch.chdir(unpack_release(tmp_path, commit))
     return tmp_path

@@ -23,6 +23,7 @@ from attpipe.simulation.run import run_scenario
 from attpipe.simulation.scenario import load_scenario
 
 ROOT = Path(__file__).resolve().parents[1]
+RELEASES = ("251282e", "be9125f")  # oldest first
 QUIET = "--headless --disable-gpu --disable-quic --no-first-run "
 QUIET += "--disable-background-networking --disable-component-update --disable-sync"
 
@@ -82,9 +83,9 @@ def run_here(*arguments):
     return subprocess.CompletedProcess(arguments, ended.value.code, out.getvalue(), errors.getvalue())
 
 
-def unpack_release(folder):
-    """The files that release 0.1.0 wrote; see release/remake.py."""
-    with tarfile.open(ROOT / "tests/release/files.tar.xz") as tar:
+def unpack_release(folder, commit=RELEASES[0]):
+    """The files that a released commit wrote; see release/remake.py."""
+    with tarfile.open(ROOT / "tests/release" / commit / "files.tar.xz") as tar:
         tar.extraction_filter = getattr(tarfile, "data_filter", None)
         tar.extractall(folder)
     return folder

@@ -1,10 +1,13 @@
-"""What the installed attpipe offers: its arguments, fields, flags and keys."""
+"""What the installed attpipe offers: its names, arguments, fields, flags and keys."""
 
 import dataclasses
+import enum
 import inspect
+import typing
 
 import typer.main
 
+import attpipe
 from attpipe import pipeline
 from attpipe.mission.profile import Profile
 from attpipe.pipeline.cli import app
@@ -16,10 +19,16 @@ from attpipe.simulation.scenario import Scenario
 def surface():
     public = {name: getattr(pipeline, name) for name in pipeline.__all__}
     classes = (pipeline.Result, Simulation, laws.Command, laws.Situation)
+    commands = typer.main.get_command(app).commands
     return {
+        "names": {
+            **{each.__name__: sorted(getattr(each, "__all__", ())) for each in (attpipe, pipeline, laws)},
+            **{each.__name__: members(each) for each in classes},
+        },
         "functions": {name: arguments(each) for name, each in public.items() if inspect.isfunction(each)},
         "classes": {each.__name__: fields(each) for each in classes},
-        "flags": {name: flags(command) for name, command in typer.main.get_command(app).commands.items()},
+        "flags": {name: flags(command) for name, command in commands.items()},
+        "choices": {name: choices(command) for name, command in commands.items()},
         "keys": {"profile": keys(Profile), "scenario": [key for key in keys(Scenario) if "mission." not in key]},
     }
 
@@ -34,6 +43,22 @@ def arguments(function):
 
 def fields(kind):
     return [each.name for each in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else list(kind._fields)
+
+
+def members(kind):
+    return sorted(name for name in vars(kind) if not name.startswith("_"))
+
+
+def choices(command):
+    """Each value that an argument or a flag lists, and each flag's negation."""
+    hints = typing.get_type_hints(inspect.unwrap(command.callback))
+    kinds = [
+        (each.opts[0], kind)
+        for each in command.params
+        for kind in (hints[each.name], *typing.get_args(hints[each.name]))
+    ]
+    values = [f"{flag}={each.value}" for flag, kind in kinds if isinstance(kind, enum.EnumType) for each in kind]
+    return sorted(values + [flag for each in command.params for flag in each.secondary_opts])
 
 
 def flags(command):
