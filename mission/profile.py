@@ -10,6 +10,7 @@ from pydantic import PositiveInt, model_validator
 from .body import Body
 from .errors import InputError
 from .frames import Frame
+from .instruments import Instrument
 from .schema import Table, locate, read_toml, validate
 from .sensors import (
     Antenna,
@@ -29,6 +30,7 @@ from .sources import Gps, OrbitSource, TableLayout, Time
 MAG_COLUMNS = ["mag_x_nt", "mag_y_nt", "mag_z_nt"]
 GYRO_COLUMNS = ["gyro_x_deg_s", "gyro_y_deg_s", "gyro_z_deg_s"]
 COIL_COLUMNS = ["coil_x_a_m2", "coil_y_a_m2", "coil_z_a_m2"]
+ANTENNA = "antenna"  # its name among the instruments
 # The profile's tables of sensors. Each is also a value of --ignore.
 OPTIONAL_SENSORS = (
     "magnetometer",
@@ -77,6 +79,7 @@ class Profile(Table):
     onboard_attitude: StarTracker | None = None
     coils: Coils | None = None
     antenna: Antenna | None = None
+    instruments: tuple[Instrument, ...] = ()
     gps: Gps | None = None
     triad: Triad = Triad()
     keep: tuple[str, ...] = ()  # other columns to carry into the telemetry table
@@ -90,6 +93,20 @@ class Profile(Table):
         if not (self.magnetometer or self.star_trackers or self.sun_vectors):
             raise ValueError("'magnetometer' is missing, and there are no star_trackers or sun_vectors in its place")
         return self
+
+    @model_validator(mode="after")
+    def _instruments_have_their_own_names(self) -> Self:
+        names = [each.name.casefold() for each in self.pointed]
+        for name in (name for name in names if names.count(name) > 1):
+            raise ValueError(f"two of the [[instruments]] and the [antenna] are named '{name}'")
+        return self
+
+    @property
+    def pointed(self) -> list[Instrument]:
+        """The instruments, and the antenna as one more."""
+        antennas = [self.antenna] if self.antenna else []
+        beams = (Instrument(name=ANTENNA, axis=each.axis, half_fov_deg=each.half_width_deg) for each in antennas)
+        return [*self.instruments, *beams]
 
     @property
     def sun_sensors(self) -> dict[str, SunSensor]:

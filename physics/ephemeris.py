@@ -50,6 +50,12 @@ def in_gcrs(frame: str, time_ns: Array, position_km: Array, velocity_km_s: Array
     return np.einsum("jin,nj->ni", rotation, position_km), np.einsum("jin,nj->ni", rotation, velocity_km_s)
 
 
+def propagated(states: Array, by_s: Array) -> Array:
+    """Rows of a GCRS position in km and a velocity in km/s, each flown on or back by its own time, under J2."""
+    steps = max(math.ceil(np.abs(by_s).max() / _NODE_STEP_S), 1)
+    return _flown(states, by_s / steps, steps)[-1]
+
+
 def from_fixes(time_ns: Array, position_gcrs_km: Array) -> Ephemeris | None:
     """From positions alone. Fixes that gravity cannot join to their neighbours are left out."""
     time_s, keep = elapsed_s(time_ns), np.ones(len(time_ns), dtype=bool)

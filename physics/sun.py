@@ -1,4 +1,4 @@
-"""The Sun's position and the Earth's shadow."""
+"""The positions of the Sun and the Moon, and the Earth's shadow."""
 
 import math
 from contextlib import closing
@@ -19,9 +19,18 @@ SUN_RATE_RAD_S = 2 * math.pi / (365.256 * 86_400)  # its mean motion about that 
 
 def sun_position_gcrs_km(time_ns: Array) -> Array:
     """The geometric position from DE421. Aberration, at most 0.006 deg, is left out."""
+    return _from_the_earth_km("sun", time_ns)
+
+
+def moon_position_gcrs_km(time_ns: Array) -> Array:
+    """The geometric position from DE421."""
+    return _from_the_earth_km("moon", time_ns)
+
+
+def _from_the_earth_km(body: str, time_ns: Array) -> Array:
     # Opened by path: skyfield's loader would download it, and the package's own helper warns about other files.
     with closing(load_file(str(files("skyfield_data") / "data" / "de421.bsp"))) as ephemeris:
-        return (ephemeris["sun"] - ephemeris["earth"]).at(skyfield_time(time_ns)).position.km.T
+        return (ephemeris[body] - ephemeris["earth"]).at(skyfield_time(time_ns)).position.km.T
 
 
 def earth_angular_radius_rad(position_gcrs_km: Array) -> Array:

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .functions.export import export
     from .functions.ingest import ingest
     from .functions.nightly import nightly
+    from .functions.pointing import pointing
     from .functions.process import process
     from .functions.simulate import simulate
     from .functions.validate import validate
@@ -33,6 +34,7 @@ __all__ = [
     "ingest",
     "load_result",
     "nightly",
+    "pointing",
     "process",
     "simulate",
     "triad",

@@ -74,6 +74,7 @@ def summarise(
             "rejected": {"outlier": dict(history.outliers), **estimate.screened},
             "residuals": residuals,
             "columns": _columns(estimate.profile),
+            "instruments": [each.model_dump(mode="json") for each in prepared.profile.pointed],
             "last_state": _last_state(history, calibration),
             "engine": engine,
             "inputs": source.origin["inputs"],

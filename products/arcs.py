@@ -1,4 +1,4 @@
-"""The continuous arcs of an attitude table, the attitude between their samples, and angles in the orbital frame."""
+"""The continuous arcs of an attitude table, and angles in the orbital frame."""
 
 import warnings
 
@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from ..numerics.vectors import Array
 from ..physics.orbit import orbital_frame
-from ..physics.timescale import elapsed_s, iso, to_ns
+from ..physics.timescale import elapsed_s, to_ns
 from .columns import vectors
 
 GAP_STEPS = 10  # a step this many times the usual one is a gap
@@ -20,27 +20,6 @@ def continuous_arcs(attitude: pd.DataFrame) -> list[slice]:
     known, joined = attitude["q_w"].notna().to_numpy(), _joined(attitude)
     firsts, lasts = np.flatnonzero(known & np.r_[True, ~joined]), np.flatnonzero(known & np.r_[~joined, True])
     return [slice(first, last + 1) for first, last in zip(firsts.tolist(), lasts.tolist(), strict=True)]
-
-
-def interpolate(attitude: pd.DataFrame, time_ns: Array) -> Rotation:
-    """A cubic in the rotation vector that meets the attitude and the rate at both neighbouring samples."""
-    own_ns, quaternions = to_ns(attitude["time"]), vectors(attitude, "q_{}", "xyzw")
-    before = np.maximum(np.searchsorted(own_ns, time_ns, side="right") - 1, 0)
-    on_a_row = (own_ns[before] == time_ns) & np.isfinite(quaternions[before, 3])
-    between = (own_ns[before] < time_ns) & np.r_[_joined(attitude), False][before]
-    for refused_ns in time_ns[~(on_a_row | between)][:1]:
-        raise ValueError(f"there is no attitude at {iso(refused_ns)}: it lies in a gap, or outside the result")
-    after = before + between
-    own_s, rates = elapsed_s(own_ns), np.radians(vectors(attitude, "rate_{}_deg_s"))
-    span_s = (own_s[after] - own_s[before])[:, None]
-    s = (elapsed_s(time_ns, int(own_ns[0])) - own_s[before])[:, None] / np.maximum(span_s, 1e-9)
-    start = Rotation.from_quat(quaternions[before])
-    turn = (start.inv() * Rotation.from_quat(quaternions[after])).as_rotvec()
-    # The rotation vector's rate at the far end, by the inverse of the right Jacobian.
-    angle, across = np.maximum(np.linalg.norm(turn, axis=1, keepdims=True), 1e-4), np.cross(turn, rates[after])
-    end_slope = rates[after] + across / 2 + (1 - angle / 2 / np.tan(angle / 2)) / angle**2 * np.cross(turn, across)
-    slopes = s * (1 - s) ** 2 * rates[before] - s**2 * (1 - s) * end_slope
-    return start * Rotation.from_rotvec(s**2 * (3 - 2 * s) * turn + span_s * slopes)
 
 
 def orbital_angles_deg(attitude: pd.DataFrame) -> tuple[Array, Array]:

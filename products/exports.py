@@ -11,19 +11,21 @@ import numpy as np
 import pandas as pd
 
 from ..physics.timescale import elapsed_s, to_ns
-from .arcs import continuous_arcs, orbital_angles_deg
+from .arcs import orbital_angles_deg
 from .columns import vectors
+from .series import AttitudeSeries
 
 ESTIMATES = [f"q_{axis}" for axis in "xyzw"]
 ESTIMATES += [pattern.format(axis) for pattern in ("rate_{}_deg_s", "sigma_{}_deg") for axis in "xyz"]
-_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")  # in any locale
+MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")  # in any locale
 
 
-def as_aem(attitude: pd.DataFrame, name: str, object_id: str) -> str:
+def as_aem(series: AttitudeSeries, name: str, object_id: str) -> str:
     """CCSDS AEM 2.0 in KVN, with a segment for each continuous arc."""
     lines = ["CCSDS_AEM_VERS = 2.0", f"CREATION_DATE = {datetime.now(UTC):%Y-%m-%dT%H:%M:%S}", "ORIGINATOR = ATTPIPE"]
+    attitude = series.table
     stamps, numbers = _stamps(attitude), _quaternion_text(attitude)
-    for arc in continuous_arcs(attitude):
+    for arc in series.arcs:
         weak = int((attitude["quality"].iloc[arc] == "weak").sum())
         lines += ["", "META_START", *[f"COMMENT {weak} of these attitudes are weak and may be far off"] * bool(weak)]
         lines += [f"OBJECT_NAME = {_one_value(name)}", f"OBJECT_ID = {_one_value(object_id)}", "CENTER_NAME = EARTH"]
@@ -39,7 +41,7 @@ def as_stk(attitude: pd.DataFrame) -> str:
     epoch = known["time"].iloc[0].floor("s")
     times_s = elapsed_s(to_ns(known["time"]), epoch.value)
     lines = ["stk.v.11.0", "BEGIN Attitude", f"NumberOfAttitudePoints {len(known)}"]
-    lines += [f"ScenarioEpoch {epoch.day} {_MONTHS[epoch.month - 1]} {epoch:%Y %H:%M:%S}.000000000"]
+    lines += [f"ScenarioEpoch {epoch.day} {MONTHS[epoch.month - 1]} {epoch:%Y %H:%M:%S}.000000000"]
     lines += ["InterpolationOrder 1", "CentralBody Earth", "CoordinateAxes ICRF", "AttitudeTimeQuaternions"]
     lines += [f"{time_s:.9f} {numbers}" for time_s, numbers in zip(times_s, _quaternion_text(known), strict=True)]
     return "\n".join([*lines, "END Attitude", ""])

@@ -11,6 +11,7 @@ from .result import Result
 from .sections.calibration import calibration_section
 from .sections.checks import checks_section, methods_section
 from .sections.inputs import inputs_section
+from .sections.instruments import instruments_section
 from .sections.motion import accuracy_section, pointing_section, rate_section
 from .sections.overview import overview_section
 from .sections.sensors import sensors_section
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 _SECTIONS = (
     overview_section,
     pointing_section,
+    instruments_section,
     rate_section,
     accuracy_section,
     checks_section,

@@ -13,8 +13,8 @@ from scipy.spatial.transform import Rotation
 from ..mission.errors import InputError
 from ..physics.timescale import to_ns
 from . import files
-from .arcs import interpolate
 from .ownership import own_document, unsealed
+from .series import AttitudeSeries
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -37,9 +37,8 @@ class Result:
     def attitude_at(self, times: Any) -> Rotation:
         """Body to GCRS at one time or several, UTC unless they have a zone. ValueError for a time in a gap."""
         single = np.ndim(times) == 0
-        found = interpolate(
-            self.attitude, to_ns(pd.Series(pd.to_datetime([times] if single else times, utc=True, format="ISO8601")))
-        )
+        time_ns = to_ns(pd.Series(pd.to_datetime([times] if single else times, utc=True, format="ISO8601")))
+        found = AttitudeSeries.of(self.attitude).at(time_ns)
         return found[0] if single else found
 
     def figures(self) -> "dict[str, Figure]":

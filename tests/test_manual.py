@@ -37,7 +37,7 @@ def test_a_pages_examples_run(page, tmp_path):
 
 def test_every_command_has_an_example_in_its_help():
     names = [command.callback.__name__ for command in app.registered_commands]
-    assert len(names) == 12
+    assert len(names) == 13
     for name in names:
         assert f"Example: attpipe {name}" in run_here(name, "--help").stdout
 

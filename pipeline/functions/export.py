@@ -1,15 +1,16 @@
-"""A result in another tool's format."""
+"""A result or an archive in another tool's format."""
 
 from pathlib import Path
 
 from ...mission.errors import InputError
 from ...products import exports
-from ...products.arcs import continuous_arcs
 from ...products.atomic import SingleFile
-from ...products.result import Result, load_result
-from ..folders import files_behind
+from ...products.result import Result
+from ...products.spice_ck import KernelFiles
+from ...products.spice_text import MOST_NEGATIVE_ID, Spacecraft, naif_id_of
+from ..attitude_source import AttitudeSource, Instant, span_between
 
-FORMATS = ("aem", "stk", "csv")
+FORMATS = ("aem", "stk", "csv", "ck")
 
 
 def export(
@@ -19,28 +20,47 @@ def export(
     *,
     euler: bool = False,
     good_only: bool = False,
+    start: Instant = None,
+    end: Instant = None,
+    naif_id: int | None = None,
     force: bool = False,
 ) -> list[str]:
-    """Write the attitude to the file `out`, or to standard output for "-". Returns what the format cannot say."""
+    """Write the attitude to the file `out`, or to standard output for "-". Returns what the format cannot say.
+
+    `result` may be an archive. `start` and `end` limit the samples. A CK gets three text kernels beside it.
+    """
     if format not in FORMATS:
         raise InputError(format, f"not a format; those are {', '.join(FORMATS)}")
-    result, out = result if isinstance(result, Result) else load_result(result), Path(out)
-    attitude = result.attitude.copy()
+    span_ns, source = span_between(start, end), AttitudeSource(result)
+    target = (KernelFiles if format == "ck" else SingleFile)(Path(out), source.inputs(force), force)
+    target.check()
+    series = source.series(*span_ns)
     if good_only:
-        weak = attitude["quality"] == "weak"
-        attitude.loc[weak, exports.ESTIMATES], attitude.loc[weak, "quality"] = float("nan"), "none"
-    if attitude["q_w"].isna().all():
-        raise InputError(result.folder or "the result", f"has no {'good ' * good_only}attitude to export")
+        series = series.without((series.table["quality"] == "weak").to_numpy(bool), exports.ESTIMATES)
+    if not series.known.any():
+        raise InputError(source.name, f"has no {'good ' * good_only}attitude to export")
 
-    warnings = []
-    if format != "csv" and (count := int((attitude["quality"] == "weak").sum())):
+    warnings, summary = [], source.summary
+    if format != "csv" and (count := int((series.table["quality"] == "weak").sum())):
         warnings.append(f"{count:,} rows are weak, which this format cannot mark; --good-only leaves them out")
-    if format == "aem":
-        text = exports.as_aem(attitude, result.summary["mission"], str(result.summary.get("norad_id") or "UNKNOWN"))
+    if isinstance(target, KernelFiles):
+        target.write(series, _spacecraft(source, naif_id))
+    elif format == "aem":
+        target.write(exports.as_aem(series, summary["mission"], str(summary.get("norad_id") or "UNKNOWN")))
     elif format == "stk":
-        text, breaks = exports.as_stk(attitude), len(continuous_arcs(attitude)) - 1
+        target.write(exports.as_stk(series.table))
+        breaks = len(series.arcs) - 1
         warnings += [f"STK will interpolate across {breaks:,} gaps or jumps, where there is no attitude"] * bool(breaks)
     else:
-        text = exports.as_csv(attitude, euler)
-    SingleFile(out, files_behind(result), force).write(text)
+        target.write(exports.as_csv(series.table, euler))
     return warnings
+
+
+def _spacecraft(source: AttitudeSource, naif_id: int | None) -> Spacecraft:
+    if naif_id is None:
+        if not (norad_id := source.summary.get("norad_id")):
+            raise InputError(source.name, "has no norad_id, from which to make a NAIF ID; give one with --naif-id")
+        naif_id = naif_id_of(norad_id)
+    if not MOST_NEGATIVE_ID <= naif_id < 0:
+        raise InputError("--naif-id", f"must be a spacecraft's ID, from -1 to {MOST_NEGATIVE_ID}, and not {naif_id}")
+    return Spacecraft(source.summary["mission"], naif_id)

@@ -1,5 +1,7 @@
 """A known quarter turn pins each format's direction: the body's X lies along GCRS +Y, and its Y along -X."""
 
+from pathlib import Path
+
 import ccsds_ndm
 import numpy as np
 import pandas as pd
@@ -8,8 +10,9 @@ from scipy.spatial.transform import Rotation
 
 from attpipe.estimation.columns import as_table, blank_columns
 from attpipe.numerics.columns import named
-from attpipe.pipeline import InputError, Result, compare, export
+from attpipe.pipeline import InputError, Result, compare, export, ingest, nightly
 from attpipe.products.plots import thinned
+from support import write_frames
 
 QUARTER_TURN = [0, 0, 0.5**0.5, 0.5**0.5]
 START = pd.Timestamp("2016-12-31 23:59:57Z")
@@ -139,3 +142,42 @@ def test_thinning_keeps_peaks_and_holes():
     values[[12_345, 54_321, 70_000]] = 9, -9, np.nan
     rows = thinned(values)
     assert len(rows) < 4000 and {12_345, 54_321, 70_000} <= set(rows)
+
+
+def test_from_and_to_keep_the_samples_between_them(result, tmp_path):
+    export(result, "csv", tmp_path / "a.csv", start="2017-01-01T00:59:59+01:00", end=START + pd.Timedelta(seconds=500))
+    assert list(pd.to_datetime(pd.read_csv(tmp_path / "a.csv")["time"])) == list(result.attitude["time"][2:6])
+    for span, words in (
+        ({"start": "2018-01-01"}, "no sample between"),
+        ({"end": "noon"}, "--to: 'noon' is not a time"),
+        ({"start": "2017-01-02", "end": "2017-01-01"}, "later than"),
+    ):
+        with pytest.raises(InputError, match=words):
+            export(result, "aem", tmp_path / "a.aem", **span)
+
+
+def test_an_archive_is_exported_across_midnight_with_an_arc_for_each_pass(released):
+    dataset = pd.read_parquet("archive/dataset")
+    export("archive", "csv", "all.csv", euler=True)
+    table = pd.read_csv("all.csv")
+    assert list(pd.to_datetime(table["time"])) == list(dataset["time"]) and table["yaw_deg"].notna().all()
+    assert list(table["arc"]) == list(dataset["pass_name"].map({"first": 0, "second": 1}))
+    export("archive", "aem", "part.aem", start="2017-08-19T23:55", end="2017-08-20T00:01")
+    assert [len(each.data.attitude_states) for each in ccsds_ndm.Aem.from_file("part.aem").segments] == [15, 22]
+    assert compare("part.aem", "sim").loc["smoother", "attitude_rms_deg"] < 1.5
+    with pytest.raises(InputError, match="is an input"):
+        export("archive", "csv", "archive/index.html", force=True)
+    with pytest.raises(InputError, match="is an input"):
+        export("archive", "csv", "inbox/first.bin", force=True)
+
+
+def test_overlapping_passes_of_an_archive_make_one_arc(released):
+    """Two downlinks hold alternate samples, so the dataset's rows alternate between their passes."""
+    table, inbox = ingest("sim/pass.bin"), Path("downlinks")
+    inbox.mkdir()
+    write_frames(table[:80:2], inbox / "even.bin")
+    write_frames(table[41::2], inbox / "odd.bin")
+    nightly(inbox, "both", orbit="sim/pass.tle", workers=1, settle_s=0)
+    export("both", "csv", "both.csv")
+    written = pd.read_csv("both.csv")
+    assert len(written) == 80 and set(written["quality"]) == {"good"} and set(written["arc"]) == {0}
