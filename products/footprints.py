@@ -16,7 +16,8 @@ Geometry = dict[str, Any]
 WIDEST_HALF_CONE_DEG = 90.0  # what a wider cone sees may be a ring, and is not drawn
 _SPACING_DEG = 3.0  # the most between the rays of an outline, and between the points along the horizon
 _FEWEST_RAYS = 32  # the polygon of a narrow cone then has 99.4 % of its area
-_HALVINGS = 30  # to find where an outline crosses the limb; the ground point moves by the square root of the error
+_FEWEST_RAYS_AN_EDGE = 4  # a straight edge bends on the map near the limb and near a pole
+_HALVINGS = 20  # to find where an outline crosses the limb, to a metre in a low orbit
 _DECIMALS = 6  # a tenth of a metre
 _TURN = 2 * math.pi
 
@@ -44,7 +45,7 @@ def _outline(instrument: Instrument) -> Array:
     if isinstance(half_deg, tuple):
         corners = np.tan(np.radians(half_deg)) * [(1, 1), (-1, 1), (-1, -1), (1, -1)]
         rays = np.vstack([corners.T, np.ones(4)])
-        while 2 * max(half_deg) > _SPACING_DEG * rays.shape[1] / 4:  # halve each edge's angles
+        while rays.shape[1] < 4 * max(2 * max(half_deg) / _SPACING_DEG, _FEWEST_RAYS_AN_EDGE):  # halve the angles
             rays /= norms(rays)
             rays = np.stack([rays, rays + np.roll(rays, -1, axis=1)], axis=2).reshape(3, -1)
         return rays / norms(rays)

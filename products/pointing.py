@@ -1,6 +1,7 @@
 """Where an instrument's axis pointed: on the sky, on the ground, and against the Sun and the other references."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,8 @@ from ..numerics.components import crosses, dots, norms, rotated, transformed
 from ..numerics.vectors import Array
 from ..physics import ellipsoid
 from ..physics.earth_and_sky import EarthAndSky
-from ..physics.timescale import NO_TIME, from_ns
+from ..physics.ephemeris import LONGEST_STEP_S
+from ..physics.timescale import NO_TIME, SECOND_NS, from_ns
 from .columns import vectors
 from .sampled_orbit import SampledOrbit, clock_errors_s
 from .series import AttitudeSeries
@@ -49,6 +51,8 @@ class Pointing:
         self, series: AttitudeSeries, instrument: Instrument, time_ns: Array, span_ns: tuple[int, int] | None = None
     ) -> None:
         """`span_ns` is that of the whole result or archive, where the series is only a part of it."""
+        # The position cannot be interpolated over a longer step.
+        series = replace(series, joined=series.joined & (np.diff(series.time_ns) <= LONGEST_STEP_S * SECOND_NS))
         self._span_ns = span_ns or series.time_ns[[0, -1]]
         self.series, self.instrument, self.time_ns = series, instrument, time_ns
         self._places = series.locate(time_ns)
@@ -56,7 +60,8 @@ class Pointing:
     def table(self, in_leap_second: Array | None = None) -> pd.DataFrame:
         """A row for each time, with the columns COLUMNS."""
         places, attitude = self._places, self.series.table
-        numbers = np.full((len(NUMBERS), len(self.time_ns)), np.nan)
+        numbers = np.empty((len(NUMBERS), len(self.time_ns)))
+        numbers[:, np.flatnonzero(~places.found)] = np.nan
         covariance_deg2 = _covariance_gcrs_deg2(self.series)
         for rows, gcrs, itrs, targets_gcrs in self._chunks():
             errors = _errors_deg2(gcrs, places.rows(rows).linear(covariance_deg2))
@@ -92,14 +97,14 @@ class Pointing:
         if not len(found):
             return
         places, time_ns = self._places.rows(found), self.time_ns[found]
-        orbit, sky = SampledOrbit(self.series, places), EarthAndSky(time_ns)
-        on_orbit, later_s = orbit.locate(time_ns), clock_errors_s(self.series)[places.before]
+        orbit, sky = SampledOrbit(self.series, time_ns, places), EarthAndSky(time_ns)
+        later_s = clock_errors_s(self.series)[places.before]
         axis_body, up_body, _ = self.instrument.axes_body
         for first in range(0, len(found), _CHUNK):
             chunk = slice(first, first + _CHUNK)
             quaternions = self.series.quaternions(places.before[chunk], places.share[chunk])
             axis, up = rotated(quaternions, axis_body[:, None]), rotated(quaternions, up_body[:, None])
-            position_km, velocity_km_s, field_nt = orbit.at(on_orbit.rows(chunk))
+            position_km, velocity_km_s, field_nt = orbit.at(chunk)
             to_itrs, sun_km, moon_km = sky.at(time_ns[chunk], later_s[chunk])
             gcrs = Sight(position_km, axis, up, crosses(axis, up))
             targets = {"sun": sun_km - position_km, "moon": moon_km - position_km, "nadir": -position_km}

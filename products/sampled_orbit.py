@@ -40,8 +40,8 @@ def clock_errors_s(series: AttitudeSeries) -> Array:
 class SampledOrbit:
     """Interpolates the table's own references, so it needs no orbit file. Vectors are in GCRS, with shape (3, N)."""
 
-    def __init__(self, series: AttitudeSeries, asked: Places) -> None:
-        """Where a time is `asked` for inside a step that is too long to interpolate over, knots are added."""
+    def __init__(self, series: AttitudeSeries, asked_ns: Array, asked: Places) -> None:
+        """`asked` has the places of those times in the series. Knots are added in steps that are too long."""
         rows = np.flatnonzero(series.known)
         table, time_ns = series.table, series.time_ns[rows]
         patterns = ("position_gcrs_{}_km", "velocity_gcrs_{}_km_s", "igrf_gcrs_{}_nt")
@@ -54,16 +54,21 @@ class SampledOrbit:
             field_nt = igrf_gcrs_nt(added_ns + (fitted_s[before] * SECOND_NS).astype(np.int64), position_km)
             states = np.insert(states, before + 1, np.hstack([position_km, velocity_km_s, field_nt]), axis=0)
             time_ns, back_s = np.insert(time_ns, before + 1, added_ns), np.insert(back_s, before + 1, back_s[before])
+            self._places = locate(time_ns, np.ones(len(time_ns) - 1, dtype=bool), asked_ns)
+        else:
+            knots = np.cumsum(series.known) - 1
+            self._places = asked._replace(before=knots[asked.before], after=knots[asked.after])
         if back_s.any():
             states[:, :6] = propagated(states[:, :6], back_s)
-        self._time_ns, self._states = time_ns, np.ascontiguousarray(states.T)
+        self._states = np.ascontiguousarray(states.T)
         self._steps_s = np.r_[np.diff(elapsed_s(time_ns)), 0]
 
-    def locate(self, time_ns: Array) -> Places:
-        return locate(self._time_ns, np.ones(len(self._time_ns) - 1, dtype=bool), time_ns)
+    def at(self, chosen: slice) -> tuple[Array, Array, Array]:
+        """The position in km, the velocity in km/s and the field in nT, at some of the asked times.
 
-    def at(self, places: Places) -> tuple[Array, Array, Array]:
-        """The position in km, by a cubic Hermite polynomial, and the velocity in km/s and the field in nT, linearly."""
+        The position is a cubic Hermite polynomial, and the other two are linear.
+        """
+        places = self._places.rows(chosen)
         first, last = (self._states.take(rows, axis=1) for rows in (places.before, places.after))
         share, step_s, change = places.share, self._steps_s[places.before], last - first
         linear = first + share * change

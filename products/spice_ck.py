@@ -27,7 +27,7 @@ _INTERNAL_NAME_AT = 16  # its place in the file's first record
 # agree to this, which leaves room under an arcsecond for the places that are not tested.
 _TOLERANCE_RAD = np.radians(0.7 / 3600)
 _TESTED_SHARES = (0.25, 0.5, 0.75)
-_SHORTEST_TICKS = 1000  # between added records; a tick is rounded to a half, which must not count
+_SHORTEST_TICKS = 1000  # added records are no closer than this, however wild a step is
 # Each interval is this much longer than its arc. pxform allows no tolerance, so without it the rounding of a time
 # would put half of the arcs' first and last samples outside.
 _MARGIN_TICKS = 100
@@ -134,27 +134,24 @@ def _segments(series: AttitudeSeries) -> Iterator[_Records]:
 def _records(series: AttitudeSeries, rows: Array, ticks: Array, rates_rad_s: Array) -> _Records:
     """The samples' own records, those that are added between them, and those of the arcs' margins."""
     continues, follows = np.r_[series.joined, False][rows], np.r_[False, series.joined][rows]
-    samples = Rotation.from_quat(vectors(series.table.iloc[rows], "q_{}", "xyzw"))
-    parts = [(ticks[rows], samples, rates_rad_s[rows])]
-    steps = rows[:-1][continues[:-1]]
-    if len(steps):
-        parts.append(_added(series, steps, ticks))
     pauses = np.diff(ticks, prepend=-np.inf, append=np.inf)
-    for ends, way, room in ((~follows, -1, pauses[rows]), (~continues, 1, pauses[rows + 1])):
-        by_ticks = way * np.minimum(_MARGIN_TICKS, np.floor(room[ends] / 3))
-        turn = Rotation.from_rotvec(np.nan_to_num(rates_rad_s[rows[ends]]) * by_ticks[:, None] / TICKS_PER_S)
-        parts += [(ticks[rows[ends]] + by_ticks, samples[ends] * turn, rates_rad_s[rows[ends]])] if ends.any() else []
-        if way < 0:
-            start_ticks = ticks[rows[ends]] + by_ticks
-    parts = [part for part in parts if len(part[0])]
-    all_ticks, order = np.unique(np.concatenate([part[0] for part in parts]), return_index=True)
-    attitude = Rotation.concatenate([part[1] for part in parts])[order]
-    starts = np.isin(all_ticks, start_ticks) | (all_ticks == all_ticks[0])
-    return _Records(all_ticks, attitude, attitude.apply(np.vstack([part[2] for part in parts])[order]), starts)
+    before, after = (np.minimum(_MARGIN_TICKS, np.floor(pauses[each] / 3)) for each in (rows, rows + 1))
+    # A margin's record is its sample's, carried on at its rate.
+    carried = np.r_[rows, rows[~follows], rows[~continues]]
+    by_ticks = np.r_[np.zeros(len(rows)), -before[~follows], after[~continues]]
+    turns = Rotation.from_rotvec(np.nan_to_num(rates_rad_s[carried]) * by_ticks[:, None] / TICKS_PER_S)
+    quaternions = (_attitude(series, carried, np.zeros(len(carried))) * turns).as_quat()
+    own = ticks[carried] + by_ticks, quaternions, rates_rad_s[carried]
+    added = _added(series, rows[:-1][continues[:-1]], ticks)
+    all_ticks, quaternions, rates_rad_s = map(np.concatenate, zip(own, added, strict=True))
+    all_ticks, order = np.unique(all_ticks, return_index=True)
+    attitude = Rotation.from_quat(quaternions[order])
+    starts = np.isin(all_ticks, np.r_[all_ticks[0], (ticks[rows] - before)[~follows]])
+    return _Records(all_ticks, attitude, attitude.apply(rates_rad_s[order]), starts)
 
 
-def _added(series: AttitudeSeries, steps: Array, ticks: Array) -> tuple[Array, Rotation, Array]:
-    """The ticks, attitudes and body rates of even divisions of each step, as many as it needs."""
+def _added(series: AttitudeSeries, steps: Array, ticks: Array) -> tuple[Array, Array, Array]:
+    """The ticks, quaternions and body rates of even divisions of each step, as many as it needs."""
     lengths = ticks[steps + 1] - ticks[steps]
     counts, most = np.ones(len(steps), dtype=int), np.maximum(lengths // _SHORTEST_TICKS, 1).astype(int)
     untested = np.arange(len(steps))
@@ -168,11 +165,11 @@ def _added(series: AttitudeSeries, steps: Array, ticks: Array) -> tuple[Array, R
     since_ticks = np.round(lengths[owners] * (numbers + 1) / counts[owners])
     rows, share = steps[owners], since_ticks / lengths[owners]
     if not len(rows):
-        return since_ticks, Rotation.identity(), np.zeros((0, 3))
+        return since_ticks, np.zeros((0, 4)), np.zeros((0, 3))
     nudge = 1e-4  # of the step, for a central difference
     before, attitude, after = (_attitude(series, rows, share + way * nudge) for way in (-1, 0, 1))
     rates_rad_s = (before.inv() * after).as_rotvec() * (TICKS_PER_S / (2 * nudge * lengths[owners]))[:, None]
-    return ticks[rows] + since_ticks, attitude, rates_rad_s
+    return ticks[rows] + since_ticks, attitude.as_quat(), rates_rad_s
 
 
 def _interpolation_errors_rad(series: AttitudeSeries, steps: Array, counts: Array) -> Array:

@@ -66,6 +66,8 @@ def pointing(
     if at is None:
         series = source.series(*span_ns)
         time_ns = series.time_ns
+        if not series.known.any():
+            raise InputError(source.name, "has no attitude")
     else:
         stated = dict(time or {}) | {
             k: v for k, v in (("column", time_column), ("day_first", day_first)) if v is not None

@@ -1,13 +1,12 @@
 """Where each of the profile's instruments looked, on the ground and on the sky."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from ...mission.instruments import Instrument
 from ...mission.profile import ANTENNA
 from ...numerics.vectors import Array
+from ...physics.timescale import SECOND_NS
 from ..page import Section
 from ..plots import AXIS_COLOURS, DARK, GREY, Plot, Trace, axis_title, grid
 from ..pointing import Pointing
@@ -31,10 +30,13 @@ def instruments_section(subject: Subject) -> Section | None:
     rows = rows[:: 1 + len(rows) // _MOST_POINTS]
     # Two points are joined only if all the samples between them are drawable, and of one arc.
     pieces = np.cumsum(~subject.pointed | ~np.r_[False, series.joined])[rows]
+    # Nor are they if the body turned far between them: a spin would draw a false, slow track.
+    turns_deg = subject.track.total_rate_deg_s[rows[1:]] * np.diff(series.time_ns[rows]) / SECOND_NS
+    pieces += np.r_[0, np.cumsum(turns_deg > _JUMP_DEG)]
     parts = [_track(Pointing(series, each, series.time_ns[rows]), pieces, n) for n, each in enumerate(instruments, 1)]
     text = (
         "The track of each instrument's axis: on the WGS84 ellipsoid where it met the Earth, and on the sky (GCRS) "
-        "where it did not. Hover for the time; weak samples are pale. attpipe pointing gives the numbers."
+        "where it did not. The black dot is the first sample, and weak ones are pale. Hover for the time."
     )
     return Section("Where did the instruments look?", text, name="instruments", parts=parts)
 
@@ -47,10 +49,10 @@ def _track(pointing: Pointing, pieces: Array, number: int) -> Section:
         context = _line(table, below[1], below[0], pieces) | {"name": "Below the satellite", "mode": "lines"}
         traces = [context | {"line": {"width": 1, "color": GREY, "dash": "dot"}}]
         traces += _traces(table, "ground_lon_deg", "ground_lat_deg", ground, pieces)
-        axes = _axis("Longitude, deg east", -180, 180), _axis("Latitude, deg north", -90, 90)
+        axes = axis_title("Longitude, deg east"), axis_title("Latitude, deg north")
         cells.append(("On the ground; the dotted line is below the satellite", traces, *axes))
     if not ground.all():
-        axes = _axis("Right ascension, deg", 360, 0), _axis("Declination, deg", -90, 90)
+        axes = axis_title("Right ascension, deg") | {"autorange": "reversed"}, axis_title("Declination, deg")
         cells.append(("On the sky", _traces(table, "ra_deg", "dec_deg", ~ground, pieces), *axes))
     figure = grid(cells, 1, _PLOT_PX)
     return Section(pointing.instrument.name, figure=figure, name=f"instrument_{number}", answer=_answer(table))
@@ -60,16 +62,12 @@ def _answer(table: pd.DataFrame) -> str:
     good = table[table["quality"] == "good"]
     if good.empty:
         return "No sample is good, so what is drawn may be wrong."
-    answer = f"It met the Earth in {good['range_km'].notna().mean():.0%} of the good samples. "
+    answer = f"It met the Earth in {100 * good['range_km'].notna().mean():.0f} % of the good samples. "
     answer += f"The median error of its axis is {figures_of(good['sigma_deg'].median(), 2)} deg"
     if good["range_km"].count():
         major_km = figures_of(good["ellipse_major_km"].median(), 2)
         answer += f", and the ellipse on the ground has a semi-major axis of {major_km} km"
     return f"{answer} (1-sigma, from the attitude alone)."
-
-
-def _axis(title: str, first: float, last: float) -> dict[str, Any]:
-    return axis_title(title) | {"range": [first, last]}
 
 
 def _traces(table: pd.DataFrame, x: str, y: str, shown: Array, pieces: Array) -> list[Trace]:

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from known_flight import COVARIANCE_DEG2, coning, result_of, state_gcrs, times_of
 from scipy.spatial.transform import Rotation
 from skyfield.api import load, load_file
 from skyfield.framelib import itrs
@@ -18,7 +19,6 @@ from attpipe.mission.profile import load_profile
 from attpipe.physics.field import igrf_gcrs_nt
 from attpipe.pipeline import InputError, Result, load_result, pointing, process
 from attpipe.products.report import render_report
-from known_flight import COVARIANCE_DEG2, coning, result_of, state_gcrs, times_of
 from support import run_here, shared
 
 RADII_KM, FLATTENING = (6378.137, 6378.137, 6356.752314245), 1 / 298.257223563

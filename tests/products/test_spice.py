@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from known_flight import coning, result_of, times_of
 from scipy.spatial.transform import Rotation
 
 from attpipe.pipeline import InputError, export, load_result
 from attpipe.products import spice_ck
-from known_flight import coning, result_of, times_of
 from support import run_here, snapshot
 
 spice = pytest.importorskip("spiceypy")
@@ -56,7 +56,7 @@ def test_pxform_gives_the_attitude_to_an_arcsecond_across_a_leap_second(segment_
         assert spice.namfrm(FRAME) == CK_ID and list(spice.ckobj(str(tmp_path / "a.bc"))) == [CK_ID]
         assert errors_arcsec(times_of(seconds), coning(seconds, 10)[0]).max() < 0.1
         assert errors_arcsec(times_of(between), result.attitude_at(times_of(between))).max() < 1
-        assert errors_arcsec(["2016-12-31T23:59:60.5"], coning(np.array([599.5]), 10 * 600.5 / 599.5)[0]) < 3
+        assert errors_arcsec(["2016-12-31T23:59:60.5"], coning(np.array([599.5]), 10 * 600.5 / 599.5)[0]) < 1
         for second in (seconds[0], between[0], seconds[-1]):
             attitude, rate_rad_s = coning(np.array([second]), 10)
             rate_gcrs_rad_s = spice.xf2rav(spice.sxform("J2000", FRAME, et_of(times_of([second])[0])))[1]
