@@ -23,6 +23,7 @@ from ...products.result import Result
 from ...products.sampled_orbit import TIME_OFFSETS, time_offsets_s
 from ...products.series import AttitudeSeries
 from ...products.track import BODY_AXES
+from ...products.wording import counted
 from ..attitude_source import AttitudeSource, Instant, span_between
 from ..events import read_events
 from ..folders import paths_among
@@ -142,11 +143,11 @@ def _with_time_offsets(series: AttitudeSeries, source: AttitudeSource) -> tuple[
 
 def _warnings(table: pd.DataFrame, series: AttitudeSeries, source: AttitudeSource) -> list[str]:
     reasons = table["reason"].value_counts()
-    warnings = [f"{count:,} rows have no pointing: {reason}" for reason, count in reasons.items()]
+    warnings = [f"{counted(count, 'row has', 'rows have')} no pointing: {reason}" for reason, count in reasons.items()]
     if reasons.sum() == len(table):
         warnings.append(f"no row has a pointing; the samples are from {' to '.join(map(iso, source.span_ns))}")
     if weak := int((table["quality"] == "weak").sum()):
-        warnings.append(f"{weak:,} rows are weak, and may be further off than their sigmas")
+        warnings.append(f"{counted(weak, 'row is', 'rows are')} weak, and may be further off than the sigmas say")
     if np.isnan(vectors(series.table, "covariance_{}_deg2", CORRELATIONS)[series.known]).any():
         warnings.append(
             "the result has no correlations between the body axes' errors, so they are taken as zero; "

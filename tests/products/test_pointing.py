@@ -18,6 +18,7 @@ from skyfield.framelib import itrs
 from attpipe.mission.profile import load_profile
 from attpipe.physics.field import igrf_gcrs_nt
 from attpipe.pipeline import InputError, Result, load_result, pointing, process
+from attpipe.products import footprints
 from attpipe.products.report import render_report
 from support import run_here, shared
 
@@ -260,6 +261,15 @@ def test_a_footprint_holds_the_places_that_the_instrument_sees(spice, half_fov_d
         kinds.add(geometry and ("polar" if ", 90.0]" in str(geometry).replace("-", "") else geometry["type"]))
     assert kinds == {None, "Polygon", "MultiPolygon", "polar"} and wrong < 0.005 * seen_count
     assert features[0]["properties"]["time"] == "2016-12-31T23:50:00.000000Z"
+
+
+def test_an_outline_that_crosses_the_antimeridian_four_times_has_three_parts():
+    longitudes, latitudes = np.array(
+        [(170, 0), (-170, 0), (-170, 2), (175, 2), (175, 4), (-170, 4), (-170, 6), (170, 6)], float
+    ).T
+    geometry = footprints._geometry(latitudes, longitudes)
+    assert len(geometry["coordinates"]) == 3
+    assert list(contains(geometry, np.array([(-175, 1), (-175, 3), (178, 3), (172, 3)]))) == [True, False, False, True]
 
 
 @pytest.mark.parametrize(
