@@ -16,6 +16,9 @@ from ..mission.errors import InputError
 from ..mission.frames import Frame
 from ..numerics.vectors import Array
 
+_LAYOUT_KEYS = ["length_bytes", "longer", "apid", "constants", "samples", "sample_interval_s", "sync", "byte_order"]
+_LAYOUT_KEYS += ["crc", "crc_from", "crc_byte_order"]
+
 
 def field_names(decoder: str) -> list[str]:
     return re.findall(r":field (\w+):", _decoder(decoder)[0].__doc__ or "")
@@ -27,6 +30,8 @@ def decoded_fields(
     """A row for each frame that the decoder reads, and that frame's number. What is not a number is NaN."""
     name = frame.decoder or ""
     kind, get_fields = _decoder(name)
+    for key in (key for key in _LAYOUT_KEYS if getattr(frame, key) != getattr(Frame(decoder=name), key)):
+        raise InputError(f"the decoder '{name}'", f"has the frame's layout itself, so frame.{key} cannot apply")
     known, clock = field_names(name), frame.clock_fields
     names = list(dict.fromkeys([*(known if needed is None else needed), *clock, *frame.where]))
     listed = [re.compile(each.replace("___", r"_\d+_")) for each in known if "___" in each]

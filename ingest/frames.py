@@ -11,17 +11,18 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..mission.frames import Frame, Packet
-from ..mission.sources import Time
+from ..mission.sources import TableLayout, Time
 from ..numerics.vectors import Array
-from . import links
+from . import kiss, links
 from .content import check_size
 from .decoders import decoded_fields
-from .fields import read_field
-from .framing import find_frames
+from .framing import find_frames, other_length
+from .restrictions import XtceFrame, XtcePacket, read_valid
 from .xtce import with_xtce_fields
 
 _BLOCK_ROWS = 8192  # few enough to stay in the processor's cache while each field is read
-_UNNAMED, _DEFAULT_TIME = Path("frames"), Time()
+_UNNAMED, _DEFAULT_TIME, _DEFAULT_LAYOUT = Path("frames"), Time(), TableLayout()
+_OTHER_LENGTH_SIGNS = ("other_length_frames", "unrecognised_frames", "junk_bytes")
 
 
 @dataclass(frozen=True)
@@ -44,12 +45,44 @@ def decode_frames(
     needed: Sequence[str] | None = None,
     path: Path = _UNNAMED,
     settings: Time = _DEFAULT_TIME,
+    layout: TableLayout = _DEFAULT_LAYOUT,
 ) -> Decoded:
-    """From a stream, KISS, or hex lines. An XTCE file or a decoder gives only the `needed` fields, if any are named."""
+    """From a stream, KISS, hex lines or JSON. An XTCE file or a decoder gives only the `needed` fields, if any."""
     frame = with_xtce_fields(frame, Path(frame.xtce), needed) if frame.xtce else frame
     dropped: Counter[str] = Counter()
-    kiss = frame.kiss or bool(frame.decoder and links.is_kiss(content))
-    received, edges, warnings = links.unwrapped(path, content, kiss, settings, dropped), None, list[str]()
+    lines = links.from_text(path, content, settings, layout, dropped)
+    if lines is None:
+        is_kiss = frame.kiss or kiss.looks_like_kiss(content) or bool(frame.decoder and kiss.starts_as_kiss(content))
+    else:
+        is_kiss = sum(map(kiss.is_one_frame, lines.frames)) > len(lines.frames) / 2
+    if not is_kiss:
+        return _decoded(path, content, lines, frame, needed, dropped)
+    check_size(path, content.count(kiss.END), 1)
+    lost = dropped.copy()
+    if lines is None:
+        unwrapped = links.Received(*kiss.from_kiss(content, lost))
+    else:
+        unwrapped = lines._replace(frames=list(map(kiss.without_kiss, lines.frames)))
+    as_kiss = _decoded(path, content, unwrapped, frame, needed, lost)
+    if lines is None and (frame.kiss or frame.decoder):
+        return as_kiss
+    # Escapes change bytes without a trace, so KISS is taken even where the profile does not mention it.
+    as_it_is = _decoded(path, content, lines, frame, needed, dropped)
+    if len(as_kiss.fields) < max(len(as_it_is.fields) - 2, 1):  # the first and the last may be cut
+        return as_it_is
+    as_kiss.warnings.extend(["is KISS, and is read as such; set frame.kiss = true in the profile"] * (not frame.kiss))
+    return as_kiss
+
+
+def _decoded(
+    path: Path,
+    content: bytes,
+    received: links.Received | None,
+    frame: Frame,
+    needed: Sequence[str] | None,
+    dropped: Counter[str],
+) -> Decoded:
+    edges, warnings = None, list(frame.warnings) if isinstance(frame, XtceFrame) else []
     if frame.decoder:
         fields, numbers = decoded_fields(received.frames if received else [content], frame, needed, dropped)
         times, hashes = _of_lines(received, numbers)
@@ -59,10 +92,10 @@ def decode_frames(
         content, edges = b"".join(received.frames), np.cumsum([0, *map(len, received.frames)])
 
     data, found = np.frombuffer(content, dtype=np.uint8), []
-    all_starts = find_frames(data, frame, dropped, edges, warnings)
-    samples = sum(len(starts) * kind.samples for kind, starts in zip(frame.kinds, all_starts, strict=True))
+    kinds, all_starts = _found(data, frame, edges, dropped, warnings)
+    samples = sum(len(starts) * kind.samples for kind, starts in zip(kinds, all_starts, strict=True))
     check_size(path, samples, len({each.name for kind in frame.kinds for each in kind.fields}))
-    for kind, starts in zip(frame.kinds, all_starts, strict=True):
+    for kind, starts in zip(kinds, all_starts, strict=True):
         found.append(_samples(data, starts, kind, frame))
     fields, starts, delay_s = found[0]
     if len(found) > 1:
@@ -72,6 +105,40 @@ def decode_frames(
         starts, delay_s = starts[order], np.concatenate([each[2] for each in found])[order]
     times, hashes = _of_lines(received, starts if edges is None else np.searchsorted(edges, starts, side="right") - 1)
     return Decoded(fields, delay_s, times, +dropped, frame, starts, warnings, hashes)
+
+
+def _found(
+    data: Array, frame: Frame, edges: Array | None, dropped: Counter[str], warnings: list[str]
+) -> tuple[list[Packet], list[Array]]:
+    """The kinds and their frames' starts. A container's length gives way to that of its packets if all are longer."""
+    kinds, lost, notes = frame.kinds, Counter[str](), list[str]()
+    all_starts = find_frames(data, frame, lost, edges, notes)
+    found, padded, seen = np.concatenate(all_starts), False, set()
+    names = [(kind.apid, kind.container if isinstance(kind, XtcePacket) else n) for n, kind in enumerate(kinds)]
+    present = {name for name, starts in zip(names, all_starts, strict=True) if len(starts)}
+    for number, kind in enumerate(kinds if any(lost[reason] for reason in _OTHER_LENGTH_SIGNS) else ()):
+        if kind.apid is None or names[number] in seen or not (other := other_length(data, frame, kind, found, edges)):
+            continue
+        length, count = other
+        if any((each.apid, each.length_bytes) == (kind.apid, length) for each in kinds):
+            continue
+        seen.add(names[number])
+        origin = f"the container {kind.container}" if isinstance(kind, XtcePacket) else "the profile"
+        lengths = (
+            f"has {count:,} packets of APID {kind.apid} with {length} bytes, where {origin} has {kind.length_bytes}"
+        )
+        is_longer = length > (kind.length_bytes or 0)
+        if is_longer and isinstance(kind, XtcePacket) and kind.may_be_padded and names[number] not in present:
+            kinds[number], padded = kind.model_copy(update={"length_bytes": length}), True
+            warnings.append(f"{lengths}; the rest is passed over. If the definition is right, set frame.longer = true")
+        else:
+            warnings.append(f"{lengths}; they are left out" + ", unless frame.longer = true" * is_longer)
+    if padded:
+        widened = frame.model_copy(update={"packets": tuple(kinds), "constants": ()})
+        all_starts = find_frames(data, widened, lost := Counter(), edges, notes := [])
+    dropped.update(lost)
+    warnings += notes
+    return kinds, all_starts
 
 
 def _of_lines(received: links.Received | None, numbers: Array) -> tuple[pd.Series | None, Array | None]:
@@ -94,7 +161,7 @@ def _samples(data: Array, starts: Array, kind: Packet, frame: Frame) -> tuple[pd
         )
         for number, each in enumerate(kind.fields):
             for sample in range(kind.samples):
-                values[number, first : first + _BLOCK_ROWS, sample] = read_field(rows, each, frame.byte_order, sample)
+                values[number, first : first + _BLOCK_ROWS, sample] = read_valid(rows, each, frame.byte_order, sample)
     names = [each.name for each in kind.fields]
     for number, each in enumerate(kind.fields):
         if each.valid:

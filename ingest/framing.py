@@ -8,10 +8,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..mission.frames import SPACE_PACKET_HEADER_BYTES, Frame, Packet
 from ..numerics.vectors import Array
 from .crc import frame_checksums
-from .fields import read_field
+from .packet_chain import header_at, inside_other_packets, packets_from
+from .restrictions import is_restricted, meets_restrictions
 
 _FILLERS = (b"\x00", b"\xff", b"\x55", b"\xaa")
 _BLOCK_ROWS = 8192
+_ONE_PACKET_BYTES = 4096  # in a larger file, one header alone may be chance
 Mark = tuple[int, int, int]  # a byte's offset, the mask of its fixed bits, and their value
 
 
@@ -50,6 +52,9 @@ def find_frames(
     tied = (np.diff(starts[order]) == 0) & (~(intact & wanted)[order[1:]] | (np.diff(ends[order]) == 0))
     order = order[np.r_[True, ~tied][: len(order)]]
     starts, ends, which, wanted, intact = (each[order] for each in (starts, ends, which, wanted, intact))
+    if edges is None and all(kind.apid is not None for kind in kinds):
+        outer = ~inside_other_packets(data, frame, starts, ends)
+        starts, ends, which, wanted, intact = (each[outer] for each in (starts, ends, which, wanted, intact))
     intact[intact] = _apart(starts[intact], ends[intact], len(data), trust_first=frame.crc is not None)
 
     if edges is not None:
@@ -67,6 +72,28 @@ def find_frames(
             warnings.append(f"is mostly junk or padding: {dropped['junk_bytes']:,} of its {len(data):,} bytes")
     dropped["unwanted_frames"] += int(np.sum(intact & ~wanted))
     return [starts[intact & wanted & (which == number)] for number in range(len(kinds))]
+
+
+def other_length(data: Array, frame: Frame, kind: Packet, found: Array, edges: Array | None) -> tuple[int, int] | None:
+    """The commonest length, and the number, of packets that are of this kind but for their length.
+
+    `found` are the starts of the frames of all kinds. A packet counts only if it ends where another or its line does.
+    """
+    shortest = len(frame.sync_bytes) + SPACE_PACKET_HEADER_BYTES + 1
+    starts, ends = _candidates(data, frame, kind.model_copy(update={"longer": True, "length_bytes": shortest}), edges)
+    fits = (ends - starts == kind.length_bytes) | (kind.longer & (ends - starts > (kind.length_bytes or 0)))
+    other = ~np.isin(starts, found) & ~fits & (ends <= len(data)) & _is_wanted(data, frame, kind, starts)
+    if not other.any() or (len(found) and np.bincount((ends - starts)[other]).max() < 2):
+        return None
+    if edges is None:
+        other &= ~inside_other_packets(data, frame, starts, ends)
+        other[other] = [
+            end == len(data) or bool(header_at(data.data, end, frame.sync_bytes)) for end in ends[other].tolist()
+        ]
+    else:
+        other &= np.isin(ends, edges)
+    counts = np.bincount((ends - starts)[other], minlength=1)
+    return (int(counts.argmax()), int(counts.max())) if counts.max() > (len(data) > _ONE_PACKET_BYTES) else None
 
 
 def _back_to_back(data: Array, frame: Frame, kind: Packet) -> Array | None:
@@ -132,13 +159,9 @@ def _first_unpadded(data: Array, length: int) -> int:
 
 def _is_wanted(data: Array, frame: Frame, kind: Packet, starts: Array) -> Array:
     length, wanted = kind.length_bytes or 0, np.ones(len(starts), bool)
-    for field in (field for field in kind.fields if field.name in kind.where and length <= len(data)):
-        for first in range(0, len(starts), _BLOCK_ROWS):
-            rows = sliding_window_view(data, length)[
-                np.minimum(starts[first : first + _BLOCK_ROWS], len(data) - length)
-            ]
-            values = read_field(rows, field, frame.byte_order)
-            wanted[first : first + _BLOCK_ROWS] &= np.isclose(values, kind.where[field.name], rtol=1e-12, atol=0)
+    for first in range(0, len(starts), _BLOCK_ROWS) if is_restricted(kind) and length <= len(data) else ():
+        rows = sliding_window_view(data, length)[np.minimum(starts[first : first + _BLOCK_ROWS], len(data) - length)]
+        wanted[first : first + _BLOCK_ROWS] = meets_restrictions(rows, kind, frame.byte_order)
     return wanted
 
 
@@ -195,7 +218,7 @@ def _count_the_rest(
     data: Array, frame: Frame, starts: Array, ends: Array, bad_starts: Array, bad_ends: Array, dropped: Counter[str]
 ) -> None:
     """Between the intact frames lie packets of other APIDs, damaged frames and junk."""
-    packets = any(kind.apid is not None for kind in frame.kinds)
+    packets = {kind.apid for kind in frame.kinds if kind.apid is not None}
     firsts, stops = np.r_[0, ends], np.r_[starts, len(data)]
     for first, stop in zip(firsts[stops > firsts].tolist(), stops[stops > firsts].tolist(), strict=True):
         inside = slice(*np.searchsorted(bad_starts, [first, stop]))
@@ -211,17 +234,13 @@ def _count_the_rest(
         _count_between(data[place:stop], frame, packets, dropped)
 
 
-def _count_between(data: Array, frame: Frame, packets: bool, dropped: Counter[str]) -> None:
-    count = _other_packets(data.tobytes(), 0, frame) if packets else 0
-    dropped.update({"other_apid_frames": count} if count else {"junk_bytes": len(data)})
+def _count_between(data: Array, frame: Frame, own_apids: set[int], dropped: Counter[str]) -> None:
+    apids = _other_packets(data.tobytes(), 0, frame) if own_apids else []
+    dropped.update("other_length_frames" if apid in own_apids else "other_apid_frames" for apid in apids)
+    dropped["junk_bytes"] += 0 if apids else len(data)
 
 
-def _other_packets(content: bytes, place: int, frame: Frame) -> int:
-    """How many whole space packets fill the room from this place exactly. Zero if they do not."""
-    sync, count = frame.sync_bytes, 0
-    while content.startswith(sync, place) and place + len(sync) + SPACE_PACKET_HEADER_BYTES < len(content):
-        header = content[place + len(sync) : place + len(sync) + SPACE_PACKET_HEADER_BYTES]
-        if header[0] >> 5 or not any(header):
-            break
-        place, count = place + len(sync) + SPACE_PACKET_HEADER_BYTES + 1 + int.from_bytes(header[4:]), count + 1
-    return count * (place == len(content))
+def _other_packets(content: bytes, place: int, frame: Frame) -> list[int]:
+    """The APIDs of the whole space packets that fill the room from this place exactly. Empty if they do not."""
+    headers = list(packets_from(content, place, frame.sync_bytes))
+    return [each.apid for each in headers] if headers and headers[-1].end == len(content) else []

@@ -18,7 +18,9 @@ from .clocks.file_names import time_in_name
 from .clocks.readings import Wrap, counter_clock, shifted
 from .frames import Decoded
 from .ledger import Ledger
+from .restrictions import XtceField
 from .streams import Stream, row_hashes, seen_before
+from .tables.names import parse_unit
 
 
 def checked(path: Path, decoded: Decoded, profile: Profile, ledger: Ledger) -> tuple[Path, Decoded, Array | None]:
@@ -26,7 +28,8 @@ def checked(path: Path, decoded: Decoded, profile: Profile, ledger: Ledger) -> t
     fields, clock = decoded.fields, decoded.frame.clock
     if fields.empty:
         left_out = in_words(decoded.dropped) or "no readings"
-        raise InputError(path, f"has no intact frame of '{profile.name}' ({left_out}); is --mission right?")
+        advice = "; ".join(f"it {each}" for each in decoded.warnings[:2]) or "is --mission right?"
+        raise InputError(path, f"has no intact frame of '{profile.name}' ({left_out}); {advice}")
     ledger.add(Ledger(decoded.dropped, warnings=[f"{path.name} {each}" for each in decoded.warnings]))
     if decoded.received is not None and decoded.received.notna().any():
         return path, decoded, to_ns(decoded.received)
@@ -73,8 +76,12 @@ def frame_streams(
                 again[dated] = seen_before(identity[dated])
                 ledger.dropped["repeated_frames"] += int(np.sum(again & (delay_s == 0)))
         ledger.counts["rows_read"] += int(np.sum(~again))
+        # An XTCE file's unit is checked against the profile's, which holds: a definition may label raw counts.
+        units = {f.name: parse_unit(f.unit) for kind in frame.kinds for f in kind.fields if isinstance(f, XtceField)}
         values = {
-            each.name: converter.readings(each, fields[each.source].to_numpy(), path, ledger)
+            each.name: converter.readings(
+                each, fields[each.source].to_numpy(), path, ledger, units.get(each.source), True
+            )
             for each in profile.channels
             if each.source in fields
         }

@@ -1,4 +1,4 @@
-"""What frames arrive in: hex lines or KISS, with or without an AX.25 header."""
+"""What frames arrive in: hex lines, JSON or KISS, with or without an AX.25 header."""
 
 import re
 from collections import Counter
@@ -12,20 +12,19 @@ import pandas as pd
 import pyarrow as pa
 
 from ..mission.errors import InputError
-from ..mission.sources import Time, time_zone
+from ..mission.sources import TableLayout, Time, time_zone
 from ..numerics.vectors import Array
 from ..physics.timescale import NO_TIME, from_ns
 from .clocks.readings import numeric_clock, numeric_formats
-from .content import LARGEST_TEXT_BYTES, check_size, check_unpacked_size
+from .content import LARGEST_TEXT_BYTES, check_unpacked_size
+from .frame_records import frames_in_json, is_json
+from .ledger import Ledger
 from .text import as_text, whole_lines
 from .timestamps import from_local, parse_pattern, parse_stamps
 
 _HEX = re.compile(r"(?:0x)?[0-9A-Fa-f]{2}(?:[ :]?(?:0x)?[0-9A-Fa-f]{2})*+")
 _SHORTEST_HEX, _LONGEST_LABEL = 16, 200
-_END, _ESCAPE = b"\xc0", b"\xdb"
-_KISS_TIMESTAMP = 0x09
 _ADDRESS_BYTES, _MOST_ADDRESSES = 7, 10
-_LATEST_MS = 4e12
 
 
 class Received(NamedTuple):
@@ -33,17 +32,15 @@ class Received(NamedTuple):
     times: pd.Series  # of reception; NaT where unknown
 
 
-def unwrapped(path: Path, content: bytes, kiss: bool, settings: Time, dropped: Counter[str]) -> Received | None:
-    """None for a bare stream."""
-    if is_hex_lines(as_text(content[:100_000]) or ""):
-        return from_hex_lines(path, content, settings, dropped)
-    if kiss:
-        check_size(path, content.count(_END), 1)
-    return from_kiss(content, dropped) if kiss else None
-
-
-def is_kiss(content: bytes) -> bool:
-    return content.startswith(_END) and _END in content[1:]
+def from_text(
+    path: Path, content: bytes, settings: Time, layout: TableLayout, dropped: Counter[str]
+) -> Received | None:
+    """From JSON records or hex lines. None for a binary file."""
+    head = as_text(content[:100_000]) or ""
+    if is_json(head):
+        frames, stamps = frames_in_json(path, content, settings, layout, Ledger(dropped))
+        return Received(frames, pd.Series(from_ns(_label_times(path, stamps, settings))))
+    return from_hex_lines(path, content, settings, dropped) if is_hex_lines(head) else None
 
 
 def is_hex_lines(text: str) -> bool:
@@ -102,25 +99,6 @@ def _label_times(path: Path, labels: list[str], settings: Time) -> Array:
     if parsed.unknown_zone and "zone" not in settings.model_fields_set:
         raise InputError(path, f"names a time zone that is ambiguous ({parsed.unknown_zone}); set time.zone")
     return np.where(parsed.zoned, parsed.time_ns, from_local(parsed.time_ns, time_zone(settings.zone) or UTC))
-
-
-def from_kiss(content: bytes, dropped: Counter[str]) -> Received:
-    """A timestamp frame, as gr-satellites writes, dates the data frame after it."""
-    before, *pieces = content.split(_END)
-    dropped["junk_bytes"] += len(before)
-    dropped["cut_frames"] += bool(pieces and pieces.pop())
-    frames, times_ms, time_ms = [], [], np.nan
-    for piece in filter(None, pieces):
-        body = piece[1:].replace(_ESCAPE + b"\xdc", _END).replace(_ESCAPE + b"\xdd", _ESCAPE)
-        if piece[0] == _KISS_TIMESTAMP and len(body) == 8 and int.from_bytes(body) < _LATEST_MS:
-            time_ms = int.from_bytes(body)
-        elif piece[0] & 0x0F == 0 and body:
-            frames.append(body)
-            times_ms.append(time_ms)
-            time_ms = np.nan
-        else:
-            dropped["kiss_command_frames"] += 1
-    return Received(frames, pd.to_datetime(pd.Series(times_ms, dtype=float), unit="ms", utc=True).dt.as_unit("ns"))
 
 
 def without_ax25(frame: bytes) -> bytes:

@@ -1,6 +1,8 @@
 """Downlinked files to one table in time order."""
 
+from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,12 +16,14 @@ from ..mission.profile import Profile
 from ..physics.timescale import DAY_NS, from_ns, iso
 from . import from_frames, from_tables, links
 from .channels import Converter
+from .frame_records import holds_frames, is_json
 from .frames import decode_frames
 from .ledger import Ledger
 from .merging import merged
 from .ordering import untangled
 from .overlaps import without_overlaps
 from .repeats import heard_again
+from .satellites import Labels, check_one_satellite, satellite_labels
 from .sources import File, Source, files_of
 from .streams import Stream, instruments
 from .tables.formats import is_packed_table
@@ -29,7 +33,17 @@ LONGEST_SPAN_NS = 3660 * DAY_NS
 _IMPOSSIBLE_SCALES = 10
 _FIXING_SENSORS = ("magnetometer", "star_trackers", "sun_vectors")  # a pass needs one of them
 # What is left out without any loss.
-_HARMLESS = ("blank_rows", "title_rows", "repeated", "empty_rows", "unwanted", "other_apid", "other_parameter", "kiss")
+_HARMLESS: tuple[str, ...] = (
+    "blank_rows",
+    "title_rows",
+    "repeated",
+    "empty_rows",
+    "unwanted",
+    "other_apid",
+    "other_parameter",
+    "kiss",
+)
+_HARMLESS += ("other_length",)
 _WARNINGS = {
     "dated_by_reception_rows": "rows have a clock that was reset or stepped, and are dated by their reception",
     "reset_clock_rows": "rows have a clock that was reset, and nothing else to date them by",
@@ -53,7 +67,11 @@ class Telemetry:
 
 def read_telemetry(sources: Sequence[Source], profile: Profile) -> Telemetry:
     """From files, folders, zips and DataFrames, joined on time. Raises InputError if they give no usable row."""
-    reader, files = _Reader(profile), list(files_of(sources))
+    return read_files(list(files_of(sources)), profile)
+
+
+def read_files(files: list[File], profile: Profile) -> Telemetry:
+    reader = _Reader(profile)
     streams, ledger, path = reader.streams(files), reader.ledger, files[0].path
     streams = [
         kind
@@ -84,6 +102,8 @@ class _Reader:
         self.has_tables = False
         self.names: dict[str, None] = {}  # of the inputs' columns and fields
         self.channels: set[str] = set()
+        self.satellites: Labels = {}
+        self.unused_filters = set(profile.table.where)  # the columns of table.where that no table has had so far
 
     def streams(self, files: list[File]) -> list[Stream]:
         """A file in a folder or a zip that cannot be read is passed over, with a warning, if another can."""
@@ -100,7 +120,10 @@ class _Reader:
             else:
                 self.ledger.add(ledger)
         if len(refusals) == len(files):
-            raise refusals[0]
+            raise min(refusals, key=self._distance)
+        for name in sorted(self.unused_filters) if self.has_tables else ():
+            raise InputError(files[0].path, f"has no column '{name}', which table.where names; it has: {self._names}")
+        check_one_satellite(files[0].path, self.satellites, self.profile.table)
         if refusals:
             self.ledger.dropped["unreadable_files"] += len(refusals)
             self.ledger.warn(
@@ -117,10 +140,21 @@ class _Reader:
             each.source for each in self.profile.channels if each.sensor == main and each.name not in self.channels
         ]
         if absent:
-            kind, names = "column" if self.has_tables else "field", ", ".join(self.names)[:300]
-            return f"has no {kind} {', '.join(map(repr, absent[:4]))} for the {main}; it has: {names}"
+            kind = "column" if self.has_tables else "field"
+            return f"has no {kind} {', '.join(map(repr, absent[:4]))} for the {main}; it has: {self._names}"
         causes = "; ".join([in_words(self.ledger.dropped) or "no readings", *self.ledger.warnings[:2]])
         return f"has no row with a time and a whole reading of the {main} ({causes})"
+
+    @property
+    def _names(self) -> str:
+        return ", ".join(self.names)[:300]
+
+    def _distance(self, refusal: InputError) -> int:
+        """Least for the file that holds the first sensor, whose fault is the one to report."""
+        lacks = refusal.cause.partition(";")[0]
+        if lacks.startswith(("has no column", "has no header")):
+            return 1 + 2 * (self.profile.channels[0].source in lacks)
+        return 2 * lacks.startswith(("is binary", "is empty"))
 
     def _read(self, file: File, ledger: Ledger) -> list[Stream]:
         content = file.load()
@@ -128,21 +162,23 @@ class _Reader:
             return self._read_frames(file.path, content, ledger)
         try:
             table = from_tables.open_table(file.path, content, self.profile, ledger)
-        except InputError as error:
+        except InputError:
+            if not (isinstance(content, bytes) and self.profile.frame) or is_packed_table(content):
+                raise
+            if holds_frames(file.path, content):
+                return self._read_frames(file.path, content, ledger)
             # Frames may lie behind a banner or padding that passes for text.
-            if (
-                isinstance(content, bytes)
-                and self.profile.frame
-                and not is_packed_table(content)
-                and not content.isascii()
-            ):
-                try:
+            if not content.isascii():
+                with suppress(InputError):
                     return self._read_frames(file.path, content, ledger)
-                except InputError:
-                    raise error from None
             raise
         del content
         self.has_tables, self.names = True, self.names | dict.fromkeys(table.names)
+        self.unused_filters = {name for name in self.unused_filters if name not in table}
+        labels = satellite_labels(table.blocks)
+        check_one_satellite(file.path, labels, self.profile.table)
+        for name, rows in labels.items():
+            self.satellites.setdefault(name, Counter()).update(rows)
         return list(from_tables.table_streams(table, self.profile, self.converter))
 
     def _looks_like_a_table(self, content: bytes) -> bool:
@@ -151,7 +187,10 @@ class _Reader:
             return is_packed_table(content) or is_text(content)
         if len(frame.sync_bytes) > 2 and frame.sync_bytes in content:
             return False
-        return not content.startswith(b"\xc0\0") and not links.is_hex_lines(as_text(content[:100_000]) or "")
+        head = as_text(content[:100_000]) or ""
+        return is_json(head) or not (
+            content.startswith((b"\xc0\0", b"\xc0\xc0", b"\xc0\x09")) or links.is_hex_lines(head)
+        )
 
     def _read_frames(self, path: Path, content: bytes, ledger: Ledger) -> list[Stream]:
         """They wait to be dated with the others."""
@@ -160,7 +199,8 @@ class _Reader:
             raise InputError(path, f"is binary, but the profile '{profile.name}' has no [frame] that describes it")
         # An XTCE file is read once.
         frame = self.decoded[0][1].frame if self.decoded else profile.frame
-        decoded = decode_frames(content, frame, [each.source for each in profile.channels], path, profile.time)
+        needed = [each.source for each in profile.channels]
+        decoded = decode_frames(content, frame, needed, path, profile.time, profile.table)
         self.decoded.append(from_frames.checked(path, decoded, profile, ledger))
         self.names |= dict.fromkeys(decoded.fields)
         return []

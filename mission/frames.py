@@ -19,6 +19,7 @@ SPACE_PACKET_HEADER_BYTES = 6
 ByteOrder = Literal["big", "little"]
 Hex = Annotated[str, Field(pattern=r"^([0-9A-Fa-f]{2})+$")]
 Bit = Annotated[int, Field(ge=0, le=7)]  # 0 is the most significant
+NumberOrLabel = Annotated[float | str, Field(union_mode="left_to_right")]  # only an XTCE file has labels
 CrcName = Literal[
     "crc8",
     "crc16-ccitt",
@@ -92,7 +93,7 @@ class Packet(Table):
     longer: bool = False  # a space packet may run past length_bytes, as far as its header says
     apid: Annotated[int, Field(ge=0, lt=2048)] | None = None
     constants: tuple[Constant, ...] = ()
-    where: dict[str, float] = Field(default_factory=dict)  # the frame is used only if these fields have these values
+    where: dict[str, NumberOrLabel] = Field(default_factory=dict)  # the frame is used only if its fields have these
     samples: Annotated[int, Field(ge=1, le=10_000)] = 1
     sample_interval_s: float = 0.0
     fields: tuple[FrameField, ...] = ()
@@ -142,6 +143,8 @@ class Frame(Packet):
                 "constants": self.constants + packet.constants,
             }
             common |= {"length_bytes": packet.length_bytes or self.length_bytes, "where": self.where | packet.where}
+            shared = {"longer", "samples", "sample_interval_s"} - packet.model_fields_set
+            common |= {key: getattr(self, key) for key in shared}
             return packet.model_copy(update=common | {"apid": self.apid if packet.apid is None else packet.apid})
 
         return [completed(packet) for packet in self.packets] or [self]
@@ -155,6 +158,9 @@ class Frame(Packet):
     def _fields_fit(self) -> Self:
         if bool(self.xtce) + bool(self.decoder) + bool(self.fields or self.packets) > 1:
             raise ValueError("give an xtce file, a decoder or fields, but only one of them")
+        for value in (value for kind in self.kinds for value in kind.where.values()):
+            if isinstance(value, str) and not self.xtce:
+                raise ValueError(f"'{value}' in where is not a number, and only an XTCE file gives labels")
         for kind in [] if self.xtce or self.decoder else self.kinds:
             self._check(kind)
         return self

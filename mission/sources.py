@@ -10,7 +10,9 @@ from pydantic import AwareDatetime, Field, NonNegativeFloat, PositiveFloat, fiel
 
 from .schema import Table
 
-TimeFormat = Literal["auto", "unix", "unix_ms", "unix_us", "unix_ns", "gps", "ntp", "jd", "mjd", "spreadsheet"]
+TimeFormat = Literal[
+    "auto", "unix", "unix_ms", "unix_us", "unix_ns", "gps", "ntp", "jd", "mjd", "spreadsheet", "datenum"
+]
 StrftimePattern = Annotated[str, Field(pattern="%")]
 TimeScale = Literal["utc", "tai", "gps"]
 GPS_COLUMNS = ["gps_x_km", "gps_y_km", "gps_z_km"]
@@ -74,7 +76,8 @@ class TableLayout(Table):
     decimal: Literal[".", ","] | None = None
     sheets: tuple[str, ...] = ()  # by default, all
     value_column: str | None = None  # of a long table
-    where: dict[str, str | float] = Field(default_factory=dict)  # a row is used only if it has these values
+    # A row is used only if it has these values, or one of those in a list.
+    where: dict[str, str | float | tuple[str | float, ...]] = Field(default_factory=dict)
     # For raw counts, by column: a reading is `scale` times the number, plus `add`.
     scale: dict[str, float] = Field(default_factory=dict)
     add: dict[str, float] = Field(default_factory=dict)

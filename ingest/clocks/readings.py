@@ -26,6 +26,7 @@ _NUMERIC = {
     "jd": (_DAY_S, UNIX_EPOCH_JD, (2_436_000, 2_471_000)),
     "mjd": (_DAY_S, 40_587.0, (47_892, 70_000)),  # from 1990
     "spreadsheet": (_DAY_S, 25_569.0, (32_874, 55_000)),
+    "datenum": (_DAY_S, 719_529.0, (726_834, 749_000)),  # MATLAB's days, from 1990
     "gps": (1.0, -GPS_EPOCH.timestamp(), (0, 0)),  # only by name: it overlaps Unix time
 }
 

@@ -54,7 +54,7 @@ class Search:
             headers = {each.header for name in names for each in self._find(block, name)}
             last = max((place for place, name in enumerate(block.header) if name in headers), default=0)
             block = self._titled(found.sound_block(last if self._serves(block) else len(block.header) - 1, ledger))
-        block = self._where(block, ledger)
+        block = with_values(block, self.layout, ledger)
         blocks = self._side_by_side(block) if self._serves(block) else self._from_long(block, ledger)
         if blocks:
             self.ledger.add(ledger)
@@ -120,15 +120,6 @@ class Search:
         parts = [part for part in parts if self._serves(part)]
         return parts if len(parts) > 1 else [block]
 
-    def _where(self, block: Block, ledger: Ledger) -> Block:
-        for name, value in self.layout.where.items():
-            for column in self._find(block, name)[:1]:
-                spelling = re.escape(value) if isinstance(value, str) else rf"0*{re.escape(f'{value:.15g}')}([.,]0*)?"
-                rows = np.flatnonzero(pc.match_substring_regex(as_strings(column.read()), f"^{spelling}$").to_numpy())
-                ledger.dropped["unwanted_rows"] += block.length - len(rows)
-                block = block.rows(pa.array(rows))
-        return block
-
     def _from_long(self, block: Block, ledger: Ledger) -> list[Block]:
         if not (self.wanted and block.length):
             return []
@@ -143,6 +134,21 @@ class Search:
                     ledger.dropped["other_parameter_rows"] += block.length - sum(part.length for part in parts)
                     return parts
         return []
+
+
+def with_values(block: Block, layout: TableLayout, ledger: Ledger) -> Block:
+    """The rows that table.where selects. A block that lacks one of its columns is not filtered by that one."""
+    for name, values in layout.where.items():
+        for column in block.find(name, layout.aliases)[:1]:
+            spellings = [
+                re.escape(value) if isinstance(value, str) else rf"0*{re.escape(f'{value:.15g}')}"
+                for value in (values if isinstance(values, tuple) else [values])
+            ]
+            pattern = "|".join(each + r"(?:[.,]0*)?" * each[-1:].isdigit() for each in spellings)
+            rows = np.flatnonzero(pc.match_substring_regex(as_strings(column.read()), f"^(?:{pattern})$").to_numpy())
+            ledger.dropped["unwanted_rows"] += block.length - len(rows)
+            block = block.rows(pa.array(rows, pa.int64()))
+    return block
 
 
 def _is_unnamed(block: Block) -> bool:

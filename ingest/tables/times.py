@@ -198,7 +198,7 @@ def _from_counts(table: "Table", counts: Array, settings: Time) -> Clock:
         advice = "set time.format in the profile, or time.epoch if it is a counter"
         raise InputError(table.path, f"the time '{first:.15g}' in column '{settings.column}' {cause}; {advice}")
     clock = numeric_clock(counts, formats[0], settings)
-    if formats[0] == "spreadsheet":  # which holds the time on the wall
+    if formats[0] in ("spreadsheet", "datenum"):  # which hold the time on the wall
         return replace(clock, time_ns=from_local(clock.time_ns, _zone(table, heading, clock.time_ns, settings)))
     return clock if formats[0] == "gps" else replace(clock, scale=_scale(table, heading, settings))
 

@@ -1,89 +1,58 @@
-"""XTCE's parameters and their types: how many bits each takes, and what number those hold."""
+"""XTCE's parameter types: how many bits each takes, and what number those hold."""
 
-from collections.abc import Iterator
+import math
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from .crc import CATALOGUE
+from ..crc import CATALOGUE
+from .definitions import fixed_value, integer, is_true
 
 _LETTERS = {"unsigned": "u", "signed": "s", "twosComplement": "s", "twosCompliment": "s"}
 _LETTERS |= {"IEEE754": "f", "IEEE754_1985": "f"}
 _DEFAULTS = {"IntegerDataEncoding": ("unsigned", 8), "FloatDataEncoding": ("IEEE754", 32)}
-_HIGHEST_POWER, _DEEPEST, _LONGEST_ARRAY = 20, 20, 70_000
+_HIGHEST_POWER = 20
 _UNKNOWN = Element("unknown")
 
 
-class Unsupported(ValueError):
-    """Something that a needed field depends on, and that would be misread."""
+def size_in_bits(kind: Element) -> int | None:
+    """None where it varies or is not given."""
+    encoding = _encoding(kind)
+    if encoding.tag in _DEFAULTS:
+        return integer(encoding.get("sizeInBits", str(_DEFAULTS[encoding.tag][1])))
+    size = encoding.find("SizeInBits")
+    return fixed_value(size if size is None or size.find("Fixed") is None else size.find("Fixed"))
 
 
-class Definitions:
-    """By their own names, in whichever space system they stand."""
-
-    def __init__(self, root: Element) -> None:
-        for node in root.iter():
-            node.tag = node.tag.rpartition("}")[2]
-        self.types, self.parameters, self.containers = (
-            self._named(root, f".//{name}/*") for name in ("ParameterTypeSet", "ParameterSet", "ContainerSet")
-        )
-
-    def container(self, reference: str) -> Element:
-        if last_name(reference) not in self.containers:
-            raise ValueError(f"there is no container '{reference}'")
-        return self.containers[last_name(reference)]
-
-    def members(self, name: str, parameter: str) -> Iterator[tuple[str, Element]]:
-        """The parameter with its type; or its parts, as mag.x or mag[0], if it is an aggregate or an array."""
-        return self._parts(name, self.parameters.get(parameter, _UNKNOWN).get("parameterTypeRef", ""), 0)
-
-    def size_in_bits(self, kind: Element) -> int | None:
-        encoding = _encoding(kind)
-        if encoding.tag in _DEFAULTS:
-            return int(encoding.get("sizeInBits", _DEFAULTS[encoding.tag][1]))
-        size = encoding.find("SizeInBits")
-        return fixed_value(size if size is None or size.find("Fixed") is None else size.find("Fixed"))
-
-    def _parts(self, name: str, reference: str, depth: int) -> Iterator[tuple[str, Element]]:
-        kind = self.types.get(last_name(reference), _UNKNOWN) if depth < _DEEPEST else _UNKNOWN
-        ends = [fixed_value(kind.find(f"DimensionList/Dimension/{end}Index")) for end in ("Starting", "Ending")]
-        if kind.tag == "AggregateParameterType":
-            for member in kind.findall("MemberList/Member"):
-                yield from self._parts(f"{name}.{member.get('name')}", member.get("typeRef", ""), depth + 1)
-        elif len(kind.findall("DimensionList/*")) == 1 and ends[0] is not None and ends[1] is not None:
-            for index in range(ends[0], min(ends[1], ends[0] + _LONGEST_ARRAY) + 1):
-                yield from self._parts(f"{name}[{index}]", kind.get("arrayTypeRef", ""), depth + 1)
-        elif _encoding(kind) is _UNKNOWN and kind.get("baseType"):
-            yield from self._parts(name, kind.get("baseType", ""), depth + 1)
-        else:
-            yield name, kind
-
-    @staticmethod
-    def _named(root: Element, path: str) -> dict[str, Element]:
-        """A name that two space systems define differently is left unknown, and not guessed."""
-        found: dict[str, Element] = {}
-        for number, node in enumerate(root.findall(path)):
-            name = node.get("name", "")
-            if name in found and _outline(found[name]) != _outline(node):
-                if node.tag == "SequenceContainer":
-                    found[f"{name}/{number}"] = node
-                else:
-                    found[name] = _UNKNOWN
-            else:
-                found[name] = node
-        return found
+def labels_of(kind: Element) -> dict[str, list[tuple[float, float]]]:
+    """For each label of an enumeration or a boolean, the ranges of raw values that have it."""
+    labels: dict[str, list[tuple[float, float]]] = {}
+    if kind.tag == "BooleanParameterType":
+        zero, others = [(0.0, 0.0)], [(-math.inf, -1.0), (1.0, math.inf)]
+        labels = dict.fromkeys(("false", "False", "0"), zero) | dict.fromkeys(("true", "True", "1"), others)
+        return labels | {kind.get("zeroStringValue", "False"): zero, kind.get("oneStringValue", "True"): others}
+    for each in kind.findall("EnumerationList/Enumeration"):
+        lowest = each.get("value", "")
+        labels.setdefault(each.get("label", ""), []).append((integer(lowest), integer(each.get("maxValue", lowest))))
+    return labels
 
 
-def last_name(reference: str) -> str:
-    return reference.rpartition("/")[2]
+def unit_of(kind: Element) -> str:
+    """That of the calibrated value; empty unless it is one plain unit."""
+    units = [each for each in kind.findall("UnitSet/Unit") if each.get("form", "calibrated") == "calibrated"]
+    plain = len(units) == 1 and all(units[0].get(key, "1") in ("1", "1.0") for key in ("power", "factor"))
+    return (units[0].text or "").strip() if plain else ""
 
 
-def is_true(node: Element, attribute: str, default: bool = False) -> bool:
-    return node.get(attribute, str(default)).lower() in ("true", "1")
-
-
-def fixed_value(node: Element | None) -> int | None:
-    text = None if node is None else node.findtext("FixedValue")
-    return None if text is None else int(text)
+def valid_range(kind: Element) -> tuple[float, float, bool] | None:
+    """The lowest and the highest valid value, and whether these are calibrated ones."""
+    limits = kind.find("ValidRange")
+    if limits is None:
+        return None
+    lowest = math.nextafter(float(limits.get("minExclusive", "-inf")), math.inf)
+    highest = math.nextafter(float(limits.get("maxExclusive", "inf")), -math.inf)
+    flag = "validRangeAppliesToCalibrated"  # XTCE 1.1 has it on the type
+    calibrated = is_true(limits, flag, is_true(kind, flag, True))
+    return float(limits.get("minInclusive", lowest)), float(limits.get("maxInclusive", highest)), calibrated
 
 
 def number_layout(kind: Element, bit: int, bits: int, raw: bool) -> dict[str, Any]:
@@ -91,6 +60,8 @@ def number_layout(kind: Element, bit: int, bits: int, raw: bool) -> dict[str, An
     encoding = _encoding(kind)
     spelt = encoding.get("encoding", _DEFAULTS.get(encoding.tag, ("text or binary",))[0])
     letter = _LETTERS.get(spelt) if encoding.tag in _DEFAULTS else None
+    if any(each.tag == "FromBinaryTransformAlgorithm" for each in encoding):
+        raise ValueError("is decoded by an algorithm, which is not run")
     if not letter or not 0 < bits <= 64 or (letter == "f" and bits not in (32, 64)):
         raise ValueError(f"is {spelt} of {bits} bits, which is not read")
     layout = {"type": f"{letter}{bits}", "polynomial": [] if raw else _polynomial(kind, encoding)}
@@ -123,10 +94,6 @@ def checksum_name(check: Element) -> str | None:
     return next((name for name, each in CATALOGUE.items() if each == declared), None)
 
 
-def _outline(node: Element) -> list[tuple[str, dict[str, str], str]]:
-    return [(each.tag, each.attrib, (each.text or "").strip()) for each in node.iter()]
-
-
 def _encoding(kind: Element) -> Element:
     found = (each for each in (*kind, *kind.findall("Encoding/*")) if each.tag.endswith("DataEncoding"))
     return next(found, _UNKNOWN)
@@ -138,9 +105,9 @@ def _byte_significances(encoding: Element, bits: int) -> list[int]:
     listed = [int(each.get("byteSignificance", "")) for each in encoding.findall("ByteOrderList/Byte")]
     named = {"mostSignificantByteFirst": [*range(count)][::-1], "leastSignificantByteFirst": [*range(count)]}
     significances = listed or named.get(order) or [int(each) for each in order.split(",")]
-    if sorted(significances) != [*range(count)]:
+    if count > 1 and sorted(significances) != [*range(count)]:
         raise ValueError("has a byte order that does not fit its size")
-    return significances
+    return significances if count > 1 else [0]
 
 
 def _polynomial(kind: Element, encoding: Element) -> list[float]:
