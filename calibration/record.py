@@ -16,6 +16,7 @@ from ..estimation.parameters import Parameters, symmetric
 from ..estimation.sensors import sensors_of
 from ..mission.errors import InputError
 from ..mission.profile import Profile
+from ..mission.schema import plain_cause
 from ..numerics.vectors import Array
 from ..physics.timescale import iso
 from .amendments import Changes, amended
@@ -141,9 +142,8 @@ def from_document(document: Any, profile: Profile, source: Path) -> Calibration:
             changes,
             tuple(map(str, document.get("findings", ()))),
         )
-    except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
-        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)
-        raise InputError(source, f"not a whole attpipe calibration: {cause}") from error
+    except (KeyError, TypeError, ValueError, IndexError, AttributeError, OverflowError) as error:
+        raise InputError(source, f"not a whole attpipe calibration: {plain_cause(error)}") from error
 
 
 def _noise_section(calibration: Calibration, profile: Profile) -> dict[str, float]:

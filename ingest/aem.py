@@ -1,49 +1,106 @@
-"""Quaternions from a CCSDS attitude ephemeris (AEM), version 1 or 2, in KVN."""
+"""Attitudes from a CCSDS attitude ephemeris (AEM), version 1 or 2, in KVN or XML."""
 
 import re
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
+from scipy.spatial.transform import Rotation
 
 from ..mission.errors import InputError
-from .clocks import scale_to_utc
-from .timestamps import text_times
+from ..physics.timescale import NO_TIME
+from .attitude_segments import attitude_table, euler_quaternions, numbers_of
+from .ccsds import FRAME_NAMES, TIME_SYSTEMS, frame_named, utc_ns
+from .content import check_xml
 
-_INERTIAL = ("GCRF", "ICRF", "EME2000", "J2000")
+Segment = tuple[dict[str, str], list[list[str]]]  # its metadata, and each state's time and numbers
 
 
 def parse_aem(text: str, path: Path) -> pd.DataFrame:
-    """`time` and `q_*`, body to GCRS."""
-    segments = re.findall(r"META_START(.*?)META_STOP.*?DATA_START(.*?)DATA_STOP", text.upper(), re.S)
-    if not segments or len(segments) != len(re.findall(r"^\s*META_START", text, re.M | re.I)):
+    """`time` and `q_*`, body to GCRS, within each `segment`'s usable times. What cannot be read is NaN or NaT."""
+    segments = _xml_segments(text, path) if text.lstrip().startswith("<") else _kvn_segments(text, path)
+    if len(objects := {about.get("OBJECT_ID") for about, _ in segments}) > 1:
+        raise InputError(path, f"has segments of {len(objects)} objects; keep only the satellite's")
+    return pd.concat([_segment(*each, path).assign(segment=number) for number, each in enumerate(segments)])
+
+
+def _kvn_segments(text: str, path: Path) -> list[Segment]:
+    text = re.sub(r"(?m)^[ \t]*COMMENT.*", "", text.upper())
+    found = re.findall(r"META_START(.*?)META_STOP.*?DATA_START(.*?)DATA_STOP", text, re.S)
+    if not found or len(found) != text.count("META_START"):
         raise InputError(path, "is not a whole AEM in KVN: each segment needs a META and a DATA block")
-    return pd.concat(
-        [_segment(dict(re.findall(r"^\s*(\w+)\s*=\s*(\S+)", meta, re.M)), data, path) for meta, data in segments]
-    )
+    return [
+        (
+            dict(re.findall(r"^\s*(\w+)\s*=[ \t]*(\S+)", meta, re.M)),
+            list(filter(None, map(str.split, data.split("\n")))),
+        )
+        for meta, data in found
+    ]
 
 
-def _segment(about: dict[str, str], data: str, path: Path) -> pd.DataFrame:
-    kind, scale = about.get("ATTITUDE_TYPE", "missing"), about.get("TIME_SYSTEM", "missing")
-    frames = [about.get(f"REF_FRAME_{side}", "missing") for side in "AB"]
-    if not kind.startswith("QUATERNION") or scale not in ("UTC", "TAI", "GPS"):
-        raise InputError(
-            path, f"has ATTITUDE_TYPE {kind} in {scale} time; attpipe reads quaternions in UTC, TAI or GPS"
-        )
-    if sum(frame in _INERTIAL for frame in frames) != 1 or not any(frame.startswith("SC_BODY") for frame in frames):
-        raise InputError(
-            path, f"is between {' and '.join(frames)}; one must be SC_BODY, and one of {', '.join(_INERTIAL)}"
-        )
-    rows = [line.split()[:5] for line in data.split("\n") if line.strip() and not line.strip().startswith("COMMENT")]
-    times = text_times(pd.Series([row[0] for row in rows], dtype="string"))
-    numbers = pd.DataFrame([row[1:] for row in rows]).reindex(columns=range(4)).apply(pd.to_numeric, errors="coerce")
-    quaternions = np.array(numbers, dtype=float)
-    for bad in np.flatnonzero(np.isnan(quaternions).any(axis=1) | (times.times.isna() & ~times.leap))[:1]:
-        raise InputError(path, f"this line is not a time and a quaternion: {' '.join(rows[bad])[:120]}")
-    if about.get("QUATERNION_TYPE") == "FIRST":
-        quaternions = np.roll(quaternions, -1, axis=1)
-    if (frames[0] in _INERTIAL) == (about.get("ATTITUDE_DIR") == "B2A"):
+def _xml_segments(text: str, path: Path) -> list[Segment]:
+    check_xml(path, text)
+    try:
+        root = ElementTree.fromstring(text.strip())
+    except (ElementTree.ParseError, ValueError) as error:
+        raise InputError(path, f"is not a whole AEM in XML: {error}") from error
+    for node in root.iter():
+        node.tag = node.tag.rpartition("}")[2].upper()
+    segments = []
+    for segment in (each for message in root.iter("AEM") for each in message.iter("SEGMENT")):
+        about = {node.tag: (node.text or "").strip().upper() for node in segment.findall("METADATA/*")}
+        tags = [f".//{tag}" for tag in ("Q1", "Q2", "Q3", "QC")]
+        if about.get("ATTITUDE_TYPE", "").startswith("EULER"):
+            version_1 = segment.find(".//ROTATIONANGLES") is not None
+            tags = [f".//ROTATIONANGLES/ROTATION{n}" if version_1 else f".//ANGLE_{n}" for n in (1, 2, 3)]
+        rows = [
+            [(each.findtext(tag) or "").strip() for tag in (".//EPOCH", *tags)]
+            for each in segment.iter("ATTITUDESTATE")
+        ]
+        segments.append((about | {"QUATERNION_TYPE": "LAST"}, rows))
+    if not segments:
+        raise InputError(path, "is an AEM in XML with no segment")
+    return segments
+
+
+def _segment(about: dict[str, str], rows: list[list[str]], path: Path) -> pd.DataFrame:
+    kind, system = about.get("ATTITUDE_TYPE", "missing"), about.get("TIME_SYSTEM", "missing")
+    if not kind.startswith(("QUATERNION", "EULER_ANGLE")) or system not in TIME_SYSTEMS:
+        known = f"quaternions and Euler angles in {', '.join(TIME_SYSTEMS)}"
+        raise InputError(path, f"has ATTITUDE_TYPE {kind} in {system} time; attpipe reads {known}")
+    names = [about.get(f"REF_FRAME_{side}", "missing") for side in "AB"]
+    body_first = names[0].startswith("SC_BODY")
+    frame = frame_named(names[body_first])
+    if frame is None or not names[not body_first].startswith("SC_BODY"):
+        raise InputError(path, f"is between {' and '.join(names)}; one must be SC_BODY, and one {FRAME_NAMES}")
+    if kind.startswith("QUATERNION"):
+        first = about.get("QUATERNION_TYPE") == "FIRST"
+        quaternions = np.roll(numbers_of(rows, 4), -first, axis=1)
+    else:
+        quaternions = euler_quaternions(about.get("EULER_ROT_SEQ", "missing"), numbers_of(rows, 3), path)
+    if body_first != (about.get("ATTITUDE_DIR") == "B2A"):
         quaternions[:, :3] *= -1
-    return pd.DataFrame(quaternions, columns=[f"q_{axis}" for axis in "xyzw"]).assign(
-        time=scale_to_utc(times.times, scale.lower())[0]
+    table = attitude_table(utc_ns([row[0] for row in rows], system), quaternions, frame)
+    for key, is_start in (("USEABLE_START_TIME", True), ("USEABLE_STOP_TIME", False)):
+        if about.get(key):
+            if (limit_ns := utc_ns([about[key]], system)[0]) == NO_TIME:
+                raise InputError(path, f"has a usable time that cannot be read: {about[key]}")
+            table = _trimmed(table, pd.Timestamp(limit_ns, tz="UTC"), is_start)
+    return table
+
+
+def _trimmed(table: pd.DataFrame, limit: pd.Timestamp, is_start: bool) -> pd.DataFrame:
+    """States outside the usable times only serve to interpolate one, marked `interpolated`, at the limit itself."""
+    kept = table[~((table["time"] < limit) if is_start else (table["time"] > limit))]
+    known = (
+        table.dropna(subset=["time", "q_w"]).query("q_x != 0 or q_y != 0 or q_z != 0 or q_w != 0").sort_values("time")
     )
+    pair = pd.concat([known[known["time"] <= limit][-1:], known[known["time"] > limit][:1]])
+    if len(pair) < 2 or pair["time"].iloc[0] == limit:
+        return kept
+    share = (limit - pair["time"].iloc[0]) / (pair["time"].iloc[1] - pair["time"].iloc[0])
+    names = ["q_x", "q_y", "q_z", "q_w"]
+    before, after = (Rotation.from_quat(each) for each in pair[names].to_numpy(copy=True))
+    between = before * Rotation.from_rotvec(share * (before.inv() * after).as_rotvec())
+    return pd.concat([kept, pd.DataFrame([between.as_quat()], columns=names).assign(time=limit, interpolated=True)])

@@ -18,8 +18,10 @@ from ..physics.timescale import from_ns
 from .aem import parse_aem
 from .clocks import scale_to_utc
 from .content import read_content
+from .stk import is_stk, parse_stk
 from .tables import Table, column_key, read_table
 from .tables.names import UNITS, Unit
+from .tables.numbers import NO_VALUE
 from .tables.times import read_clock
 from .text import as_text
 
@@ -28,6 +30,7 @@ _TIME_NAMES = ("time", "timestamp", "utc", "time_utc", "utc_time", "datetime", "
 # The marks that tell four columns apart. Letters show the scalar, which is last here; numbers do not.
 _LETTERED, _NUMBERED = ("xyzw", "xyzs", "ijkr", "ijkw", "123c"), ("0123", "1234", "abcd")
 _LENGTH_TOLERANCE = 0.02
+_MOST_BAD_SHARE = 0.5  # of the rows; with more, it is the reading of the file that is wrong
 _MOST_SEARCHED = 200  # columns, for four of length one
 
 
@@ -48,6 +51,7 @@ class Attitudes(NamedTuple):
     table: pd.DataFrame
     readings: list[QuaternionColumns]  # those that the file and the user leave open; the most usual is first
     settled: bool  # the first holds, whatever the data say
+    warnings: tuple[str, ...] = ()
 
 
 def in_own_convention(table: pd.DataFrame) -> Attitudes:
@@ -55,27 +59,45 @@ def in_own_convention(table: pd.DataFrame) -> Attitudes:
 
 
 def read_attitudes(source: Path | pd.DataFrame, stated: Stated) -> Attitudes:
-    """From an AEM or a table, with the rates, sigmas and quality if a table has them under attpipe's names."""
+    """From an AEM, an STK file or a table, with the rates, sigmas and quality that it has under attpipe's names.
+
+    A row with a bad time or quaternion is left out and counted.
+    """
     path, content = (source, read_content(source)) if isinstance(source, Path) else (Path("DataFrame"), source)
-    if isinstance(content, bytes) and "CCSDS_AEM_VERS" in (as_text(content[:10_000]) or ""):
+    head = (as_text(content[:10_000]) or "") if isinstance(content, bytes) else ""
+    if isinstance(content, bytes) and (is_stk(head) or "CCSDS_AEM_VERS" in head.upper()):
+        kind, parse = ("an STK file", parse_stk) if is_stk(head) else ("an AEM", parse_aem)
         if stated != Stated():
-            raise InputError(path, "is an AEM, which states its own columns, order, direction and frame")
-        found = in_own_convention(parse_aem(as_text(content) or "", path))
+            raise InputError(path, f"is {kind}, which states its own columns, order, direction and frame")
+        found = in_own_convention(parse(as_text(content) or "", path).reset_index(drop=True))
+        unreadable = found.table[QUATERNION_COLUMNS].isna().any(axis=1).to_numpy()
     else:
         try:
-            found = _from_table(path, content, stated)
+            found, unreadable = _from_table(path, content, stated)
         except InputError as error:
             raise InputError(error.source, _with_no_profile(error.cause)) from error
-    table = found.table.dropna(subset="time").drop_duplicates("time").sort_values("time", ignore_index=True)
-    lengths = np.linalg.norm(table[QUATERNION_COLUMNS], axis=1)
-    table.loc[lengths == 0, QUATERNION_COLUMNS] = np.nan  # no solution
+    return _without_bad_rows(path, found, unreadable)
+
+
+def _without_bad_rows(path: Path, found: Attitudes, unreadable: Array) -> Attitudes:
+    table = found.table
+    with np.errstate(over="ignore"):
+        lengths = np.linalg.norm(table[QUATERNION_COLUMNS], axis=1)
     # Telemetry may hold counts. Under attpipe's own names, another length is a mistake.
     in_counts = list(found.readings[0].columns) != QUATERNION_COLUMNS and (lengths > 0).any()
     usual = np.median(lengths[lengths > 0]) if in_counts else 1.0
-    for row in np.flatnonzero((lengths > 0) & (np.abs(lengths / usual - 1) > _LENGTH_TOLERANCE))[:1]:
-        cause = f"the quaternion at {table['time'].iloc[row]} has length {lengths[row]:.3g}, not {usual:.3g}"
-        raise InputError(path, cause)
-    return found._replace(table=table)
+    other_length = (lengths > 0) & ~(np.abs(lengths - usual) <= _LENGTH_TOLERANCE * usual)
+    bad = {"no readable time": table["time"].isna().to_numpy(), "a cell that is no number": unreadable}
+    bad[f"a quaternion whose length is not {usual:.3g}"] = other_length
+    causes = ", ".join(f"{rows.sum():,} with {cause}" for cause, rows in bad.items() if rows.any())
+    lost = np.any(list(bad.values()), axis=0)
+    if lost.sum() > _MOST_BAD_SHARE * np.sum(lost | (lengths > 0)):
+        example = f"; one has length {lengths[other_length][0]:.3g}" if other_length.any() else ""
+        raise InputError(path, f"has too many bad rows among its {len(table):,}: {causes}{example}")
+    table.loc[lengths == 0, QUATERNION_COLUMNS] = np.nan  # no solution
+    table = table[~lost].drop_duplicates("time").sort_values("time", ignore_index=True)
+    warnings = [f"{lost.sum():,} of the {len(lost):,} rows of {path.name} are left out: {causes}"] * bool(causes)
+    return found._replace(table=table, warnings=(*warnings, *found.warnings))
 
 
 def _with_no_profile(cause: str) -> str:
@@ -84,7 +106,8 @@ def _with_no_profile(cause: str) -> str:
     return re.sub(r"; [^;]*in the profile.*", "; save it with a header, ISO 8601 times and decimal points", cause)
 
 
-def _from_table(path: Path, content: bytes | pd.DataFrame, stated: Stated) -> Attitudes:
+def _from_table(path: Path, content: bytes | pd.DataFrame, stated: Stated) -> tuple[Attitudes, Array]:
+    """With the rows in which only a part of the quaternion, or some text in its place, was read."""
     table, time_column = _dated_table(path, content, stated)
     is_own = not stated.columns and not stated.order and all(name in table for name in QUATERNION_COLUMNS)
     names = QUATERNION_COLUMNS if is_own else list(stated.columns or _quaternion_names(table, time_column))
@@ -92,20 +115,25 @@ def _from_table(path: Path, content: bytes | pd.DataFrame, stated: Stated) -> At
     if lettered:
         names, stated = lettered[0], stated._replace(order="xyzw")
     readings = _readings(names, stated)
-    unreadable = table.dropped["unreadable_cells"]  # in columns that were only searched
     columns: dict[str, Any] = {own: table.numbers(name) for own, name in zip(QUATERNION_COLUMNS, names, strict=True)}
+    absent = np.isnan(list(columns.values()))
+    unreadable, counted = absent.any(axis=0) & ~absent.all(axis=0), table.dropped["unreadable_cells"]
+    if absent.all(axis=0).any():
+        unreadable |= absent.all(axis=0) & ~table.text(names[0]).str.lower().isin(NO_VALUE).to_numpy(dtype=bool)
     for axis in "xyz":
         rate, sigma = f"rate_{axis}_deg_s", f"sigma_{axis}_deg"
         for own, name, unit in ((rate, f"w_{axis}", "rad/s"), (rate, rate, "deg/s"), (sigma, sigma, "deg")):
             if name in table:
                 columns[own] = _in_degrees(table, name, UNITS[unit])
-    if count := table.dropped["unreadable_cells"] - unreadable:
-        raise InputError(path, f"has {count:,} cells that are not plain numbers among its quaternions, rates or sigmas")
+    count, ragged = table.dropped["unreadable_cells"] - counted, table.dropped["ragged_rows"]
+    warnings = [f"{count:,} cells among the rates and sigmas of {path.name} are no numbers"] * bool(count)
+    warnings += [f"{ragged:,} rows of {path.name} have too few or too many cells, and are left out"] * bool(ragged)
     if "quality" in table:
         columns["quality"] = table.text("quality").to_numpy(dtype=object)
     clock = read_clock(table, Time(column=time_column, day_first=stated.day_first))
     times = scale_to_utc(pd.Series(from_ns(clock.time_ns)), clock.scale)[0]
-    return Attitudes(pd.DataFrame({"time": times} | columns), readings, is_own or len(readings) == 1)
+    settled = is_own or len(readings) == 1
+    return Attitudes(pd.DataFrame({"time": times} | columns), readings, settled, tuple(warnings)), np.asarray(unreadable)
 
 
 def _in_degrees(table: Table, name: str, usual: Unit) -> Array:

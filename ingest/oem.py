@@ -4,19 +4,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..mission.errors import InputError
 from ..numerics.vectors import Array
 from ..physics.ephemeris import Ephemeris, in_gcrs
 from ..physics.orbit import EARTH_RADIUS_KM
-from ..physics.timescale import NO_TIME, iso, to_ns
-from .clocks import scale_to_utc
+from ..physics.timescale import NO_TIME, iso
+from .ccsds import FRAME_NAMES, TIME_SYSTEMS, frame_named, rotation_to_gcrs, utc_ns
 from .content import check_xml
-from .timestamps import text_times
 
-# By the start of the name. EME2000 is 0.02 arcsec from GCRS, and the ITRFs are centimetres from each other.
-_FRAMES = {"GCRF": "gcrs", "ICRF": "gcrs", "EME2000": "gcrs", "J2000": "gcrs", "ITRF": "itrs", "TEME": "teme"}
 _SEAM_NS = 1_000_000
 _FURTHEST_KM = 1e9
 
@@ -67,8 +63,7 @@ def _trimmed(time_ns: Array, states: Array, first_ns: int, last_ns: int) -> tupl
 
 
 def _utc_ns(epochs: list[Any], about: Any) -> Array:
-    stamps = text_times(pd.Series([str(each) for each in epochs], dtype="string")).times
-    return to_ns(scale_to_utc(stamps, str(about.time_system).strip().lower())[0])
+    return utc_ns([str(each) for each in epochs], str(about.time_system).strip().upper())
 
 
 def _states(segment: Any, path: Path) -> tuple[Array, Array]:
@@ -76,11 +71,11 @@ def _states(segment: Any, path: Path) -> tuple[Array, Array]:
     centre, name, scale = (
         str(each).strip().upper() for each in (about.center_name, about.ref_frame, about.time_system)
     )
-    frame = next((frame for start, frame in _FRAMES.items() if name.startswith(start)), None)
+    frame = frame_named(name)
     if centre != "EARTH":
         raise InputError(path, f"is not about the Earth: CENTER_NAME = {centre}")
-    if frame is None or scale not in ("UTC", "TAI", "GPS"):
-        known = f"the frames {', '.join(_FRAMES)} in UTC, TAI or GPS time"
+    if frame is None or scale not in TIME_SYSTEMS:
+        known = f"the frames {FRAME_NAMES}, in {', '.join(TIME_SYSTEMS)} time"
         raise InputError(path, f"has REF_FRAME = {name} and TIME_SYSTEM = {scale}; attpipe reads {known}")
     vectors = segment.data.state_vector
     states = np.array([[each.x, each.y, each.z, each.x_dot, each.y_dot, each.z_dot] for each in vectors]).reshape(-1, 6)
@@ -92,4 +87,11 @@ def _states(segment: Any, path: Path) -> tuple[Array, Array]:
         sound = (np.linalg.norm(states[:, :3], axis=1) > EARTH_RADIUS_KM) & (np.abs(states) < _FURTHEST_KM).all(axis=1)
     for instant_ns in time_ns[~sound][:1]:
         raise InputError(path, f"its state at {iso(instant_ns)} is not above the ground")
-    return time_ns, np.hstack(in_gcrs(frame, time_ns, states[:, :3], states[:, 3:]))
+    if frame in ("gcrs", "itrs"):
+        return time_ns, np.hstack(in_gcrs(frame, time_ns, states[:, :3], states[:, 3:]))
+    # A frame of date turns too slowly to add to a velocity. With REF_FRAME_EPOCH, it is frozen at that instant.
+    axes_ns = np.repeat(_utc_ns([about.ref_frame_epoch], about), len(time_ns)) if about.ref_frame_epoch else time_ns
+    if axes_ns[0] == NO_TIME:
+        raise InputError(path, f"has a REF_FRAME_EPOCH that cannot be read: {about.ref_frame_epoch}")
+    rotation = rotation_to_gcrs(frame, axes_ns)
+    return time_ns, np.hstack([rotation.apply(states[:, :3]), rotation.apply(states[:, 3:])])

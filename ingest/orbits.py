@@ -26,7 +26,7 @@ from .positions import compare_orbits, from_cartesian, from_geodetic
 from .sources import files_under, is_zip, starts_like_an_orbit, zip_members
 from .sources import is_orbit_file as is_orbit_file
 from .text import as_text
-from .tle import parse_tle
+from .tle import UncheckedElements, parse_tle
 
 _UNCATALOGUED = range(70_000, 100_000)  # numbers that stand in until an object has its own
 _LAUNCHES = range(799_000_000, 800_000_000)  # the same, among nine-digit numbers
@@ -218,6 +218,8 @@ def _found(orbit: ElementHistory | Ephemeris, path: Path | None, time_ns: Array)
     ages = orbit.age_days(time_ns)
     age = orbit.age_days(np.clip(time_ns, *orbit.span_ns)).max() if orbit.span_ns else ages.max()
     warnings = [f"the elements in {name} are up to {age:.0f} days from the data"] * int(age > _OLD_DAYS)
+    if any(isinstance(orbit.element_sets[number], UncheckedElements) for number in np.unique(orbit.nearest(time_ns))):
+        warnings.append(f"the element lines in {name} have no checksum, so a wrong digit in them cannot be seen")
     if orbit.span_ns:
         reach = " to ".join(map(iso, orbit.span_ns))
         lines = _lines_at(orbit, time_ns[ages.argmax()])

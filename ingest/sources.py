@@ -14,6 +14,7 @@ import pandas as pd
 from ..mission.errors import InputError, unreadable
 from . import content as limits
 from .content import check_unpacked_size, read_content, unpacked
+from .tables.arrays import is_numpy_archive
 from .text import as_text
 
 Source: TypeAlias = Path | pd.DataFrame
@@ -22,6 +23,7 @@ _ZIP, _WORKBOOK_PARTS = b"PK\x03\x04", {"[Content_Types].xml", "mimetype"}
 _MOST_FILES = 100_000
 _NO_TELEMETRY = (".toml", ".md", ".pdf", ".png", ".jpg", ".jpeg", ".html", ".py", ".ipynb", ".xml", ".aem")
 _ORBIT_SUFFIXES, _OTHER_SUFFIXES = (".tle", ".3le", ".omm", ".oem", ".kvn"), (".txt", ".xml", ".json", ".csv")
+_ELEMENT_SET_CHARACTERS, _ELEMENTS_SHARE = 138, 0.2
 _RESULT_FILES = {"summary.json", "telemetry.parquet"}
 
 
@@ -71,7 +73,7 @@ def files_under(folder: Path) -> list[Path]:
 
 
 def is_zip(path: Path) -> bool:
-    """A workbook is none, and neither is a damaged zip, which its reader reports."""
+    """A workbook or a NumPy archive is none, and neither is a damaged zip, which its reader reports."""
     try:
         if not path.is_file():
             return False
@@ -79,7 +81,7 @@ def is_zip(path: Path) -> bool:
             if stream.read(len(_ZIP)) != _ZIP:
                 return False
             with zipfile.ZipFile(stream) as archive:
-                return not _WORKBOOK_PARTS.intersection(archive.namelist())
+                return not (_WORKBOOK_PARTS.intersection(names := archive.namelist()) or is_numpy_archive(names))
     except Exception:  # zipfile raises many kinds
         return False
 
@@ -118,7 +120,10 @@ def is_orbit_file(path: Path) -> bool:
 
 
 def starts_like_an_orbit(head: str) -> bool:
-    return bool(re.search(r"CCSDS_O[EM]M_VERS|MEAN_MOTION|^1 [\w ]{5}[A-Z] ", head, re.M))
+    """Element lines inside JSON or CSV count only if they are much of it, because telemetry may quote its orbit."""
+    quoted = len(re.findall(r"""["',;>n]1 \d{5}[A-Z] [ -~]{9}[ \d]{5}\.\d""", head))
+    is_mostly_elements = quoted * _ELEMENT_SET_CHARACTERS > _ELEMENTS_SHARE * len(head)
+    return is_mostly_elements or bool(re.search(r"CCSDS_O[EM]M_VERS|MEAN_MOTION|^1 [\w ]{5}[A-Z] ", head, re.M))
 
 
 def _is_hidden(name: str) -> bool:

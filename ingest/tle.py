@@ -21,14 +21,20 @@ _PATTERNS = {
 _LOOKS_LIKE_ELEMENTS = re.compile(r"[12]\s+([A-Z]?\d{1,5})[A-Z]?\s.*\d\.\d{4}")
 _OTHER_THEORIES = {"4": "SGP4-XP, whose B term is not B*", "6": "osculating elements, not mean ones"}
 _LARGEST_NUMBER = 339_999
+_AROUND_A_LINE = re.compile(r"""\\[nr]|["',;<>|]""")
+
+
+class UncheckedElements(Satrec):
+    """From lines that end before their checksum."""
 
 
 def parse_tle(text: str, source: str | Path, norad_id: int | None = None) -> list[Satrec]:
     """Every set in the text; or, if it has any of `norad_id`, only those, so that another's fault costs nothing.
 
-    Names and prose between sets are passed over, and so is a malformed line that stands alone among them.
+    Names and prose between sets are passed over, and so is a malformed line that stands alone among them. The lines
+    may be strings in JSON, XML or CSV.
     """
-    lines = [(number, line.strip(' \t"')) for number, line in enumerate(text.split("\n"), 1)]
+    lines = [(number, part) for number, line in enumerate(text.split("\n"), 1) for part in _parts(line)]
     found = [(number, line, match[1]) for number, line in lines if (match := _LOOKS_LIKE_ELEMENTS.match(line))]
     wanted = to_alpha5(norad_id).lstrip("0") if norad_id and norad_id <= _LARGEST_NUMBER else None
     found = [each for each in found if each[2].lstrip("0") == wanted] or found
@@ -39,7 +45,7 @@ def parse_tle(text: str, source: str | Path, norad_id: int | None = None) -> lis
             sets.append(_elements(found[place][:2], found[place + 1][:2], source))
             firsts.append((number, line))
             place += 1
-        elif re.fullmatch(_PATTERNS[line[0]], line, re.A):
+        elif re.fullmatch(_PATTERNS[line[0]], _with_checksum(line), re.A):
             raise InputError(source, f"line {number} has lost the other line of its set:\n  {line}")
         place += 1
     if found and not sets:
@@ -52,8 +58,19 @@ def parse_tle(text: str, source: str | Path, norad_id: int | None = None) -> lis
     return usable
 
 
+def _parts(line: str) -> list[str]:
+    """The element lines that are quoted inside a line, or else the line itself."""
+    parts = [part.strip() for part in _AROUND_A_LINE.split(line)]
+    quoted = [part for part in parts if len(part) >= 68 and _LOOKS_LIKE_ELEMENTS.match(part)]
+    return quoted or [line.strip(' \t"')]
+
+
+def _with_checksum(line: str) -> str:
+    return f"{line}{compute_checksum(line)}" if len(line) == 68 and line.isascii() else line
+
+
 def _check(number: int, line: str, source: str | Path) -> None:
-    if not re.fullmatch(_PATTERNS[line[0]], line, re.A):
+    if not re.fullmatch(_PATTERNS[line[0]], _with_checksum(line), re.A):
         cause = (
             "its columns have collapsed, as when spaces are lost in copying"
             if len(line) < 68
@@ -62,7 +79,7 @@ def _check(number: int, line: str, source: str | Path) -> None:
         raise InputError(
             source, f"line {number} is not an element line; {cause}:\n  {_LAYOUTS[line[0]]}\n  {line[:90]}"
         )
-    if int(line[68]) != compute_checksum(line):
+    if len(line) > 68 and int(line[68]) != compute_checksum(line):
         raise InputError(
             source, f"line {number} fails its checksum, which should be {compute_checksum(line)}:\n  {line}"
         )
@@ -72,7 +89,8 @@ def _elements(first: tuple[int, str], second: tuple[int, str], source: str | Pat
     _check(*first, source)
     _check(*second, source)
     try:
-        elements = Satrec.twoline2rv(first[1], second[1])
+        kind = UncheckedElements if min(len(first[1]), len(second[1])) == 68 else Satrec
+        elements = kind.twoline2rv(_with_checksum(first[1]), _with_checksum(second[1]))
         cause = SGP4_ERRORS.get(elements.error)
     except ValueError:
         cause = "it is out of layout"

@@ -76,6 +76,15 @@ def validate(table: type[AnyTable], content: dict[str, Any], source: str | Path)
         ) from None
 
 
+def plain_cause(error: Exception) -> str:
+    """Why a stored document cannot be used, in our words and not in those of pydantic or of Python."""
+    if isinstance(error, ValidationError):
+        return "; ".join(_describe(Table, problem) for problem in error.errors()[:5])
+    if isinstance(error, KeyError):
+        return f"{error} is missing"
+    return str(error).partition("\n")[0] if isinstance(error, ValueError) else "a value is of the wrong kind or size"
+
+
 def _describe(table: type[BaseModel], problem: Any) -> str:
     location = problem["loc"]
     if problem["type"] == "union_tag_invalid":

@@ -49,6 +49,8 @@ def truth_at(truth: pd.DataFrame, time_ns: Array) -> tuple[Array, Array]:
     rates = vectors(truth, "rate_{}_deg_s")
     on_a_row = np.minimum(np.abs(time_ns - truth_ns[before]), np.abs(time_ns - truth_ns[after])) <= _SAME_INSTANT_NS
     inside = (truth_ns[before] <= time_ns) & (time_ns <= truth_ns[after]) & (span_ns <= 3 * np.median(span_ns))
+    if "segment" in truth:  # of an ephemeris, which is never interpolated from one to the next
+        inside &= truth["segment"].to_numpy()[before] == truth["segment"].to_numpy()[after]
     known = (on_a_row | (inside & (np.linalg.norm(turn, axis=1) < _LARGEST_TURN_RAD)))[:, None]
     return (
         np.where(known, (start * Rotation.from_rotvec(share * turn)).as_quat(), np.nan),

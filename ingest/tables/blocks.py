@@ -10,10 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .names import column_key, loose_key, split_note
+from .vectors import Shape, part_of, shape_of
 
 SAMPLE_ROWS = 1000
 UNNAMED = "column_{}"  # from 1
-_BRACKETS = r"^[A-Za-z0-9]*[\[({<]\s*|\s*[\])}>]$"
 
 
 class Column(NamedTuple):
@@ -42,7 +42,7 @@ class Block:
             key = loose_key if level else column_key
             if places := sorted({place for each in spellings for place in index.get(key(each), ())}):
                 return [self._column(place, level == 0) for place in places]
-        return self._part_of_a_vector(name, others)
+        return next(filter(None, (self._part_of_a_vector(each, others) for each in spellings)), [])
 
     def rows(self, chosen: pa.Array) -> "Block":
         """By their numbers."""
@@ -78,25 +78,43 @@ class Block:
                     index.setdefault(key, []).append(place)
         return indexes
 
+    def shape(self, place: int) -> Shape | None:
+        """Of the vectors in a column's cells, if it holds any."""
+        if place not in self._shapes:
+            self._shapes[place] = shape_of(self.sample(place)) if self.length else None
+        return self._shapes[place]
+
+    @cached_property
+    def _shapes(self) -> dict[int, Shape | None]:
+        return {}
+
+    def _places(self, key: str) -> list[int]:
+        return next((index[key] for index in self._indexes[1:] if key in index), [])
+
     def _part_of_a_vector(self, name: str, others: Sequence[str]) -> list[Column]:
-        """mag_x, mag_y and mag_z from cells such as [1, 2, 3] under mag."""
-        stem, axis = loose_key(name)[:-1], loose_key(name)[-1:]
-        places = self._indexes[1].get(stem, []) if stem and axis in "xyzw0123456789" else []
-        if len(places) != 1 or not self.length:
-            return []
-        sizes = pc.list_value_length(_split_vectors(pa.array(self.sample(places[0]), pa.string()))).to_pylist()
-        size = max(set(sizes), key=sizes.count, default=0)
-        axes = list(dict.fromkeys(key[-1] for key in map(loose_key, others) if key[:-1] == stem))
-        if name.endswith("]") and axis.isdigit():
-            number = int(axis)
-        elif size < 4 and axis in "xyz":
-            number = "xyz".index(axis)
-        elif len(axes) == size and axis in axes:
-            number = (sorted(axes) if axis.isdigit() else axes).index(axis)
-        else:
-            return []
-        whole = self._column(places[0], False)
-        return [whole._replace(read=lambda: _element(whole.read(), number, size))] * (number < size > 1)
+        """mag_x, mag_y and mag_z from cells such as [1, 2, 3] under mag, or from the columns mag[0] to mag[2]."""
+        key = loose_key(name)
+        for stem, part in ((key[:cut], key[cut:]) for cut in range(len(key) - 1, 0, -1)):
+            siblings = [each[len(stem) :] for each in dict.fromkeys(map(loose_key, others)) if each.startswith(stem)]
+            siblings, found = [each for each in siblings if len(each) == len(part)], []
+            for place in self._places(stem):
+                shape = self.shape(place)
+                if (
+                    shape
+                    and (number := shape.place_of(part, name.endswith(f"[{part}]") and part.isdigit(), siblings))
+                    is not None
+                ):
+                    read = partial(self._part, place, shape, number)
+                    found.append(self._column(place, False)._replace(read=read))
+            if found:
+                return found
+        elements = [[k for k in self._places(f"{key[:-1]}{n}") if f"[{n}]" in self.header[k]] for n in range(4)]
+        if key.endswith(("x", "y", "z")) and all(elements[:3]) and not elements[3]:
+            return [self._column(place, False) for place in elements["xyz".index(key[-1])]]
+        return []
+
+    def _part(self, place: int, shape: Shape, number: int) -> pa.ChunkedArray:
+        return part_of(as_strings(self.cells(place)), shape, number)
 
 
 def typed_block(table: pa.Table, titles: tuple[str, ...] = ()) -> Block:
@@ -112,18 +130,3 @@ def as_strings(cells: pa.ChunkedArray) -> pa.ChunkedArray:
     except pa.ArrowException:  # lists, and bytes that are no text
         text = pa.chunked_array([["" if cell is None else str(cell) for cell in cells.to_pylist()]], pa.string())
     return pc.utf8_trim(text.fill_null(""), " \t'\"=\0")
-
-
-def _split_vectors(cells: pa.ChunkedArray) -> pa.ChunkedArray:
-    inner = pc.replace_substring_regex(cells, _BRACKETS, "")
-    spaced = pc.any(pc.match_substring_regex(inner, r"[;|]|\d\s+[-+\d]")).as_py()  # then a comma marks decimals
-    return pc.split_pattern_regex(inner, r"\s*[;|]\s*|,?\s+" if spaced else r"\s*,\s*")
-
-
-def _element(cells: pa.ChunkedArray, number: int, size: int) -> pa.ChunkedArray:
-    """A cell with another count of numbers is unreadable."""
-    text = as_strings(cells)
-    vectors = _split_vectors(text)
-    whole = pc.equal(pc.list_value_length(vectors), size)
-    picked = pc.binary_join(pc.list_slice(vectors, number, number + 1), "")
-    return pc.if_else(pc.or_(whole, pc.equal(text, "")), picked, "?")

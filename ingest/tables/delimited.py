@@ -74,7 +74,8 @@ def _without_breaks_in_cells(text: str, delimiter: str) -> str:
     if '"' not in text:
         return text
     end = re.escape(delimiter)
-    cell = rf'"(?<![^\n{end}]")[^"\n]*+(?:\n(?!\d{{4}})[^"\n]*+){{1,9}}"(?![^\n{end}])'
+    inside = r'(?:[^"\n]++|"")*+'
+    cell = rf'"(?<![^\n{end}]"){inside}(?:\n(?!\d{{4}}){inside}){{1,9}}"(?![^\n{end}])'
     return re.sub(cell, lambda match: match[0].replace("\n", " "), text)
 
 

@@ -17,7 +17,7 @@ from ...mission.errors import InputError
 from ..content import LARGEST_BYTES, LARGEST_TEXT_BYTES, MOST_CELLS, check_size, check_unpacked_size
 from ..ledger import Ledger
 from ..text import as_text, plain
-from . import records
+from . import arrays, line_protocol, records
 from .blocks import Block, typed_block
 from .delimited import delimited_sheet
 from .names import is_time_name
@@ -25,12 +25,12 @@ from .sections import GAP, Section, Sheet, Sought, sections_of
 
 _ZIP, _PARQUET, _XLS = b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0"
 _OTHERS = {b"\x89HDF": "HDF5", b"SIMPLE  =": "FITS", b"\xcd\xf3\x00\x01": "CDF", b"CDF\x01": "netCDF"}
-_OTHERS |= {b"CDF\x02": "netCDF", b"SQLite format 3": "SQLite", b"MATLAB 5": "MATLAB"}
+_OTHERS |= {b"CDF\x02": "netCDF", b"SQLite format 3": "SQLite", b"MATLAB 7.3": "MATLAB 7.3 (HDF5)"}
 _BATCH_ROWS = 10_000
 
 
 def is_packed_table(content: bytes) -> bool:
-    return content.startswith((_ZIP, _PARQUET, _XLS, *_OTHERS))
+    return content.startswith((_ZIP, _PARQUET, _XLS, arrays.MATLAB, arrays.NUMPY, *_OTHERS))
 
 
 def read_cells(
@@ -46,6 +46,12 @@ def read_cells(
     if content.startswith(_PARQUET):
         with _library_errors(path, "Parquet"):
             return [_from_parquet(path, content)]
+    if content.startswith(arrays.MATLAB):
+        with _library_errors(path, "MATLAB"), warnings.catch_warnings(action="ignore"):
+            return arrays.matlab_blocks(path, content)
+    if content.startswith(arrays.NUMPY) or _is_numpy_archive(content):
+        with _library_errors(path, "NumPy"), warnings.catch_warnings(action="ignore"):
+            return arrays.numpy_blocks(path, content)
     if content.startswith(_ZIP):
         with _library_errors(path, "xlsx or zip"), warnings.catch_warnings(action="ignore"):
             return sections_of(path, _workbook(path, content, sheets), sought, ledger)
@@ -55,9 +61,16 @@ def read_cells(
         raise InputError(path, "is binary, where a table was expected")
     if records.is_json(head):
         return records.json_blocks(path, content, head, ledger)
-    if records.is_line_protocol(head):
-        return records.line_protocol_blocks(path, content, ledger)
+    if line_protocol.is_line_protocol(head):
+        return line_protocol.line_protocol_blocks(path, content, ledger)
     return sections_of(path, [delimited_sheet(path, content)], sought, ledger)
+
+
+def _is_numpy_archive(content: bytes) -> bool:
+    try:
+        return content.startswith(_ZIP) and arrays.is_numpy_archive(zipfile.ZipFile(io.BytesIO(content)).namelist())
+    except Exception:  # zipfile raises many kinds, and the reader of workbooks reports them
+        return False
 
 
 @contextmanager

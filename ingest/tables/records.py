@@ -1,4 +1,4 @@
-"""Formats that name each value: JSON in any wrapping, JSON Lines, and InfluxDB's line protocol."""
+"""Formats that name each value: JSON in any wrapping, and JSON Lines."""
 
 import json
 import re
@@ -13,7 +13,7 @@ from ..content import LONGEST_LINE_BYTES, check_size
 from ..ledger import Ledger
 from ..text import as_text, whole_lines
 from .blocks import UNNAMED, Block
-from .names import is_time_name
+from .names import is_time_name, parse_unit
 
 Record = dict[str, Any]
 _DEEPEST = 32
@@ -21,20 +21,16 @@ _LARGEST_WHOLE_BYTES = 20_000_000  # parsed at once, JSON takes over ten times i
 _BATCH_ROWS = 20_000
 _COMMENTS = r"(?:\s*+(?:#|//).*+)*+\s*+"
 _JSON = re.compile(_COMMENTS + r'(?:\{\s*["}]|\[\s*(?:[{\]]|\[\s*[-"\d]))')
-_POINT = re.compile(r"([^\s,#=]+)((?:,[^\s=,]+=(?:\\.|[^\s,\\])+)*) ([^\s=,]+=.+) (\d{10,19})\s*")
+_MEASURED = ("value", "x", "y", "z")  # the keys to which a `unit` beside them applies
 
 
 def is_json(head: str) -> bool:
     return bool(_JSON.match(head)) or len(re.findall(r'^\{".*\},? *$', head, re.M)) > head.count("\n") / 2
 
 
-def is_line_protocol(head: str) -> bool:
-    return bool(_POINT.fullmatch(re.sub(rf"\A{_COMMENTS}", "", head).partition("\n")[0][:10_000]))
-
-
 def json_blocks(path: Path, content: bytes, head: str, ledger: Ledger) -> list[Block]:
     """Nested keys are joined with dots. Records that lie under different keys make different blocks."""
-    shelves = _Shelves(path)
+    shelves = Shelves(path)
     first = re.sub(rf"\A{_COMMENTS}", "", head)
     by_lines = not re.match(r"\[|.*[\[{] *\n", first) and len(re.findall(r'^\{ *".*\},? *$', first, re.M)) > 1
     by_lines |= len(content) > _LARGEST_WHOLE_BYTES and bool(re.match(r"\{.*\} *\n", first))
@@ -44,19 +40,7 @@ def json_blocks(path: Path, content: bytes, head: str, ledger: Ledger) -> list[B
                 shelves.add(title, record)
         except RecursionError as error:
             raise InputError(path, f"has JSON that is nested over the limit of {_DEEPEST} deep") from error
-    return shelves.blocks()
-
-
-def line_protocol_blocks(path: Path, content: bytes, ledger: Ledger) -> list[Block]:
-    shelves = _Shelves(path)
-    for line in (line for piece in whole_lines(path, content) for line in piece.split("\n") if line.strip()):
-        if match := _POINT.fullmatch(line[:100_000]):
-            pairs = re.findall(r'([^=,]+)=("[^"]*"|[^,]*)', f"{match[2]},{match[3]}")
-            record = {key: re.sub(r"(?<=\d)[iu]$", "", value) for key, value in pairs}
-            shelves.add(match[1], record | {"time": match[4]})
-        else:
-            ledger.dropped["title_rows" if line.startswith("#") else "unreadable_rows"] += 1
-    return shelves.blocks()
+    return [Block(each.column_names, each.column, len(each), (title,)) for title, each in shelves.tables().items()]
 
 
 def _lines(path: Path, content: bytes, ledger: Ledger) -> Iterator[Any]:
@@ -111,7 +95,11 @@ def _too_large(path: Path) -> InputError:
 
 def _flat(node: Record, prefix: str, depth: int) -> Record:
     flat: Record = {}
+    unit = node.get("unit", node.get("units")) if prefix else None
     for key, value in node.items():
+        is_vector = key == "value" and isinstance(value, list) and len(value) == 3
+        if isinstance(unit, str) and key in _MEASURED and (type(value) in (int, float) or is_vector):
+            value = f"{value} {unit}" if parse_unit(unit) else value
         if isinstance(value, dict) and not _is_indexed(value):
             flat |= _flat(value, f"{prefix}{key}.", depth + 1) if depth < _DEEPEST else {}
         else:
@@ -136,6 +124,9 @@ def _records(node: Any, title: str, inherited: Record, depth: int) -> Iterator[t
             node = [{UNNAMED.format(place): cell for place, cell in enumerate(row, 1)} for row in node]
         for each in node:
             yield from _records(each, title, inherited, depth + 1) if isinstance(each, dict | list) else ()
+    elif isinstance(node, dict) and "engValue" in node and isinstance(node.get("id"), dict):
+        name = str(node["id"].get("name"))  # a parameter's value from Yamcs's API
+        yield name, _flat({"time": node.get("generationTime"), name: _yamcs_value(node["engValue"])}, "", depth)
     elif isinstance(node, dict):
         flat = _flat(node, "", depth)
         if not any(isinstance(value, dict | list) for value in flat.values()):
@@ -149,6 +140,16 @@ def _records(node: Any, title: str, inherited: Record, depth: int) -> Iterator[t
             labels = {key: value for key, value in own.items() if isinstance(value, str) or is_time_name(key)}
             for key, value in inner.items():
                 yield from _records(value, key, labels, depth + 1)
+
+
+def _yamcs_value(node: Any) -> Any:
+    """From {"type": "FLOAT", "floatValue": 1.5}, and from an array or an aggregate of such."""
+    value = (
+        next((each for key, each in node.items() if key.endswith("Value")), None) if isinstance(node, dict) else None
+    )
+    if isinstance(value, dict) and all(isinstance(value.get(key), list) for key in ("name", "value")):
+        return {str(name): _yamcs_value(each) for name, each in zip(value["name"], value["value"], strict=False)}
+    return list(map(_yamcs_value, value)) if isinstance(value, list) else value
 
 
 def _is_name(value: Any) -> bool:
@@ -188,7 +189,7 @@ def _tabulated(flat: Record) -> list[Record] | None:
     )
 
 
-class _Shelves:
+class Shelves:
     """Records to columns of text, a batch at a time: as Python objects they would take many times the file's size."""
 
     def __init__(self, path: Path) -> None:
@@ -203,10 +204,9 @@ class _Shelves:
         if self.cells > 10 * _BATCH_ROWS:
             self._shelve()
 
-    def blocks(self) -> list[Block]:
+    def tables(self) -> dict[str, pa.Table]:
         self._shelve()
-        tables = {title: pa.concat_tables(each, promote_options="default") for title, each in self.batches.items()}
-        return [Block(table.column_names, table.column, len(table), (title,)) for title, table in tables.items()]
+        return {title: pa.concat_tables(each, promote_options="default") for title, each in self.batches.items()}
 
     def _shelve(self) -> None:
         check_size(self.path, 1, len(self.waiting) + len(self.batches))

@@ -25,11 +25,17 @@ class Frame(StrEnum):
     teme = "teme"
     itrs = "itrs"
     orbital = "orbital"
+    j2000 = "j2000"
+    eme2000 = "eme2000"
+    gcrf = "gcrf"
+    icrf = "icrf"
+    itrf = "itrf"
+    ecef = "ecef"
 
 
 def compare(
-    result: Annotated[Path, typer.Argument(metavar="RESULT", help="A result folder, an AEM, or a table of attitudes.")],
-    truth: Annotated[Path, typer.Argument(metavar="TRUTH", help="A folder from simulate, an AEM, or a table.")],
+    result: Annotated[Path, typer.Argument(metavar="RESULT", help="A result folder, an AEM, an STK file or a table.")],
+    truth: Annotated[Path, typer.Argument(metavar="TRUTH", help="A folder from simulate, or any such file.")],
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="For the page. Default: the result's folder, or here.")
     ] = None,
@@ -38,7 +44,14 @@ def compare(
     direction: Annotated[
         Direction | None, typer.Option(help="sensor_to_frame takes body vectors to the frame.")
     ] = None,
-    frame: Annotated[Frame | None, typer.Option(help="orbital has Z to nadir and X forward.")] = None,
+    frame: Annotated[
+        Frame | None,
+        typer.Option(
+            case_sensitive=False,
+            metavar="NAME",
+            help="gcrs (or j2000), teme, itrs, or orbital, with Z to nadir and X forward.",
+        ),
+    ] = None,
     time_column: Annotated[str | None, typer.Option(metavar="NAME", help="A table's time.")] = None,
     day_first: Annotated[
         bool | None, typer.Option("--day-first/--month-first", help="The order in 04/03/2021.")

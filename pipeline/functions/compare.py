@@ -17,6 +17,8 @@ from ..conventions import in_gcrs
 from ..folders import paths_among
 
 Side: TypeAlias = str | Path | Result | pd.DataFrame
+# J2000 is 0.02 arcsec from GCRS.
+_OTHER_FRAME_NAMES = dict.fromkeys(("j2000", "eme2000", "gcrf", "icrf"), "gcrs") | {"itrf": "itrs", "ecef": "itrs"}
 
 
 def compare(
@@ -32,22 +34,25 @@ def compare(
     day_first: bool | None = None,
     force: bool = False,
 ) -> pd.DataFrame:
-    """A row an estimator. Either side is a result, a folder that attpipe wrote, an AEM, or a table.
+    """A row an estimator. Either side is a result, a folder that attpipe wrote, an ephemeris, or a table.
 
     `columns` to `day_first` describe the truth's table, or the result's if the truth is attpipe's own.
-    `attrs["warnings"]` says what was assumed of it. A page goes into `out`.
+    `attrs["warnings"]` says what was assumed of it, and which rows were left out. A page goes into `out`.
     """
     listed = [name.strip() for name in columns.split(",")] if isinstance(columns, str) else columns
     if listed is not None and len(set(listed)) != 4:
         raise InputError("--columns", "must be the four names of a quaternion's columns")
+    frame = frame and _OTHER_FRAME_NAMES.get(frame.lower(), frame.lower())
     stated = Stated(tuple(listed) if listed else None, order, direction, frame, time_column, day_first)
     sides = _located(result, [files.ATTITUDE, files.TRUTH]), _located(truth, [files.TRUTH, files.ATTITUDE])
     names = _name(result, "The result"), _name(truth, "the truth")
     # The side that is described is read against the other.
     described = 0 if _is_own(sides[1]) and not _is_own(sides[0]) else 1
-    other, _ = in_gcrs(_read(sides[1 - described], Stated()), names[1 - described])
-    converted, warnings = in_gcrs(_read(sides[described], stated), names[described], other)
+    given = [_read(side, stated if number == described else Stated()) for number, side in enumerate(sides)]
+    other, _ = in_gcrs(given[1 - described], names[1 - described])
+    converted, warnings = in_gcrs(given[described], names[described], other)
     estimate, table = (other, converted) if described else (converted, other)
+    estimate = estimate[estimate["interpolated"].isna()] if "interpolated" in estimate else estimate
     table = table.dropna(subset=QUATERNION_COLUMNS)
     scores = score(estimate, table) if len(table) else None
     if scores is None or not scores["samples"].any():
@@ -56,7 +61,7 @@ def compare(
         with Destination(Path(out), paths_among(sides), force).publishing() as staging:
             page = render_comparison(" against ".join(names), estimate, table, scores)
             files.write_text(staging / files.COMPARISON, page)
-    scores.attrs["warnings"] = warnings
+    scores.attrs["warnings"] = [*given[0].warnings, *given[1].warnings, *warnings]
     return scores
 
 
