@@ -133,7 +133,9 @@ def _from_table(path: Path, content: bytes | pd.DataFrame, stated: Stated) -> tu
     clock = read_clock(table, Time(column=time_column, day_first=stated.day_first))
     times = scale_to_utc(pd.Series(from_ns(clock.time_ns)), clock.scale)[0]
     settled = is_own or len(readings) == 1
-    return Attitudes(pd.DataFrame({"time": times} | columns), readings, settled, tuple(warnings)), np.asarray(unreadable)
+    return Attitudes(pd.DataFrame({"time": times} | columns), readings, settled, tuple(warnings)), np.asarray(
+        unreadable
+    )
 
 
 def _in_degrees(table: Table, name: str, usual: Unit) -> Array:

@@ -8,11 +8,19 @@ from functools import cached_property
 import numpy as np
 
 from ...numerics.vectors import Array
+from ...physics.timescale import NO_TIME, SECOND_NS
 from ..tables.names import Unit, parse_unit, split_note
-from .survey import Series
+from .series import Series
+from .words import spaced
+
+_LARGEST_READING = 1e30
+_NO_UNITS = ("gs", "mg", "mt", "gamma", "adc", "count")  # inside a name, these are more often words
+_OTHER_UNITS = re.compile(
+    r"(?i)/|\^|²|^n ?[·*.]?m$|^[mu]n ?m$|pa$|bar$|hz$|^db|^wh|ah$|ohm"
+)  # a note may also be a remark
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Family:
     names: list[str]
     axes: str
@@ -20,18 +28,45 @@ class Family:
 
     @cached_property
     def words(self) -> str:
-        """The first name in lower case, with a space at each change of case and around each number."""
-        return spaced(self.names[0])
+        """The first name, after its title if it has one, for the patterns in `words`."""
+        return spaced(f"{self.series[0].title} {self.names[0]}")
 
     @cached_property
     def all_rows(self) -> Array:
-        count = min(len(each.values) for each in self.series)
-        return np.column_stack([each.values[:count] for each in self.series])
+        first = self.series[0]
+        return np.column_stack([each.at(first.time_ns, len(first.values)) for each in self.series])
+
+    @cached_property
+    def _used(self) -> Array:
+        used = np.flatnonzero((np.abs(self.all_rows) < _LARGEST_READING).all(axis=1) & self.all_rows.any(axis=1))
+        time_ns = self.series[0].time_ns
+        if time_ns is None or (time_ns[used] == NO_TIME).all():
+            return used
+        used = used[time_ns[used] != NO_TIME]
+        return used[np.argsort(time_ns[used], kind="stable")]
 
     @cached_property
     def rows(self) -> Array:
-        """The whole readings that are not zeros."""
-        return self.all_rows[np.isfinite(self.all_rows).all(axis=1) & self.all_rows.any(axis=1)]
+        """The whole readings that are not zeros, in time order."""
+        return self.all_rows[self._used]
+
+    @cached_property
+    def time_s(self) -> Array | None:
+        """Of the rows, since the first."""
+        time_ns = self.series[0].time_ns
+        if time_ns is None or not len(self._used) or time_ns[self._used[0]] == NO_TIME:
+            return None
+        return (time_ns[self._used] - time_ns[self._used[0]]) / SECOND_NS
+
+    def at(self, other: "Family") -> Array:
+        """Its readings at the other's rows; NaN where it has none."""
+        first = other.series[0]
+        rows = np.column_stack([each.at(first.time_ns, len(first.values)) for each in self.series])[other._used]
+        return np.where(np.abs(rows) < _LARGEST_READING, rows, np.nan)
+
+    @property
+    def is_patchy(self) -> bool:
+        return len(self.rows) < len(self.all_rows) / 2
 
     @property
     def is_dead(self) -> bool:
@@ -55,31 +90,50 @@ class Family:
     def is_whole(self) -> bool:
         return bool(len(self.rows)) and not (self.rows % 1).any()
 
-    def unit(self, quantity: str) -> Unit | None:
-        return unit_of(self.names[0], self.series[0], quantity)
+    def unit(self, *quantities: str) -> Unit | None:
+        """Counts, or a unit of one of these quantities, from the cells, the header or a word of the name."""
+        parts = re.findall(r"[^\W_]+", self.names[0])
+        spelt = [
+            split_note(self.names[0])[1],
+            *("".join(parts[-n:]) for n in (3, 2)),
+            *spaced(self.names[0]).split()[::-1],
+        ]
+        spelt += parts[::-1]
+        units = [
+            self.series[0].unit,
+            *(parse_unit(each) for each in spelt if len(each) > 1 and each.lower() not in _NO_UNITS),
+        ]
+        return next((unit for unit in units if unit and unit.quantity in (*quantities, "counts")), None)
+
+    def foreign_unit(self, *quantities: str) -> str:
+        """A unit that the file gives, and that is of none of these quantities."""
+        unit, other = self.series[0].unit, self.series[0].other_unit
+        if unit:
+            return unit.name * (unit.quantity not in (*quantities, "counts"))
+        return other if _OTHER_UNITS.search(other) else ""
 
     def is_named(self, pattern: str) -> bool:
         return bool(re.search(pattern, self.words))
 
 
-def spaced(name: str) -> str:
-    gaps = r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|(?<=\d)(?=\D)|(?<=\D)(?=\d)|[_.\[\]()]"
-    return " ".join(re.sub(gaps, " ", name).lower().split())
+def single(name: str, series: Series) -> Family:
+    return Family([name], "", [series])
 
 
-def unit_of(name: str, series: Series, quantity: str) -> Unit | None:
-    words = re.findall(r"[^\W\d_]+", name)
-    spelt = [parse_unit(each) for each in [split_note(name)[1], *words[::-1]] if len(each) > 1]
-    return next((unit for unit in [series.unit, *spelt] if unit and unit.quantity in (quantity, "counts")), None)
+def families(
+    series: Mapping[str, Series], spellings: Iterable[str], taken: Iterable[str] = (), last_letter: bool = False
+) -> list[Family]:
+    """In the files' order. No column is in two; the last letter that fits is taken for the axis.
 
-
-def families(series: Mapping[str, Series], spellings: Iterable[str], taken: Iterable[str] = ()) -> list[Family]:
-    """In the files' order. No column is in two; the last letter that fits is taken for the axis."""
+    With `last_letter`, the axis must be the name's last x, y or z.
+    """
     found, used = [], set(taken)
     for axes in spellings:
         groups: dict[tuple[str, str], dict[str, str]] = {}
         for name in series:
-            for match in re.finditer(f"(?i)[{axes}]" if axes.isalpha() else rf"(?<!\d)[{axes}](?!\d)", name):
+            for match in re.finditer(f"(?i)[{axes}]" if axes.isalpha() else rf"(?i)(?<!\d)[{axes}](?!\d)", name):
+                if last_letter and re.search(r"(?i)(?<![a-z])[xyz](?![a-z])|[xyz]$", name[match.end() :]):
+                    continue
                 groups.setdefault((name[: match.start()].lower(), name[match.end() :].lower()), {})[
                     match[0].lower()
                 ] = name

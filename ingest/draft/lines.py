@@ -9,13 +9,17 @@ def quoted(value: object) -> str:
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f").encode(errors="replace").decode()
 
 
-def key(name: str, value: object, remark: str = "") -> str:
-    return f"{name} = {quoted(value)}" + f"   # {remark}" * bool(remark)
+def key(name: str, value: object, note: str = "") -> str:
+    return f"{name} = {quoted(value)}" + f"   {remark(note)}" * bool(note)
+
+
+def remark(sentence: str) -> str:
+    """On one line, whatever the user's text in it."""
+    return "# " + "".join(c if c.isprintable() else " " for c in sentence)
 
 
 def to_do(sentence: str) -> str:
-    """On one line, whatever the user's text in it."""
-    return "# TO DO: " + "".join(c if c.isprintable() else " " for c in sentence)
+    return remark(f"TO DO: {sentence}")
 
 
 def commented(lines: Iterable[str]) -> list[str]:

@@ -30,7 +30,13 @@ UNITS = {name: Unit(name, quantity, size) for quantity, sizes in _SIZES.items() 
 _SPELLINGS = {name.lower().replace("/", ""): name for name in UNITS} | {"c": "degC", "dps": "deg/s", "mdps": "mdeg/s"}
 _SPELLINGS |= dict.fromkeys(("count", "lsb", "adu", "dn", "adc"), "counts") | {"gs": "G", "mgs": "mG", "gamma": "nT"}
 _WORDS = {"[µμ]|micro": "u", "milli": "m", "nano": "n", "kilo": "k", "teslas?": "t", "gauss": "g", "met(er|re)s?": "m"}
-_WORDS |= {"[°º]|degrees?": "deg", "radians?": "rad", "sec(ond)?s?": "s", r"per|[\s/_*·]|(?<=s)\^?-1": "", r"\^2|²": "2"}
+_WORDS |= {
+    "[°º]|degrees?": "deg",
+    "radians?": "rad",
+    "sec(ond)?s?": "s",
+    r"per|[\s/_*·]|(?<=s)\^?-1": "",
+    r"\^2|²": "2",
+}
 _NOTE = re.compile(r"(.+?)\s*(?:\[([^\[\]]*)\]|\(([^()]*)\)|(\{.*\}))")
 SENSOR_TITLE = re.compile(r"(?i)(?<![a-z])(mag|mtm|gyr|rate|sun|acc|wheel|pos|gps|star(?!t))[a-z]*\d?")
 _TIME_WORD = re.compile(r"(?i)time(?!out|r)|date|stamp|utc|epoch|clock|(?<![a-z])(m?jd|t|ts|met|obt|unix)(?![a-z])")

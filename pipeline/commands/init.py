@@ -8,6 +8,8 @@ import typer
 from ..console import say
 from .options import Force
 
+_MOST_SHOWN = 6  # of the lines to fill in
+
 
 def init(
     table: Annotated[
@@ -21,20 +23,23 @@ def init(
     ] = None,
     force: Force = False,
 ) -> None:
-    """Draft a commented mission profile from your telemetry.
+    """Draft a commented mission profile from your telemetry, and show what it reads.
 
     Example: attpipe init telemetry.csv --out mysat.toml
     """
-    from ...ingest.draft import draft_profile
+    from ...ingest.draft import make_draft
     from ...products.atomic import STANDARD_OUTPUT, SingleFile
     from ...products.ownership import sealed
 
     if not table and not decoder:
         raise typer.BadParameter("name a file of telemetry, or a --decoder")
-    draft = draft_profile(table or [], decoder)
+    draft, account = make_draft(table or [], decoder)
     if out is None or str(out) == STANDARD_OUTPUT:
         say(draft.rstrip())
         return
     SingleFile(out, inputs=table or [], force=force).write(sealed(draft))
-    open_lines = " and fill in the lines marked TO DO" * ("# TO DO" in draft)
-    say(f"The draft is in {out}. Check its guesses{open_lines}, then give it to process with --mission.")
+    open_lines = [line[2:] for line in draft.split("\n") if line.startswith("# TO DO") and "as it stands" not in line]
+    shown = list(dict.fromkeys(open_lines))
+    say("\n".join([*account, *shown[:_MOST_SHOWN]]))
+    fill_in = " and the lines marked TO DO" * bool(open_lines)
+    say(f"The draft is in {out}. Check its guesses{fill_in}, then give it to process with --mission.")
