@@ -15,6 +15,7 @@ from ..mission.sensors import QuaternionColumns
 from ..mission.sources import Time
 from ..numerics.vectors import Array
 from ..physics.timescale import from_ns
+from . import ck
 from .aem import parse_aem
 from .clocks import scale_to_utc
 from .content import read_content
@@ -59,17 +60,17 @@ def in_own_convention(table: pd.DataFrame) -> Attitudes:
 
 
 def read_attitudes(source: Path | pd.DataFrame, stated: Stated) -> Attitudes:
-    """From an AEM, an STK file or a table, with the rates, sigmas and quality that it has under attpipe's names.
+    """From an AEM, a CK, an STK file or a table, with the rates, sigmas and quality that it has under attpipe's names.
 
     A row with a bad time or quaternion is left out and counted.
     """
     path, content = (source, read_content(source)) if isinstance(source, Path) else (Path("DataFrame"), source)
     head = (as_text(content[:10_000]) or "") if isinstance(content, bytes) else ""
-    if isinstance(content, bytes) and (is_stk(head) or "CCSDS_AEM_VERS" in head.upper()):
-        kind, parse = ("an STK file", parse_stk) if is_stk(head) else ("an AEM", parse_aem)
+    if isinstance(content, bytes) and (content.startswith(ck.MARK) or is_stk(head) or "CCSDS_AEM_VERS" in head.upper()):
         if stated != Stated():
+            kind = "a CK" if content.startswith(ck.MARK) else "an STK file" if is_stk(head) else "an AEM"
             raise InputError(path, f"is {kind}, which states its own columns, order, direction and frame")
-        found = in_own_convention(parse(as_text(content) or "", path).reset_index(drop=True))
+        found = in_own_convention(_ephemeris(path, content, head).reset_index(drop=True))
         unreadable = found.table[QUATERNION_COLUMNS].isna().any(axis=1).to_numpy()
     else:
         try:
@@ -77,6 +78,12 @@ def read_attitudes(source: Path | pd.DataFrame, stated: Stated) -> Attitudes:
         except InputError as error:
             raise InputError(error.source, _with_no_profile(error.cause)) from error
     return _without_bad_rows(path, found, unreadable)
+
+
+def _ephemeris(path: Path, content: bytes, head: str) -> pd.DataFrame:
+    if content.startswith(ck.MARK):
+        return ck.parse_ck(content, path)
+    return (parse_stk if is_stk(head) else parse_aem)(as_text(content) or "", path)
 
 
 def _without_bad_rows(path: Path, found: Attitudes, unreadable: Array) -> Attitudes:

@@ -19,7 +19,7 @@ _FRAMES |= {r"TOD(_EARTH)?": "tod", r"MOD(_EARTH)?": "mod"}
 _OF_DATE = {"tod": framelib.true_equator_and_equinox_of_date, "mod": framelib.mean_equator_and_equinox_of_date}
 FRAME_NAMES = "GCRF, ICRF, EME2000, ITRF, TEME, TOD or MOD"
 TIME_SYSTEMS = ("UTC", "TAI", "GPS", "TT")
-_TT_MINUS_TAI_S = 32.184
+TT_MINUS_TAI_S = 32.184
 
 
 def frame_named(name: str) -> str | None:
@@ -37,5 +37,5 @@ def utc_ns(stamps: list[str], time_system: str) -> Array:
     """NO_TIME where a stamp cannot be read, or lies in a leap second."""
     time_ns = to_ns(text_times(pd.Series(stamps, dtype="string")).times)
     if time_system == "TT":
-        time_ns, time_system = shifted(time_ns, -_TT_MINUS_TAI_S), "TAI"
+        time_ns, time_system = shifted(time_ns, -TT_MINUS_TAI_S), "TAI"
     return np.where(time_ns == NO_TIME, NO_TIME, in_utc(time_ns, time_system.lower())[0])

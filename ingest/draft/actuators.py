@@ -31,14 +31,16 @@ def wheel_entries(series: Mapping[str, Series]) -> Iterator[Entry]:
             doubt = "this may be a wheel, but it never turns"
         elif unit and not name:
             doubt = f"this wheel is in {unit.name}; give its unit, with its size in table.scale"
-        elif not name and _FASTEST_RAD_S < fastest < _FASTEST_RPM:
+        elif not name and _FASTEST_RAD_S < fastest < _FASTEST_RPM and not wheel.is_named(r"\braw\b"):
             line = key("unit", "rpm", "a guess: no wheel turns so fast in rad/s")
         elif not name:
             doubt = "this may be a wheel, but neither the file nor its values show its unit"
         axis = re.search(r"\b[xyz]\b", words.spaced(wheel.names[0]))
         along = [int(each == (axis[0] if axis else "z")) for each in "xyz"]
         keys = [key("column", wheel.names[0]), line]
-        keys.append("# " + key("axis", along, "found from the data if it is left out, with its sign"))
+        keys.append(
+            key("axis", along, "from its name") if axis else f"# axis = {along}   # found from the data if left out"
+        )
         yield Entry("[[wheels]]", wheel.names, [*keys, "# inertia_kg_m2 = 2e-5   # of its rotor"], doubt)
 
 

@@ -34,7 +34,7 @@ class Family:
     @cached_property
     def all_rows(self) -> Array:
         first = self.series[0]
-        return np.column_stack([each.at(first.time_ns, len(first.values)) for each in self.series])
+        return np.column_stack([first.values, *(each.at(first.time_ns, len(first.values)) for each in self.series[1:])])
 
     @cached_property
     def _used(self) -> Array:
@@ -66,7 +66,7 @@ class Family:
 
     @property
     def is_patchy(self) -> bool:
-        return len(self.rows) < len(self.all_rows) / 2
+        return len(self.rows) < np.isfinite(self.series[0].values).sum() / 2
 
     @property
     def is_dead(self) -> bool:

@@ -14,17 +14,26 @@ from .physics import FieldSteps, Finding, quaternion_rate_ratio
 
 # The shares of the field's change that a rate must explain: with a name that says gyro, and with none.
 _NAMED_SHARE, _UNNAMED_SHARE = 0.6, 0.85
+_UNTESTED = "not tested"
 _MOST_UNNAMED = 12
+_SLEW_SHARE = 0.1  # a satellite that mostly holds still shows its gyro only in this share of the time
 _SAME_UNIT = 1.5  # a fitted scale within this factor of a unit's is that unit
 
 
 def gyro_entries(triples: list[Family], field: Family | None, attitude: Family | None) -> list[Entry]:
-    steps = FieldSteps(field.time_s, field.rows) if field and field.time_s is not None else None
+    steps = (
+        [FieldSteps(field.time_s, field.rows, x) for x in (1, _SLEW_SHARE)]
+        if field and field.time_s is not None
+        else []
+    )
     excluded = f"{words.MAGNETOMETER}|{words.WHEEL}|{words.COIL}|{words.SUN}|{words.PANEL}|{words.NO_RATE}"
     triples = [each for each in triples if not each.is_named(excluded) and not each.is_dead]
     named = [each for each in triples if each.is_named(words.GYRO) or _stated(each)]
-    named.sort(key=lambda each: (each.is_named(words.DERIVED), not each.is_named("gyr")))
+    named.sort(key=lambda each: not each.is_named("gyr"))
     entries = [_entry(each, True, field, steps, attitude) for each in named]
+    # Of several gyros, one that passed its test goes first, but a rate that was estimated on board goes last.
+    order = sorted(range(len(named)), key=lambda k: (named[k].is_named(words.DERIVED), _UNTESTED in entries[k].keys[0]))
+    entries = [entries[k] for k in order]
     if all(entry.doubt for entry in entries):
         others = [each for each in triples if each not in named and not each.foreign_unit("rate")]
         others.sort(key=lambda each: not each.is_named(words.RATE_HINT))
@@ -43,11 +52,13 @@ def _stated(family: Family) -> Unit | None:
     return None
 
 
-def _entry(gyro: Family, named: bool, field: Family | None, steps: FieldSteps | None, attitude: Family | None) -> Entry:
+def _entry(gyro: Family, named: bool, field: Family | None, steps: list[FieldSteps], attitude: Family | None) -> Entry:
     unit, foreign = _stated(gyro), gyro.foreign_unit("rate")
     finding, deg_s_per_unit = Finding(None, "there is no magnetometer or quaternion to test it against"), math.nan
     if field and steps:
-        finding, deg_s_per_unit = _against_the_field(gyro, unit, named, field, steps)
+        finding, deg_s_per_unit = _against_the_field(gyro, unit, named, field, steps[0])
+        if not finding.passed and (in_slews := _against_the_field(gyro, unit, named, field, steps[1]))[0].passed:
+            finding, deg_s_per_unit = in_slews
     if not finding.passed and attitude and attitude.time_s is not None:
         ratio = quaternion_rate_ratio(attitude.time_s, attitude.rows, gyro.at(attitude))
         if ratio and (named or (gyro.is_named(words.RATE_HINT) and _unit_near(ratio))):
@@ -64,7 +75,7 @@ def _entry(gyro: Family, named: bool, field: Family | None, steps: FieldSteps | 
     elif finding.passed is None and not unit:
         doubt = f"this may be a gyro, but the file gives no unit, and {finding.reason}"
     remark = (
-        f"{'tested' if named else 'a guess'}: {finding.reason}" if finding.passed else f"not tested: {finding.reason}"
+        f"{'tested' if named else 'a guess'}: {finding.reason}" if finding.passed else f"{_UNTESTED}: {finding.reason}"
     )
     keys = [key("columns", gyro.names, remark * (not doubt)), *_unit_lines(gyro, unit, deg_s_per_unit), MOUNTING]
     return Entry("[gyro]", gyro.names, keys, doubt)

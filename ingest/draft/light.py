@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from ..tables.names import split_note
 from . import words
 from .entries import MOST_OF_A_KIND, MOUNTING, Entry
 from .families import Family, families, single
@@ -16,6 +17,7 @@ _SIGN = r"\+|-|p|m|n|pos|neg|plus|minus"
 _FACE = re.compile(rf"(?:^| )i?(?:({_SIGN}) ?([xyz])|([xyz]) ?({_SIGN}))(?: |$)")
 _ANGLES = (("alpha", "beta"), ("az", "el"), ("azimuth", "elevation"), ("theta", "phi"))
 _NO_LIGHT = r"total|sum\b|\bcount\b|angle|\bdeg|eclipse|state|mode|enable|detect|visib|deploy|batt"
+_RAW = r"\b(raw|counts?|adc)\b"
 _LENGTH_TOLERANCE = 0.1  # a vector from coarse sensors is seldom normalised well
 
 
@@ -62,6 +64,9 @@ def face_entries(series: Mapping[str, Series]) -> Iterator[Entry]:
     columns = [single(name, each) for name, each in series.items()]
     columns = [each for each in columns if not each.is_named(f"{_NO_LIGHT}|{words.DERIVED}|{words.COIL}|{words.WHEEL}")]
     columns = [each for each in columns if not each.foreign_unit("current", "power", "voltage", "lux", "%")]
+    # A reading that is there both raw and converted is taken once.
+    converted = {_stem(each) for each in columns if not each.is_named(_RAW)}
+    columns = [each for each in columns if not (each.is_named(_RAW) and _stem(each) in converted)]
     by_face = [
         each
         for each in columns
@@ -83,6 +88,10 @@ def face_entries(series: Mapping[str, Series]) -> Iterator[Entry]:
             if finding.passed and not face.is_named(f"{words.PANEL}|{words.SUN}") and len(others) < 2:
                 doubt = "this may be a panel, but its name does not say so, and too few faces go dark with it"
             yield Entry(table, face.names, [*keys, _normal_line(face, others)], doubt)
+
+
+def _stem(column: Family) -> str:
+    return " ".join(re.sub(_RAW, "", words.spaced(split_note(column.names[0])[0])).split())
 
 
 def _is_in(family: Family, quantity: str) -> bool:

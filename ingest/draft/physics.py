@@ -49,6 +49,8 @@ def field_centre(rows: Array) -> Array:
     mean = rows.mean(axis=0)
     design = np.c_[2 * (rows - mean), np.ones(len(rows))]
     fitted = mean + np.linalg.lstsq(design, np.sum((rows - mean) ** 2, axis=1), rcond=None)[0][:3]
+    if _size_ratio(rows - fitted) > _MOST_FIELD_RATIO:  # a sphere in the noise of a field that stands still
+        return np.zeros(3)
     return min((np.zeros(3), fitted), key=lambda centre: _size_range(rows - centre))
 
 
@@ -94,20 +96,21 @@ def check_length(rows: Array, tolerance: float = 0.03) -> Finding:
 class FieldSteps:
     """Pairs of a magnetometer's readings between which the field turns by a clear angle."""
 
-    def __init__(self, time_s: Array, rows: Array) -> None:
-        """In time order, with no gap in the rows."""
+    def __init__(self, time_s: Array, rows: Array, share: float = 1.0) -> None:
+        """The rows are in time order. Only this share of the pairs is kept, those that turn most, as in slews."""
         self.rate_deg_s, self.before, self.after, self.step_s = math.nan, np.zeros(0, int), np.zeros(0, int), time_s[:0]
         self.is_aliased = False
         self.fields = [rows - field_centre(rows), rows] if len(rows) > FEWEST_ROWS else []
         for lag in (lag for lag in (1, 3, 10, 30, 100, 300) if len(rows) > FEWEST_ROWS + lag):
             step_s = time_s[lag:] - time_s[:-lag]
             close = np.flatnonzero((step_s > 0) & (step_s <= 1.5 * np.quantile(step_s, 0.25)))
-            if len(close) < FEWEST_ROWS:
+            angles = _angles_rad(self.fields[0][close], self.fields[0][close + lag])
+            kept = np.sort(np.argsort(-angles)[: int(share * len(close))])
+            if len(kept) < FEWEST_ROWS:
                 continue
-            self.before = close[:: len(close) // _MOST_PAIRS + 1]
+            kept = kept[:: len(kept) // _MOST_PAIRS + 1]
+            self.before, angles = close[kept], angles[kept]
             self.after, self.step_s = self.before + lag, step_s[self.before]
-            one, other = self.fields[0][self.before], self.fields[0][self.after]
-            angles = np.arctan2(np.linalg.norm(np.cross(one, other), axis=1), np.sum(one * other, axis=1))
             self.rate_deg_s = math.degrees(np.median(angles / self.step_s))
             # Over a smaller angle, noise would look like turning.
             if (angle_rad := np.median(angles)) > _CLEAR_TURN_RAD:
@@ -116,7 +119,9 @@ class FieldSteps:
 
     @property
     def shows_the_body_turning(self) -> bool:
-        return self.rate_deg_s > 1.5 * _ORBITAL_TURNING_DEG_S
+        """With or without the fitted bias, which is a poor one where the field hardly moves."""
+        angles = [_angles_rad(field[self.before], field[self.after]) for field in self.fields]
+        return all(math.degrees(np.median(each / self.step_s)) > 1.5 * _ORBITAL_TURNING_DEG_S for each in angles)
 
     def turning(self, rates: Array, rad_s_per_unit: Sequence[float] = ()) -> Turning | None:
         """The best of these scales, or of any, and of the 48 orders and signs of the axes; None if none serves."""
@@ -158,10 +163,10 @@ def quaternion_rate_ratio(time_s: Array, quaternions: Array, rates: Array) -> fl
     return float(ratio) if high < 1.3 * low else None
 
 
-def field_drift(quaternions_xyzw: Array, field: Array) -> float:
-    """The usual change between neighbouring readings of a body's field, once the quaternions take it to their frame."""
+def field_drift(quaternions_xyzw: Array, field: Array, lag: int) -> float:
+    """The usual change of a body's field over this many rows, once the quaternions take it to their frame."""
     turned = Rotation.from_quat(quaternions_xyzw).apply(field)
-    return float(np.mean(np.linalg.norm(np.diff(turned, axis=0), axis=1)))
+    return float(np.mean(np.linalg.norm(turned[lag:] - turned[:-lag], axis=1)))
 
 
 def brightness(values: Array) -> Array:
@@ -193,6 +198,10 @@ def are_lit_together(one: Array, other: Array) -> bool:
     """Opposite faces never are, but for the Earth's albedo, which gives under half the Sun's light."""
     lit = np.array([brightness(one), brightness(other)]) > 0.5
     return bool(lit.all(axis=0).sum() > 0.2 * lit.sum(axis=1).min() + 2)
+
+
+def _angles_rad(one: Array, other: Array) -> Array:
+    return np.arctan2(np.linalg.norm(np.cross(one, other), axis=1), np.sum(one * other, axis=1))
 
 
 def _size_range(rows: Array) -> float:

@@ -8,6 +8,7 @@ from .families import Family
 from .lines import key, to_do
 from .physics import FEWEST_ROWS, check_length, field_centre, field_drift
 
+_DRIFT_S = 20.0  # long enough for a turn to stand out of the noise, and too short for the orbit to change the field
 _CLEARLY_STEADIER = 0.5  # the field's drift under one convention, over that under the next best
 
 
@@ -58,10 +59,13 @@ def _steadiest(family: Family, field: Family | None, conventions: list[tuple[str
     known = np.isfinite(readings).all(axis=1)
     if known.sum() < FEWEST_ROWS:
         return None
-    drifts = {}
+    step_s = np.median(np.diff(family.time_s[known])) if family.time_s is not None else _DRIFT_S
+    drifts, lag = {}, int(np.clip(_DRIFT_S / max(step_s, 1e-3), 1, known.sum() // 4))
     for order, way in conventions:
         numbers = family.rows[known][:, [order.index(axis) for axis in "xyzw"]]
-        drifts[order, way] = field_drift(numbers * [1, 1, 1, 1 if way == "sensor_to_frame" else -1], readings[known])
+        drifts[order, way] = field_drift(
+            numbers * [1, 1, 1, 1 if way == "sensor_to_frame" else -1], readings[known], lag
+        )
     best, second, *_ = sorted(drifts, key=lambda each: drifts[each])
-    unturned = field_drift(np.tile([0.0, 0, 0, 1], (known.sum(), 1)), readings[known])
+    unturned = field_drift(np.tile([0.0, 0, 0, 1], (known.sum(), 1)), readings[known], lag)
     return best if drifts[best] < _CLEARLY_STEADIER * min(drifts[second], unturned) else None

@@ -30,12 +30,12 @@ class Series(NamedTuple):
         """Its values at another series' instants; NaN where it has none within a second or half its own step."""
         if time_ns is None or self.time_ns is None:
             return self.values if len(self.values) == count else np.full(count, np.nan)
-        if np.array_equal(time_ns, self.time_ns):
+        if np.array_equal(time_ns, self.time_ns) and np.isfinite(self.values).all():
             return self.values
         known = np.flatnonzero(np.isfinite(self.values) & (self.time_ns != NO_TIME))
         own_ns, rows = np.unique(self.time_ns[known], return_index=True)
         if len(own_ns) < 2:
-            return np.full(count, np.nan)
+            return self.values if np.array_equal(time_ns, self.time_ns) else np.full(count, np.nan)
         wanted_ns = np.where(time_ns == NO_TIME, 0, time_ns)
         partners = nearest(own_ns, wanted_ns)
         near = np.abs(own_ns[partners] - wanted_ns) <= max(_SAME_INSTANT_NS, np.median(np.diff(own_ns)) / 2)

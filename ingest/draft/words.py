@@ -10,7 +10,7 @@ SUN = r"sun|diode|photo|\b(pd|css|fss|ss|sol)\b"
 PANEL = r"panel|solar|array|\b(sp|pv|sa|cell|isp|ipv)\b"
 WHEEL = r"wheel|whl|\b(rw[asxyz]?|mw)\b(?<! mw)"
 COIL = r"mtq|coil|torquer|\btorq\w* rod|dipole|\b(mtb|mtr|mgt|mqt)\b|magn?\w* moment"
-TRACKER = r"\bstar(?!t)|tracker|\b(st|str|stt|ast)\b"
+TRACKER = r"\bstar(?!t)|tracker|\b(st|str|stt|ast|nst)\b"
 QUATERNION = r"quat|\bq ?[xyzwsijkr\d]\b|\bq\b"
 POSITION = r"\bpos(ition)?\b|gps|gnss|ecef|\beci\b|itr[fs]|teme|^r ?[xyz]\b"
 

@@ -65,7 +65,10 @@ class Shape(NamedTuple):
 def shape_of(sample: Sequence[str]) -> Shape | None:
     """None unless most of these cells hold two numbers or more."""
     cells = _unwrapped(pa.array([cell[:_LONGEST_CELL] for cell in sample[:_SAMPLE_CELLS]], pa.string()))
-    for pattern in _LABELS:
+    # A word may stand before every label, as in Mag X: 1 Mag Y: 2.
+    word = re.match(r"\W*([^\W\d]+) +[^\W\d]", "".join(sample[:1]))
+    before = rf"(?:{word[1]} +)?" if word and sample[0].count(word[1]) > 1 else ""
+    for pattern in (before + each for each in _LABELS):
         found = [re.findall(pattern, cell) for cell in cells.to_pylist()]
         orders = Counter(tuple(match[0] for match in matches) for matches in found)
         labels = max(orders, key=lambda each: (orders[each], len(each)), default=())

@@ -10,6 +10,7 @@ from .definitions import fixed_value, integer, is_true
 _LETTERS = {"unsigned": "u", "signed": "s", "twosComplement": "s", "twosCompliment": "s"}
 _LETTERS |= {"IEEE754": "f", "IEEE754_1985": "f"}
 _DEFAULTS = {"IntegerDataEncoding": ("unsigned", 8), "FloatDataEncoding": ("IEEE754", 32)}
+_LIMITS = {"minInclusive": ">=", "minExclusive": ">", "maxInclusive": "<=", "maxExclusive": "<"}
 _HIGHEST_POWER = 20
 _UNKNOWN = Element("unknown")
 
@@ -43,16 +44,13 @@ def unit_of(kind: Element) -> str:
     return (units[0].text or "").strip() if plain else ""
 
 
-def valid_range(kind: Element) -> tuple[float, float, bool] | None:
-    """The lowest and the highest valid value, and whether these are calibrated ones."""
-    limits = kind.find("ValidRange")
+def valid_range(kind: Element) -> list[tuple[str, float, bool]]:
+    """Each operator and limit that a valid value meets, and whether that is the calibrated value."""
+    limits, flag = kind.find("ValidRange"), "validRangeAppliesToCalibrated"  # XTCE 1.1 has the flag on the type
     if limits is None:
-        return None
-    lowest = math.nextafter(float(limits.get("minExclusive", "-inf")), math.inf)
-    highest = math.nextafter(float(limits.get("maxExclusive", "inf")), -math.inf)
-    flag = "validRangeAppliesToCalibrated"  # XTCE 1.1 has it on the type
+        return []
     calibrated = is_true(limits, flag, is_true(kind, flag, True))
-    return float(limits.get("minInclusive", lowest)), float(limits.get("maxInclusive", highest)), calibrated
+    return [(_LIMITS[key], float(value), calibrated) for key, value in limits.attrib.items() if key in _LIMITS]
 
 
 def number_layout(kind: Element, bit: int, bits: int, raw: bool) -> dict[str, Any]:

@@ -234,10 +234,10 @@ def _field(name: str, entries: list[Entry], first_bit: int) -> XtceField:
     steps = set(np.diff([each.bit or 0 for each in entries]).tolist())
     if len(steps) > 1 or any(step % 8 or step < 0 for step in steps):
         raise Unsupported(f"the readings of '{name}' are not a fixed number of bytes apart")
-    limits: tuple[Comparison, ...] = ()
-    if valid := valid_range(entries[0].kind):
-        tested = field_at(entries[0], first_bit, raw=not valid[2])
-        limits = (Comparison(tested, ">=", valid[0]), Comparison(tested, "<=", valid[1]))
+    limits = tuple(
+        Comparison(field_at(entries[0], first_bit, raw=not calibrated), operator, limit)
+        for operator, limit, calibrated in valid_range(entries[0].kind)
+    )
     more: dict[str, Any] = {"name": name, "stride": sum(steps) // 8, "unit": unit_of(entries[0].kind), "limits": limits}
     return XtceField.model_construct(**(dict(first) | more))
 

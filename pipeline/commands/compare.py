@@ -34,7 +34,9 @@ class Frame(StrEnum):
 
 
 def compare(
-    result: Annotated[Path, typer.Argument(metavar="RESULT", help="A result folder, an AEM, an STK file or a table.")],
+    result: Annotated[
+        Path, typer.Argument(metavar="RESULT", help="A result, an archive, an export, or a table of attitudes.")
+    ],
     truth: Annotated[Path, typer.Argument(metavar="TRUTH", help="A folder from simulate, or any such file.")],
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="For the page. Default: the result's folder, or here.")

@@ -9,6 +9,7 @@ import pandas as pd
 from ...ingest.attitudes import QUATERNION_COLUMNS, Attitudes, Stated, in_own_convention, read_attitudes
 from ...mission.errors import InputError
 from ...products import files
+from ...products.archive import DATASET
 from ...products.atomic import Destination
 from ...products.comparison import score
 from ...products.result import Result, check_one_pass
@@ -73,6 +74,8 @@ def _located(side: Side, names_in_folder: list[str]) -> Path | pd.DataFrame:
     if isinstance(side, Result | pd.DataFrame):
         return side.attitude if isinstance(side, Result) else side
     path = Path(side)
+    if dates := sorted([*path.glob(f"{DATASET}/date=*/{files.ATTITUDE}"), *path.glob(f"date=*/{files.ATTITUDE}")]):
+        return pd.concat(map(files.read_table, dates), ignore_index=True)  # an archive, or its dataset
     if path.is_dir():
         path = next((path / name for name in names_in_folder if (path / name).exists()), path / names_in_folder[0])
     if path.name == files.ATTITUDE:
@@ -83,7 +86,7 @@ def _located(side: Side, names_in_folder: list[str]) -> Path | pd.DataFrame:
 def _is_own(side: Path | pd.DataFrame) -> bool:
     """Whether it is a table of a result or of a simulation, or one in that form."""
     if isinstance(side, Path):
-        return files.table_notes(side).get("content") in ("attitude", "simulated truth")
+        return files.table_notes(side).get("content") in ("attitude", "attitude dataset", "simulated truth")
     return set(QUATERNION_COLUMNS) <= set(side) and pd.api.types.is_datetime64_any_dtype(side.dtypes.get("time"))
 
 

@@ -12,7 +12,7 @@ from sgp4.api import Satrec
 from sgp4.exporter import export_omm
 from sgp4.io import fix_checksum
 from skyfield.api import EarthSatellite, load, wgs84
-from skyfield.framelib import itrs
+from skyfield.framelib import itrs, true_equator_and_equinox_of_date
 
 from attpipe.ingest.orbits import find_orbit, read_orbit
 from attpipe.mission.errors import InputError
@@ -29,14 +29,15 @@ OMM = export_omm(Satrec.twoline2rv(ONE, TWO), "SAT")
 TNS0 = load_profile("tns0")
 
 
-def oem(every, frame="GCRF"):
-    position, velocity = TRUTH.frame_xyz_and_velocity(itrs) if frame != "GCRF" else (TRUTH.position, TRUTH.velocity)
-    stamps = TIMES.dt.strftime("%Y-%m-%dT%H:%M:%S")
+def oem(every, frame="GCRF", system="UTC", ahead_s=0):
+    axes = true_equator_and_equinox_of_date if frame == "TOD" else itrs
+    position, velocity = TRUTH.frame_xyz_and_velocity(axes) if frame != "GCRF" else (TRUTH.position, TRUTH.velocity)
+    stamps = (TIMES + pd.Timedelta(seconds=ahead_s)).dt.strftime("%Y-%m-%dT%H:%M:%S.%f")
     rows = [
         " ".join([stamps[k], *map(str, np.r_[position.km[:, k], velocity.km_per_s[:, k]].round(7))])
         for k in range(0, len(TIMES), every)
     ]
-    about = f"OBJECT_NAME = SAT\nOBJECT_ID = 1\nCENTER_NAME = EARTH\nREF_FRAME = {frame}\nTIME_SYSTEM = UTC\n"
+    about = f"OBJECT_NAME = SAT\nOBJECT_ID = 1\nCENTER_NAME = EARTH\nREF_FRAME = {frame}\nTIME_SYSTEM = {system}\n"
     about += f"START_TIME = {stamps[0]}\nSTOP_TIME = {stamps[1440]}\n"
     return (
         f"CCSDS_OEM_VERS = 2.0\nCREATION_DATE = {stamps[0]}\nORIGINATOR = X\nMETA_START\n{about}META_STOP\n"
@@ -45,6 +46,7 @@ def oem(every, frame="GCRF"):
 
 
 FORMS = [
+    (oem(12, "TOD", "TT", 69.184), 0.01),
     (f"{ONE}\n{TWO}", 0.001),
     (f"Dear all,\r\n0 TNS-0\r\n{ONE}  \r\n\r\n{TWO}\r\nRegards".replace(" ", "\u00a0"), 0.001),
     (f"{ONE.replace('42914', '11111')}\n{TWO.replace('42914', '11111')}\n{ONE}\n{TWO}", 0.001),

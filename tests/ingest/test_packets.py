@@ -218,7 +218,7 @@ def test_an_xtce_checksum_costs_a_damaged_packet(keys, tmp_path):
         ({"axis": integer("axis", 16, inside=SPLINE)}, "'x' has a SplineCalibrator"),
         ({"listed": "exyz", "extra": TEXT}, "'x' has no fixed place"),
         ({"listed": [placed("x", 16, "containerEnd"), *"yz"]}, "'x' has no fixed place"),
-        ({"listed": "exyz", "test": '<Comparison parameterRef="e" value="1" comparisonOperator="!="/>'}, "restriction"),
+        ({"listed": "exyz", "test": '<Comparison parameterRef="e" value="1" instance="-1"/>'}, "restriction"),
         ({"listed": "xyze", "extra": integer("e", 16, inside=CRC.replace("1021", "1234"))}, "checksum"),
     ],
 )

@@ -1,5 +1,6 @@
 """`compare` on other teams' quaternion tables, made here from a simulation's truth with skyfield and SciPy."""
 
+import json
 from itertools import product
 from pathlib import Path
 
@@ -8,10 +9,10 @@ import pandas as pd
 import pytest
 from scipy.spatial.transform import Rotation
 from skyfield.api import EarthSatellite, load
-from skyfield.framelib import itrs
+from skyfield.framelib import itrs, true_equator_and_equinox_of_date
 from skyfield.sgp4lib import TEME
 
-from attpipe.pipeline import InputError, compare, load_result
+from attpipe.pipeline import InputError, compare, estimate, load_result
 from support import run_here
 
 pytestmark = pytest.mark.usefixtures("released")
@@ -27,6 +28,7 @@ def truth_table(names=NUMBERED, order="wxyz", direction="sensor_to_frame", frame
     from_gcrs = {
         "gcrs": np.eye(3),
         "teme": np.moveaxis(TEME.rotation_at(times), 2, 0),
+        "tod": np.moveaxis(true_equator_and_equinox_of_date.rotation_at(times), 2, 0),
         "itrs": np.moveaxis(itrs.rotation_at(times), 2, 0),
         "orbital": axes / np.linalg.norm(axes, axis=2, keepdims=True),
     }
@@ -117,3 +119,101 @@ def test_times_in_another_scale_are_converted_and_an_ambiguous_date_names_its_fl
         0,
         1,
     ]
+
+
+def test_every_form_that_attpipe_writes_is_read_on_either_side():
+    for path in ("exports/pass.aem", "exports/pass.a", "exports/plain.csv", "exports/euler.csv"):
+        for sides in (("result", path), (path, "result")):
+            scores = compare(*sides).loc["smoother"]
+            assert scores["attitude_rms_deg"] < 1e-6 and scores["samples"] == 121
+    for path in ("archive", "archive/dataset", "archive/dataset/date=2017-08-19/attitude.parquet"):
+        assert error_deg("archive/passes/first", path) < 1e-6
+
+
+def test_a_ck_that_spice_wrote():
+    spice = pytest.importorskip("spiceypy")
+    table = truth_table(order="xyzw")
+    clock = {"DATA_TYPE": 1, "01_TIME_SYSTEM": 2, "01_N_FIELDS": 2, "01_MODULI": "4294967296 1000", "01_OFFSETS": "0 0"}
+    clock |= {"01_OUTPUT_DELIM": 1, "PARTITION_START": 0, "PARTITION_END": 4e12, "01_COEFFICIENTS": "0 0 1"}
+    lines = [f"SCLK{'_' * key[0].isalpha()}{key}_7 = ( {value} )" for key, value in clock.items()]
+    Path("a.tsc").write_text("\n".join(["KPL/SCLK", "\\begindata", "SCLK_KERNEL_ID = ( @2000-01-01 )", *lines, ""]))
+    leaps = {"DELTA_T_A": 32.184, "K": 1.657e-3, "EB": 0.01671, "M": "6.24 1.99D-7", "DELTA_AT": "37 @2017-JAN-1"}
+    lines = [f"DELTET/{key} = ( {value} )" for key, value in leaps.items()]
+    Path("a.tls").write_text("\n".join(["KPL/LSK", "\\begindata", *lines, ""]))
+    ticks = 1000 * ((table["Time"] - pd.Timestamp("2000-01-01T12:00Z")).dt.total_seconds().to_numpy() + 69.184)
+    matrices = Rotation.from_quat(table[NUMBERED].to_numpy(copy=True)).inv().as_matrix()
+    quaternions = np.array([spice.m2q(np.ascontiguousarray(each)) for each in matrices])
+    handle = spice.ckopn("a.bc", "test", 0)
+    records = len(ticks), ticks, quaternions, np.zeros((len(ticks), 3)), 2, ticks[[0, 50]]
+    spice.ckw03(handle, ticks[0], ticks[-1], -7000, "J2000", True, "test", *records)
+    spice.ckcls(handle)
+    assert error_deg("sim", "a.bc") < 1e-4 and compare("sim", "a.bc").loc["smoother", "samples"] == 121
+
+
+def aem(table, kind="QUATERNION", frames=("EME2000", "SC_BODY_1"), xml=False, late_s=0, **more):
+    """From a table of a time and three or four numbers."""
+    stamps = (table["Time"] + pd.Timedelta(seconds=late_s)).dt.strftime("%Y-%m-%dT%H:%M:%S.%f")
+    about = {"REF_FRAME_A": frames[0], "REF_FRAME_B": frames[1], "TIME_SYSTEM": "UTC", "ATTITUDE_TYPE": kind} | more
+    rows = [[stamp, *map(str, row)] for stamp, row in zip(stamps, table.iloc[:, 1:].to_numpy(), strict=True)]
+    if xml:
+        tags = ["EPOCH", *(("Q1", "Q2", "Q3", "QC") if kind == "QUATERNION" else ("ANGLE_1", "ANGLE_2", "ANGLE_3"))]
+        meta, *states = (
+            "".join(f"<{k}>{v}</{k}>" for k, v in each)
+            for each in (about.items(), *(zip(tags, row, strict=True) for row in rows))
+        )
+        data = "".join(f"<attitudeState><any>{each}</any></attitudeState>" for each in states)
+        segment = f"<segment><metadata>{meta}</metadata><data>{data}</data></segment>"
+        text = f'<aem id="CCSDS_AEM_VERS"><body>{segment}</body></aem>'
+    else:
+        lines = [*(f"{key} = {value}" for key, value in about.items()), "META_STOP", "DATA_START", *map(" ".join, rows)]
+        text = "\n".join(["CCSDS_AEM_VERS = 2.0", "META_START", *lines, "DATA_STOP"])
+    Path("t.aem").write_text(text)
+    return "t.aem"
+
+
+@pytest.mark.parametrize("xml", [False, True])
+def test_aems_in_other_frames_times_and_angles(xml):
+    for frame, name in (("itrs", "ITRF-93"), ("teme", "TEME"), ("tod", "TOD")):
+        assert error_deg("sim", aem(truth_table(order="xyzw", frame=frame), frames=(name, "SC_BODY_1"), xml=xml)) < 1e-6
+    table, backwards = truth_table(order="xyzw"), truth_table(order="xyzw", direction="frame_to_sensor")
+    assert (
+        error_deg("sim", aem(backwards, frames=("SC_BODY_1", "GCRF"), xml=xml, late_s=69.184, TIME_SYSTEM="TT")) < 1e-6
+    )
+    # The body's axes come of turning the frame's about Z, the new Y and the newest X.
+    m = Rotation.from_quat(table[NUMBERED].to_numpy(copy=True)).as_matrix()
+    angles = np.c_[np.arctan2(m[:, 1, 0], m[:, 0, 0]), -np.arcsin(m[:, 2, 0]), np.arctan2(m[:, 2, 1], m[:, 2, 2])]
+    for sequence in ("321", "ZYX"):
+        angled = table[["Time"]].join(pd.DataFrame(np.degrees(angles)))
+        assert error_deg("sim", aem(angled, "EULER_ANGLE", xml=xml, EULER_ROT_SEQ=sequence)) < 1e-6
+
+
+def test_only_an_aems_usable_times_are_scored():
+    table = truth_table(order="xyzw")
+    table.loc[:8, NUMBERED] = [0, 0, 0, 1]
+    start, stop = (f"{table['Time'][n] + pd.Timedelta(seconds=0.3):%Y-%m-%dT%H:%M:%S.%f}" for n in (9, 100))
+    path = aem(table, USEABLE_START_TIME=start, USEABLE_STOP_TIME=stop)
+    for sides in (("sim", path), (path, "sim")):
+        scores = compare(*sides).loc["smoother"]
+        assert scores["samples"] == 91 and scores["attitude_rms_deg"] < 1e-6
+
+
+def test_a_bad_cell_is_skipped_and_counted_and_j2000_is_a_frame():
+    table = truth_table(order="xyzw").astype({"q1": object})
+    table.loc[[5, 9], "q1"] = ["#VALUE!", 7.0]
+    table.to_csv("q.csv", index=False)
+    for side, flags in (("q.csv", "--order xyzw --direction sensor_to_frame --frame J2000"), (aem(table), "")):
+        done = run_here("compare", side, "sim", "--out", "scored", *flags.split())
+        assert "0.000 deg RMS over 119 samples" in done.stdout and "2 of the 121 rows" in done.stderr
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"profile_changes": {"magnetometer.unit": "furlong"}}, {"profile_changes": {"nothing.unit": 1}}, {"noise": [1]}],
+)
+def test_a_bad_calibration_gets_a_plain_message(change):
+    Path("bad.json").write_text(json.dumps(json.loads(Path("result/calibration.json").read_text()) | change))
+    with pytest.raises(
+        InputError, match=r"bad\.json: not a whole attpipe calibration: ('unit': |a value is of)"
+    ) as refusal:
+        estimate("result", calibration="bad.json")
+    assert "pydantic" not in str(refusal.value) and "\n" not in str(refusal.value)
