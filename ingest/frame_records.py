@@ -53,6 +53,9 @@ def frames_in_json(
                 stamps.append(stamp)
             else:
                 ledger.dropped["not_hex_lines"] += 1
+    for name in layout.where if with_frames else ():
+        if not any(block.find(name, layout.aliases) for block in with_frames):
+            raise InputError(path, f"has no key '{name}' beside its frames, which table.where names")
     check_one_satellite(path, satellite_labels(with_frames), layout)
     return frames, stamps
 

@@ -197,6 +197,8 @@ class _Reader:
         profile = self.profile
         if profile.frame is None:
             raise InputError(path, f"is binary, but the profile '{profile.name}' has no [frame] that describes it")
+        if profile.table.where and not is_json(as_text(content[:100_000]) or ""):
+            ledger.warn("table.where does not apply to frames, which are all read; frame.where selects among them")
         # An XTCE file is read once.
         frame = self.decoded[0][1].frame if self.decoded else profile.frame
         needed = [each.source for each in profile.channels]

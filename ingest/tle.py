@@ -38,6 +38,8 @@ def parse_tle(text: str, source: str | Path, norad_id: int | None = None) -> lis
     found = [(number, line, match[1]) for number, line in lines if (match := _LOOKS_LIKE_ELEMENTS.match(line))]
     wanted = to_alpha5(norad_id).lstrip("0") if norad_id and norad_id <= _LARGEST_NUMBER else None
     found = [each for each in found if each[2].lstrip("0") == wanted] or found
+    if len(found) % 2 == 0 and all(each[1][0] == "21"[n % 2] for n, each in enumerate(found)) and "{" in text:
+        found = [found[n ^ 1] for n in range(len(found))]  # JSON's keys may come in any order
     sets, firsts, place = [], [], 0
     while place < len(found):
         number, line, _ = found[place]

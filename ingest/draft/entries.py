@@ -15,6 +15,7 @@ class Entry:
     columns: Sequence[str]
     keys: list[str]
     doubt: str = ""  # why it is not in force
+    scale: float | None = None  # of its columns, for table.scale
 
     @property
     def lines(self) -> list[str]:

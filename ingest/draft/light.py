@@ -85,8 +85,12 @@ def face_entries(series: Mapping[str, Series]) -> Iterator[Entry]:
             finding = check_face(own.values, list(others.values()))
             keys = [key("column", face.names[0], f"tested: {finding.reason}" * bool(finding.passed))]
             doubt = "" if finding.passed else f"this may be a {table[2:-3]}, but {finding.reason}"
-            if finding.passed and not face.is_named(f"{words.PANEL}|{words.SUN}") and len(others) < 2:
-                doubt = "this may be a panel, but its name does not say so, and too few faces go dark with it"
+            if (
+                finding.passed
+                and not face.is_named(f"{words.PANEL}|{words.SUN}")
+                and not _is_one_of_a_set(face, others)
+            ):
+                doubt = "this may be a panel, but its name does not say so, and the other faces do not confirm it"
             yield Entry(table, face.names, [*keys, _normal_line(face, others)], doubt)
 
 
@@ -109,10 +113,20 @@ def _normal(face: Family) -> list[int] | None:
     return [sign * (axis == (matches[0][2] or matches[0][3])) for axis in "xyz"]
 
 
+def _is_one_of_a_set(face: Family, others: Mapping[Family, np.ndarray]) -> bool:
+    """Panels come one to a face, and several of them."""
+    normals = [str(_normal(each)) for each in (face, *others)]
+    return len(set(normals)) == len(normals) > 2 and not _is_lit_with_its_opposite(face, others)
+
+
+def _is_lit_with_its_opposite(face: Family, others: Mapping[Family, np.ndarray]) -> bool:
+    opposite = [values for each, values in others.items() if _normal(each) == [-part for part in _normal(face) or ()]]
+    return any(are_lit_together(face.series[0].values, values) for values in opposite)
+
+
 def _normal_line(face: Family, others: Mapping[Family, np.ndarray]) -> str:
     if not (normal := _normal(face)):
         return "# normal = [0, 0, 1]   # in body axes; found from the data if it is left out"
-    opposite = [values for each, values in others.items() if _normal(each) == [-part for part in normal]]
-    if any(are_lit_together(face.series[0].values, values) for values in opposite):
+    if _is_lit_with_its_opposite(face, others):
         return "# " + key("normal", normal, "so its name says, but it is lit together with the opposite face")
     return key("normal", normal, "from its name")

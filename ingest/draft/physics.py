@@ -13,6 +13,7 @@ from ...numerics.vectors import Array
 FEWEST_ROWS = 8
 # Along a low orbit, the strongest tenth of the field is up to 2.3 times the weakest; Gaussian noise gives 3.3.
 _MOST_FIELD_RATIO, _MOST_SPARSE_RATIO = 2.9, 2.3
+_HALF_ORBIT_S, _LEAST_ORBITAL_RATIO = 2700.0, 1.15  # even an equatorial orbit changes the field by more in that time
 _FEWEST_STEPS = 8  # of resolution, across the readings of a field that turns
 _LEAST_SWING = 0.2  # of the readings about their mean, over the field's size
 _ORBITAL_TURNING_DEG_S = 0.2  # a low orbit alone turns the field by up to this
@@ -66,7 +67,7 @@ def check_field(rows: Array) -> Finding:
     return Finding(True, "their magnitude is as steady as a field's")
 
 
-def check_field_turns(rows: Array) -> Finding:
+def check_field_turns(rows: Array, time_s: Array | None) -> Finding:
     """A stricter test, for columns whose names say little: a field turns, and is no constant with noise."""
     if not (steady := check_field(rows)).passed:
         return steady
@@ -77,6 +78,9 @@ def check_field_turns(rows: Array) -> Finding:
     spreads = np.linalg.svd(rows - rows.mean(axis=0), compute_uv=False) / math.sqrt(len(rows))
     if spreads[0] < _LEAST_SWING * np.median(np.linalg.norm(field, axis=1)) or spreads[1] < 0.1 * spreads[0]:
         return Finding(None, "they do not turn enough to show that they are a field")
+    is_constant = max(_size_ratio(field), _size_ratio(rows)) < _LEAST_ORBITAL_RATIO
+    if time_s is not None and time_s[-1] > _HALF_ORBIT_S and is_constant:
+        return Finding(None, "their magnitude does not change along the orbit, as a field's does")
     is_smooth = np.median(np.linalg.norm(np.diff(rows, axis=0), axis=1)) < 0.7 * np.linalg.norm(spreads)
     if not is_smooth and _size_ratio(field) > _MOST_SPARSE_RATIO:
         return Finding(None, "they are too scattered to show that they are a field")

@@ -57,7 +57,7 @@ def _text(survey: Survey, entries: list[Entry], decoder: str | None, account: Se
         *([] if decoder or (survey.has_frames and not timings) else time_lines(next(iter(timings), None))),
         *missing_magnetometer_lines(entries, list(survey.series)),
         *(line for entry in entries for line in entry.lines),
-        *_table_lines(survey, timings),
+        *_table_lines(survey, timings, entries),
         *(
             _decoder_lines(survey, decoder)
             if decoder
@@ -79,11 +79,12 @@ def _timings(survey: Survey, entries: list[Entry]) -> list[Timing]:
     return sorted(timings, key=lambda each: not each.keys)
 
 
-def _table_lines(survey: Survey, timings: list[Timing]) -> list[str]:
+def _table_lines(survey: Survey, timings: list[Timing], entries: list[Entry]) -> list[str]:
+    scales = {name: each.scale for each in entries if each.scale and not each.doubt for name in each.columns}
     lines = [key("columns", survey.unnamed, "the file has no header")] if survey.unnamed else []
     if survey.where:
         lines.append(to_do(f"the input {survey.where_cause}; check that table.where chooses yours"))
-    for name, pairs in (("where", survey.where), ("aliases", time_aliases(timings))):
+    for name, pairs in (("where", survey.where), ("aliases", time_aliases(timings)), ("scale", scales)):
         lines += [f"{name} = {{ {', '.join(f'{quoted(a)} = {quoted(b)}' for a, b in pairs.items())} }}"] * bool(pairs)
     if any("table.decimal" in problem for problem in survey.problems):
         lines.append('# decimal = ","')

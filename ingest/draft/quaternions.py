@@ -3,7 +3,7 @@
 import numpy as np
 
 from . import words
-from .entries import MOST_OF_A_KIND, Entry, with_one_in_force
+from .entries import MOST_OF_A_KIND, MOUNTING, Entry, with_one_in_force
 from .families import Family
 from .lines import key, to_do
 from .physics import FEWEST_ROWS, check_length, field_centre, field_drift
@@ -45,10 +45,13 @@ def _entry(table: str, family: Family, field: Family | None) -> Entry:
         key("frame", frame or "gcrs", "from its name" if frame else "a guess: gcrs, teme, itrs or orbital"),
     ]
     if table == "[[star_trackers]]" and finding.passed and not (found and frame):
-        keys.insert(
-            1, to_do("check the guesses below: the data cannot show them, and a wrong one gives a wrong attitude")
-        )
-    return Entry(table, family.names, keys, "" if finding.passed else f"this may be a quaternion, but {finding.reason}")
+        unknown = "frame" if found else "convention, frame and mounting"
+        keys.insert(1, to_do(f"check its {unknown}: it could not be tested, and a wrong guess gives a wrong attitude"))
+    doubt = "" if finding.passed else f"this may be a quaternion, but {finding.reason}"
+    in_counts = finding.passed and not family.has_unit_length
+    return Entry(
+        table, family.names, [*keys, MOUNTING], doubt, float(f"{1 / family.lengths[1]:.4g}") if in_counts else None
+    )
 
 
 def _steadiest(family: Family, field: Family | None, conventions: list[tuple[str, str]]) -> tuple[str, str] | None:

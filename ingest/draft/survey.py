@@ -28,7 +28,7 @@ from ..tables.formats import is_packed_table, read_cells
 from ..tables.names import SENSOR_TITLE, is_time_name, parse_unit, split_note
 from ..tables.numbers import Numbers
 from ..tables.search import with_values
-from ..tables.sections import Section, Sought, is_wordy
+from ..tables.sections import Section, Sought, is_row_of_units, is_wordy
 from ..text import as_text
 from .series import Piece, Series, named_series
 from .timing import Timing, timing_of
@@ -120,7 +120,10 @@ def _contents(sources: Sequence[Source], survey: Survey) -> Iterator[tuple[File,
 
 
 def _is_header(cells: list[str]) -> bool:
-    return sum(map(bool, cells)) > 2 and is_wordy(cells) and any(len(c) < 40 and is_time_name(c) for c in cells)
+    filled = list(filter(None, cells))
+    if len(filled) < 3 or not is_wordy(cells) or is_row_of_units(filled):
+        return False
+    return any(len(cell) < 40 and is_time_name(cell) for cell in filled)
 
 
 def _blocks(file: File, content: bytes | pd.DataFrame, survey: Survey) -> list[Block]:

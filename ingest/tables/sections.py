@@ -182,7 +182,7 @@ class _Walk:
         if not named and not wordy and not (self.rows_in_section == 0 and cells[0].startswith("#")):
             return True
         under_header = bool(self.current.header) and self.rows_in_section == 0
-        if not named and under_header and _is_row_of_units(filled):
+        if not named and under_header and is_row_of_units(filled):
             self.current.notes |= {place: cell.strip("#[]() ") for place, cell in enumerate(cells) if cell}
         elif not self.sought.columns and (named or (wordy and self._opens_a_section(filled, filled_below))):
             if under_header:  # the row above was no header after all
@@ -225,7 +225,7 @@ class _Walk:
         return self.sections[key]
 
 
-def _is_row_of_units(filled: list[str]) -> bool:
+def is_row_of_units(filled: list[str]) -> bool:
     units = sum(bool(parse_unit(cell.lstrip("#"))) or cell[0] in "[(-" or "UTC" in cell for cell in filled)
     return len(filled) > 1 and units >= len(filled) / 2
 

@@ -48,12 +48,13 @@ DAY = {"year": 2022, "month": 3, "day": 19, "hour": 10, "minute": TIME_S // 60, 
         XYZ.drop(columns="time").assign(**DAY),
         XYZ.assign(uptime=TIME_S, time=1_647_684_000 + TIME_S),
         XYZ.to_csv(index=False, header=False),
+        XYZ.to_csv(index=False).replace("\n", "\nUTC,uT,uT,uT\n", 1),
         "Name,Unit,Description,Type,Max,Min\nx,uT,field,FLOAT,1,0\n" + XYZ.to_csv(index=False),
         log(["mag_x", "mag_y", "mag_z"]).melt("time"),
         XYZ.melt("time", var_name="_field").assign(_measurement="mag"),
         XYZ[["time"]].assign(mag=list(map(str, FIELD_UT.tolist()))),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_the_time_and_the_magnetometer_are_found(table, tmp_path):
     drafted(tmp_path, log=table)
@@ -203,10 +204,14 @@ def test_a_quaternions_length_and_convention_are_tested_and_coils_need_their_uni
     tilt = Rotation.from_rotvec([0.3, 0.9, -0.4])
     frame_to_body = (tilt * Rotation.from_rotvec(np.c_[0 * TURN, 0 * TURN, TURN])).inv().as_quat()
     table = beside_the_field(**{"mtq_cmd_AXIS [Am2]": 0.1 * NOISE, "coil_pwm_AXIS": NOISE})
-    table[["q0", "q1", "q2", "q3"]], table[["st_q1", "st_q2", "st_q3", "st_q4"]] = frame_to_body, np.c_[NOISE, TURN]
+    table[["q0", "q1", "q2", "q3"]], table[["st_q1", "st_q2", "st_q3", "st_q4"]] = (
+        np.round(32_767 * frame_to_body),
+        np.c_[NOISE, TURN],
+    )
     keys, draft = draft_of(tmp_path, log=table)
     assert (keys["onboard_attitude"]["order"], keys["onboard_attitude"]["direction"]) == ("xyzw", "frame_to_sensor")
     assert "star_trackers" not in keys and "length is not constant" in draft.text
+    assert keys["table"]["scale"]["q2"] == pytest.approx(1 / 32_767, rel=1e-3)
     assert keys["coils"]["columns"][0] == "mtq_cmd_x [Am2]"
 
 
@@ -239,3 +244,11 @@ def test_one_of_several_satellites_is_drafted_and_a_comment_names_only_real_keys
     keys, draft = draft_of(tmp_path, log=counts)
     assert keys["table"]["where"] == {"norad": "90001"} and "50 samples" in draft.account[0]
     assert load_profile(tomllib.loads(re.sub(r"(?m)^# (?=\w+ = |\[)", "", draft.text))).magnetometer.scale == 13
+
+
+def test_a_second_magnetometer_must_follow_the_first(tmp_path):
+    unrelated = 30 * NOISE / np.linalg.norm(NOISE, axis=1, keepdims=True)
+    keys, draft = draft_of(
+        tmp_path, log=beside_the_field(mag2_AXIS=FIELD_UT[:, ::-1] + 0.3 * NOISE, mag3_AXIS=unrelated)
+    )
+    assert [each["columns"][0] for each in keys["magnetometers"]] == ["mag2_x"] and "does not follow" in draft.text
