@@ -1,43 +1,30 @@
 """The kinds of packet that an XTCE file and the profile describe together."""
 
 import difflib
-from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-import numpy as np
-
 from ...mission.errors import InputError
-from ...mission.frames import SPACE_PACKET_HEADER_BYTES, Frame, FrameField
+from ...mission.frames import SPACE_PACKET_HEADER_BYTES, Frame
 from ..content import LARGEST_DOCUMENT_BYTES, check_xml, read_content
-from ..restrictions import Alternatives, Comparison, XtceField, XtceFrame, XtcePacket
+from ..restrictions import XtceField, XtceFrame, XtcePacket
 from ..text import as_text
-from .criteria import all_of, compared, field_at, restriction_of
-from .definitions import Definitions, Unsupported, is_true
-from .encodings import checksum_name, unit_of, valid_range
-from .layouts import Entry, Layout, layout_of, without_indices
+from .containers import Container, concrete_containers, container_bytes, end_byte, rivals_of
+from .criteria import all_of, compared
+from .definitions import Definitions, Unsupported
+from .encodings import checksum_name
+from .fields import fields_of
+from .layouts import Entry, Layout, without_indices
 
-_APIDS, _APID_BIT, _APID_BITS = 2048, 5, 11
-_MOST_APIDS = 64  # of one container; with more, its restriction does not really choose any
 _LONGEST_BYTES = 70_000
-
-
-@dataclass
-class _Container:
-    """A concrete container, with what is left of its restriction under each APID that it allows."""
-
-    layout: Layout
-    by_apid: dict[int, Alternatives]
-    problem: str = ""
 
 
 def with_xtce_fields(frame: Frame, path: Path, needed: Sequence[str] | None = None) -> XtceFrame:
     """Each concrete container with an APID and a needed field becomes a kind of packet. By default all are needed."""
-    containers = _containers(_definitions(path), frame)
+    containers = concrete_containers(_definitions(path), frame)
     holders = [each for each in containers if needed is None or any(map(each.layout.named, needed))]
     used = [each for each in holders if each.by_apid or (each.problem and needed is not None)]
     if not used:
@@ -52,7 +39,7 @@ def with_xtce_fields(frame: Frame, path: Path, needed: Sequence[str] | None = No
         with _refusing(path, container.layout):
             if container.problem:
                 raise Unsupported(container.problem)
-            fields, samples = _fields(container.layout, frame, needed)
+            fields, samples = fields_of(container.layout, frame, needed)
             checksum = frame.crc or (_declared_checksum(container.layout, fields) if frame.xtce_checksum else None)
             kinds += _kinds(container, containers, frame.model_copy(update={"crc": checksum}), fields, samples)
             checksums.add(checksum)
@@ -84,56 +71,8 @@ def _refusing(path: Path, layout: Layout) -> Iterator[None]:
         raise InputError(path, f"{layout.name}: {error}{advice}") from error
 
 
-def _containers(definitions: Definitions, frame: Frame) -> list[_Container]:
-    layouts = [layout_of(each, definitions) for each in definitions.containers]
-    parts = {name for layout in layouts for name in layout.included}
-    found = []
-    for layout in layouts:
-        is_a_part = layout.container.name in parts and len(layout.lineage) == 1
-        if is_true(layout.container.node, "abstract") or is_a_part:
-            continue
-        try:
-            if layout.problem:
-                raise Unsupported(layout.problem)
-            restriction = restriction_of(layout, definitions, 8 * len(frame.sync_bytes))
-            found.append(_Container(layout, _by_apid(restriction, layout, frame)))
-        except Unsupported as error:
-            if frame.apid is None or _may_have_apid(layout, definitions, frame):
-                found.append(_Container(layout, {}, str(error)))
-    return found
-
-
-def _may_have_apid(layout: Layout, definitions: Definitions, frame: Frame) -> bool:
-    """A restriction that cannot be read as a whole may still rule out the profile's APID."""
-    with suppress(Unsupported):
-        restriction = restriction_of(layout, definitions, 8 * len(frame.sync_bytes), readable_part=True)
-        return bool(layout.problem or _by_apid(restriction, layout, frame))
-    return True
-
-
-def _by_apid(restriction: Alternatives, layout: Layout, frame: Frame) -> dict[int, Alternatives]:
-    first_bit, found = 8 * len(frame.sync_bytes), dict[int, Alternatives]()
-    has_apid = any((each.bit, each.bits) == (_APID_BIT, _APID_BITS) for each in layout.entries)
-    for comparisons in restriction:
-        allowed, others = np.ones(_APIDS, bool), []
-        for each in comparisons:
-            bit = 8 * (each.field.offset or 0) + each.field.bit - first_bit
-            plain = not (each.field.parts or each.field.polynomial)
-            if plain and (bit, each.field.bits) == (_APID_BIT, _APID_BITS):
-                allowed &= each.holds_for(np.arange(_APIDS, dtype=float))
-                continue
-            if plain and not has_apid and (bit, each.field.bits, each.operator) == (0, 16, "=="):
-                allowed &= np.arange(_APIDS) == each.value % _APIDS  # the header's first two bytes as one number
-            others.append(each)
-        if frame.apid is not None:
-            allowed &= np.arange(_APIDS) == frame.apid
-        for apid in np.flatnonzero(allowed).tolist() if allowed.sum() <= _MOST_APIDS else ():
-            found[apid] = (*found.get(apid, ()), tuple(others))
-    return found if layout.end_bit > 8 * SPACE_PACKET_HEADER_BYTES or not layout.fixed_length else {}
-
-
 def _why_no_packet(
-    containers: list[_Container], holders: list[_Container], frame: Frame, needed: Sequence[str] | None
+    containers: list[Container], holders: list[Container], frame: Frame, needed: Sequence[str] | None
 ) -> str:
     if holders and frame.apid is not None:
         return (
@@ -157,8 +96,8 @@ def _check_one_parameter(name: str, entries: list[Entry], path: Path) -> None:
 
 
 def _with_a_clock(
-    used: list[_Container], frame: Frame, needed: Sequence[str], path: Path
-) -> tuple[list[_Container], list[str]]:
+    used: list[Container], frame: Frame, needed: Sequence[str], path: Path
+) -> tuple[list[Container], list[str]]:
     """A container that cannot be dated is left out, with a warning, only if others have all its needed fields."""
     lacking = [[name for name in frame.clock_fields if not each.layout.named(name)] for each in used]
     dated, warnings = [each for each, names in zip(used, lacking, strict=True) if not names], []
@@ -174,7 +113,7 @@ def _with_a_clock(
     return dated, warnings
 
 
-def _check_where(used: list[_Container], frame: Frame, needed: Sequence[str], path: Path) -> None:
+def _check_where(used: list[Container], frame: Frame, needed: Sequence[str], path: Path) -> None:
     """A container may lack a field of `where` only if its readings are not among those that the field selects."""
     for name in frame.where:
         selected = [each.layout for each in used if each.layout.named(name)]
@@ -198,52 +137,8 @@ def _check_keys_apply(frame: Frame, kinds: list[XtcePacket], has_checksum: bool,
         raise InputError(path, f"declares no checksum, and the profile has no frame.crc, so frame.{key} cannot apply")
 
 
-def _fields(layout: Layout, frame: Frame, needed: Sequence[str] | None) -> tuple[list[XtceField], int]:
-    """The fields under the profile's names, and how many samples of them a packet has."""
-    first_bit = 8 * len(frame.sync_bytes)
-    named = {name: entries for name in (*(needed or ()), *frame.clock_fields) if (entries := layout.named(name))}
-    fields = {name: _field(name, entries, first_bit) for name, entries in named.items()}
-    for name, entry in _shortest_names(layout) if needed is None else ():
-        with suppress(Unsupported):
-            fields.setdefault(name, _field(name, [entry], first_bit))
-    counts = {name: len(entries) for name, entries in named.items() if len(entries) > 1}
-    samples, own_times = max(counts.values(), default=1), any(name in counts for name in frame.clock_fields)
-    for name, count in counts.items():
-        if count != samples:
-            raise Unsupported(f"it has {count} readings of '{name}', and {samples} of another field")
-        if not own_times and (count != frame.samples or not frame.sample_interval_s):
-            advice = f"set frame.samples = {count} and frame.sample_interval_s, or name one of them, as {name}[0]"
-            raise Unsupported(f"each packet has {count} readings of '{name}'; {advice}")
-        if frame.samples not in (1, count):
-            raise Unsupported(f"each packet has {count} readings of '{name}', but frame.samples is {frame.samples}")
-    return list(fields.values()), samples
-
-
-def _shortest_names(layout: Layout) -> Iterator[tuple[str, Entry]]:
-    """A path only where the parameter's own name is shared, and an index only where it is listed several times."""
-    listed, seen = Counter(each.path for each in layout.entries), Counter[str]()
-    shared = Counter(name[-1] for name in {each.parameter for each in layout.entries})
-    for entry in layout.entries:
-        name = entry.path if shared[entry.parameter[-1]] > 1 else entry.parameter[-1] + entry.member
-        yield name + f"[{seen[entry.path]}]" * (listed[entry.path] > 1), entry
-        seen[entry.path] += 1
-
-
-def _field(name: str, entries: list[Entry], first_bit: int) -> XtceField:
-    first, *_ = (field_at(each, first_bit) for each in entries)
-    steps = set(np.diff([each.bit or 0 for each in entries]).tolist())
-    if len(steps) > 1 or any(step % 8 or step < 0 for step in steps):
-        raise Unsupported(f"the readings of '{name}' are not a fixed number of bytes apart")
-    limits = tuple(
-        Comparison(field_at(entries[0], first_bit, raw=not calibrated), operator, limit)
-        for operator, limit, calibrated in valid_range(entries[0].kind)
-    )
-    more: dict[str, Any] = {"name": name, "stride": sum(steps) // 8, "unit": unit_of(entries[0].kind), "limits": limits}
-    return XtceField.model_construct(**(dict(first) | more))
-
-
 def _kinds(
-    container: _Container, containers: list[_Container], frame: Frame, fields: list[XtceField], samples: int
+    container: Container, containers: list[Container], frame: Frame, fields: list[XtceField], samples: int
 ) -> Iterator[XtcePacket]:
     layout, sync_bytes = container.layout, len(frame.sync_bytes)
     where = all_of(
@@ -254,10 +149,10 @@ def _kinds(
     tested = [each.field for part in (*container.by_apid.values(), where) for one in part for each in one]
     used_bytes = max(
         [sync_bytes + SPACE_PACKET_HEADER_BYTES + 1, frame.crc_from or 0]
-        + [_end_byte(each) + each.stride * (samples - 1) for each in (*fields, *tested)]
+        + [end_byte(each) + each.stride * (samples - 1) for each in (*fields, *tested)]
         + [each.offset + len(each.hex) // 2 for each in frame.constants]
     )
-    own_bytes, longer = _length_bytes(layout, frame), frame.longer or not layout.fixed_length
+    own_bytes, longer = container_bytes(layout, frame), frame.longer or not layout.fixed_length
     # The checksum may be the container's last field, or follow it. The packet's own header tells which.
     lengths = [frame.length_bytes] if frame.length_bytes else sorted({own_bytes, own_bytes + frame.crc_bytes})
     lengths = [each for each in lengths if used_bytes + frame.crc_bytes <= each <= _LONGEST_BYTES]
@@ -269,38 +164,12 @@ def _kinds(
     keys["sample_interval_s"] = frame.sample_interval_s if samples > 1 and not own_times else 0.0
     keys["may_be_padded"] = not {"longer", "length_bytes"} & frame.model_fields_set
     for apid, restriction in container.by_apid.items():
-        rivals = _rivals(container, containers, apid, frame)
+        rivals = rivals_of(container, containers, apid, frame)
         for length in lengths[: 1 if longer else None]:
-            within = tuple(one for one in rivals if all(_end_byte(each.field) <= length for each in one))
+            within = tuple(one for one in rivals if all(end_byte(each.field) <= length for each in one))
             yield XtcePacket.model_construct(
                 apid=apid, length_bytes=length, restriction=all_of([restriction, where]), rivals=within, **keys
             )
-
-
-def _length_bytes(layout: Layout, frame: Frame) -> int:
-    return len(frame.sync_bytes) + -(-layout.end_bit // 8)
-
-
-def _end_byte(field: FrameField) -> int:
-    return max(-(-(8 * part.offset + part.bit + part.bits) // 8) for part in field.pieces)
-
-
-def _rivals(container: _Container, containers: list[_Container], apid: int, frame: Frame) -> Alternatives:
-    """The restrictions of other containers that could claim the same packets, unless these are the more general."""
-    layout, own, rivals = container.layout, [set(one) for one in container.by_apid[apid]], list[Any]()
-    for other in (each for each in containers if apid in each.by_apid and each is not container):
-        if other.layout.container in layout.lineage or layout.container in other.layout.lineage:
-            continue
-        shorter, longer = sorted((layout, other.layout), key=lambda each: _length_bytes(each, frame))
-        same_length = _length_bytes(shorter, frame) == _length_bytes(longer, frame)
-        if not (same_length or frame.longer or frame.length_bytes or not shorter.fixed_length):
-            continue
-        for comparisons in other.by_apid[apid]:
-            if set(comparisons) in own and layout.entries != other.layout.entries:
-                raise Unsupported(f"no restriction or length tells its packets from those of {other.layout.name}")
-            if not any(set(comparisons) <= one for one in own):
-                rivals.append(comparisons)
-    return tuple(rivals)
 
 
 def _declared_checksum(layout: Layout, fields: list[XtceField]) -> str | None:

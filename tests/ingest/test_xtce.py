@@ -275,6 +275,13 @@ def test_a_header_of_aggregates_and_a_container_of_stated_size(tmp_path):
     check(read(definition(tmp_path, containers, types, {"id": "id"}), packets(">I3x3h")))
 
 
+def test_a_boolean_of_the_header_is_compared_by_its_label(tmp_path):
+    flag = tag("BooleanParameterType", tag("IntegerDataEncoding", sizeInBits=1), name="b", zeroStringValue="TM")
+    path = definition(tmp_path, [mag("txyz", equals("type", "TM"))], [flag], {"type": "b"})
+    commands = [b"\x10" + each[1:] for each in packets(first=50)]
+    assert check(read(path, commands + packets())).dropped == {"unwanted_frames": 12}
+
+
 def test_packets_that_are_longer_or_shorter_than_their_container(tmp_path):
     path, padded = definition(tmp_path, [mag()]), packets(">I3h2x")
     assert "with 18 bytes, where the container Mag has 16" in check(read(path, padded)).warnings[0]
