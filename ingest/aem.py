@@ -22,7 +22,10 @@ def parse_aem(text: str, path: Path) -> pd.DataFrame:
     segments = _xml_segments(text, path) if text.lstrip().startswith("<") else _kvn_segments(text, path)
     if len(objects := {about.get("OBJECT_ID") for about, _ in segments}) > 1:
         raise InputError(path, f"has segments of {len(objects)} objects; keep only the satellite's")
-    return pd.concat([_segment(*each, path).assign(segment=number) for number, each in enumerate(segments)])
+    table = pd.concat([_segment(*each, path).assign(segment=number) for number, each in enumerate(segments)])
+    if table.empty:
+        raise InputError(path, "has no attitude between its USEABLE_START_TIME and its USEABLE_STOP_TIME")
+    return table
 
 
 def _kvn_segments(text: str, path: Path) -> list[Segment]:

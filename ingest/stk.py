@@ -26,9 +26,9 @@ def is_stk(head: str) -> bool:
 def parse_stk(text: str, path: Path) -> pd.DataFrame:
     """`time` and `q_*`, body to GCRS. What cannot be read is NaN or NaT."""
     text = re.sub(r"#.*", "", text)
-    parts = re.search(r"(?ims)^\s*BEGIN\s+Attitude\b(.*?)^\s*AttitudeTime(\w+)(.*?)^\s*END\s+Attitude", text)
+    parts = re.search(r"(?ims)^\s*BEGIN\s+Attitude\b(.*?)^\s*AttitudeTime(\w+)(.*?)(?:^\s*END\s+Attitude|\Z)", text)
     if not parts:
-        raise InputError(path, "is not a whole STK attitude file: it needs BEGIN Attitude, its data and END Attitude")
+        raise InputError(path, "is not a whole STK attitude file: it needs BEGIN Attitude and its data")
     about = {key.upper(): value.strip() for key, value in re.findall(r"(?m)^\s*(\w+)[ \t]+(.+)", parts[1])}
     kind, axes = parts[2].upper(), about.get("COORDINATEAXES", "Inertial")
     time_format = about.get("TIMEFORMAT", "EpSec").upper()
@@ -38,6 +38,8 @@ def parse_stk(text: str, path: Path) -> pd.DataFrame:
         raise InputError(path, f"has TimeFormat {time_format[:40]}; attpipe reads EpSec, ISO-YMD and UTCG")
     count, lines = _WORDS_IN_A_TIME[time_format], filter(None, map(str.split, parts[3].split("\n")))
     rows = [[" ".join(words[:count]), *words[count:]] for words in lines]
+    if not re.search(r"(?i)END\s+Attitude", text) and about.get("NUMBEROFATTITUDEPOINTS") != str(len(rows)):
+        raise InputError(path, "is cut short: it has no END Attitude, and not its NumberOfAttitudePoints")
     if kind in (*_QUATERNIONS, _SCALAR_FIRST):
         quaternions = np.roll(numbers_of(rows, 4), -(kind == _SCALAR_FIRST), axis=1)
     elif kind.startswith("EULERANGLES"):

@@ -13,7 +13,7 @@ from skyfield.framelib import itrs, true_equator_and_equinox_of_date
 from skyfield.sgp4lib import TEME
 
 from attpipe.pipeline import InputError, compare, estimate, load_result
-from support import run_here
+from support import run_here, shared
 
 pytestmark = pytest.mark.usefixtures("released")
 NUMBERED = ["q0", "q1", "q2", "q3"]
@@ -217,3 +217,9 @@ def test_a_bad_calibration_gets_a_plain_message(change):
     ) as refusal:
         estimate("result", calibration="bad.json")
     assert "pydantic" not in str(refusal.value) and "\n" not in str(refusal.value)
+
+
+def test_stks_own_euler_angles_and_quaternions_agree():
+    folder = shared("formats/stk")
+    scores = compare(folder / "AttitudeTimeQuaternions.a", folder / "AttitudeTimeEulerAngles.a").loc["smoother"]
+    assert scores["samples"] == 361 and scores["attitude_rms_deg"] < 1e-3
