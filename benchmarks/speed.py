@@ -192,7 +192,7 @@ def estimators():
         prepare(source.table, source.profile, source.find_orbit(None), [], silent),
         prior_parameters(source.profile),
     )
-    fit = fit_jointly(build_problem(prepared.table, source.profile, prepared.environment), [prior], prior, silent)
+    fit = fit_jointly(build_problem(prepared.table, source.profile, prepared.environment), [prior], prior).best
     samples, buffers = len(fit.problem), Buffers()
     basis = np.diag(fit.parameters.sigmas)[:, fit.problem.free_indices(prior, np.unique(fit.trajectory.models))].copy(
         order="C"

@@ -33,6 +33,7 @@ SIGNED_PERMUTATIONS = np.array(
 _MOST_PAIRS, _INDEPENDENT_PAIRS = 400, 40  # neighbouring pairs share the field's own turning
 _CLEAR_SHARE = 0.3  # of the stated axes' squared misfit: what other axes must get it under
 _NEAR_A_UNIT = 0.15
+_BIAS_GUESS_SIGMAS = 3.0  # the pairs' errors are not Gaussian
 _TURN_SEEN_RAD = 0.2  # readings are paired this far apart, so that the turn stands out from their noise
 _SHORTEST_FOR_A_MIRROR_S = 900.0  # over less, the field's path in space is flat, and is its own mirror image
 _SUN_SAMPLES, _SUN_TURNS = 48, 36
@@ -113,6 +114,16 @@ def stated_gyro_fit(problem: Problem, parameters: Parameters) -> tuple[Turns, Gy
         if (turns := Turns(problem, gyro, parameters)).count >= FEWEST_TO_JUDGE / 2:
             return turns, turns.fit(np.array(gyro.settings.to_body), 1.0)
     return None
+
+
+def with_gyro_bias(problem: Problem, guess: Parameters) -> Parameters:
+    """From the way that the field turns. Over long steps, an unknown bias would lose the search its way."""
+    found = stated_gyro_fit(problem, guess)
+    if found is None or not guess.sigma("gyro.bias_deg_s").all():
+        return guess
+    indices, covariance = guess.indices("gyro.bias"), _BIAS_GUESS_SIGMAS**2 * found[1].bias_covariance
+    sharper = np.trace(covariance) < np.sum(guess.sigmas[indices] ** 2) and found[1].misfit < 0.5
+    return guess.updated(indices, found[1].bias_deg_s, covariance) if sharper else guess
 
 
 def with_gyro_axes(trial: Trial, orders: Array = SIGNED_PERMUTATIONS) -> Trial:

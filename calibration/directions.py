@@ -10,7 +10,7 @@ from ..estimation.parts import numbers
 from ..estimation.quality.thresholds import FEWEST_TO_JUDGE, OFF_COSINE_SHARE, SAME_DEG
 from ..estimation.references import EARTHSHINE, SUNLIT, References
 from ..estimation.sensors.sun_vector import SunVector
-from ..estimation.smoother.refine import Fit
+from ..estimation.smoother.fit import Fit
 from ..numerics.statistics import robust_sigma
 from ..numerics.vectors import Array, angle_rows_rad, unit_rows
 from ..physics.albedo import MEAN_ALBEDO

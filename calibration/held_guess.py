@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import polar
 
-from ..estimation.motion.held import HeldInertial, HeldOrbital
+from ..estimation.motion.find_holds import distinct_frames
 from ..estimation.parameters import Parameters, upper_triangle
 from ..estimation.problem import Problem
 from ..estimation.quality.thresholds import PLAIN_MISTAKE_COST
@@ -37,20 +37,14 @@ class Match(NamedTuple):
 def match_curves(problem: Problem, data: Magnitudes, mirrored: bool = False) -> Iterator[Match]:
     """For each frame, the largest part of the pass that matches, if any does."""
     handedness = np.linalg.det(data.sensor.settings.to_body) * (-1 if mirrored else 1)
-    for model in problem.models:
-        if isinstance(model, HeldOrbital | HeldInertial):
-            frame = model.frame(problem.references)[0][data.rows]
-            field_nt = frame.inv().apply(problem.references.field_gcrs_nt[data.rows])
-            for count in _PARTS:
-                parts = [
-                    rows for rows in np.array_split(np.arange(len(field_nt)), count) if len(rows) >= _FEWEST_READINGS
-                ]
-                matches = [
-                    _match(field_nt[rows], data.inputs[rows, :3], data.time_s[rows], handedness) for rows in parts
-                ]
-                if found := [each for each in matches if each]:
-                    yield min(found, key=lambda each: each.miss / each.scale)
-                    break
+    for frame in distinct_frames(problem):
+        field_nt = frame[data.rows].inv().apply(problem.references.field_gcrs_nt[data.rows])
+        for count in _PARTS:
+            parts = [rows for rows in np.array_split(np.arange(len(field_nt)), count) if len(rows) >= _FEWEST_READINGS]
+            matches = [_match(field_nt[rows], data.inputs[rows, :3], data.time_s[rows], handedness) for rows in parts]
+            if found := [each for each in matches if each]:
+                yield min(found, key=lambda each: each.miss / each.scale)
+                break
 
 
 def held_guesses(problem: Problem, prior: Parameters) -> Iterator[Parameters]:

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..estimation.knots import Knots
 from ..estimation.layout import parts_of, prior_parameters
-from ..estimation.motion import MODELS
+from ..estimation.motion import BY_OLDER_NAME, DYNAMIC, MODELS, older_name
 from ..estimation.motion.interface import RATE_WALKS
 from ..estimation.parameters import Parameters, symmetric
 from ..estimation.sensors import sensors_of
@@ -27,8 +28,7 @@ _UNIT = re.compile(r"(_(nt|s|deg|deg_s|a_m2|a_m2_per_kg_m2|kg_m2|n_m|n_m_s_t2))?
 # Format version 1 has these keys of `noise` for every satellite, whatever its sensors and its motion.
 _ALWAYS_WRITTEN = {"bias_drift_nt": 30.0, "albedo_error": 0.08, "gyro_drift_deg_s": 0.02, "angle_walk_rad_s_0_5": 1e-4}
 _ALWAYS_WRITTEN |= dict.fromkeys(RATE_WALKS, 1e-4)
-_OLDER_MODELS = {"dynamic": "rigid_body", "constant_rate": "constant_rate"}  # in files with no `motion_models`
-_TORQUES, _HELD_SIGMA = {"steady_spin": "spin.", "rigid_body": "coils."}, 1e-4
+_HELD_SIGMA = 1e-4
 _AXES = {1: [""], 2: [".1", ".2"], 3: [".x", ".y", ".z"], 6: [".xx", ".yy", ".zz", ".xy", ".xz", ".yz"]}
 
 
@@ -45,10 +45,11 @@ class Calibration:
     changes: Changes = field(default_factory=dict)  # to the profile, under which the parameters hold
     findings: tuple[str, ...] = ()  # those changes in words, and what the data could not decide
     refutes_earlier: bool = False  # it was to start from an earlier one, which did not fit; not stored
+    trajectory: Knots | None = field(default=None, compare=False)  # that was fitted with it
 
     @property
     def dynamic(self) -> bool:
-        return self.models[:1] == ["rigid_body"]
+        return self.models[0] in DYNAMIC
 
     def rows(self) -> list[dict[str, Any]]:
         """A row for each entry that was free to move."""
@@ -78,7 +79,7 @@ def to_document(calibration: Calibration, profile: Profile) -> dict[str, Any]:
         "mission": profile.name,
         "method": calibration.method,
         "trusted": calibration.trusted,
-        "motion_model": "dynamic" if calibration.dynamic else "constant_rate",
+        "motion_model": older_name(calibration.models[0]),
         "motion_models": calibration.models,
         "ambiguous": calibration.ambiguous,
         "profile_changes": calibration.changes,
@@ -100,6 +101,7 @@ def to_document(calibration: Calibration, profile: Profile) -> dict[str, Any]:
         "at_prior": [row["name"] for row in rows if row["status"] == "prior"],
         "parameters": rows,
         "correlation": (found.covariance[np.ix_(free, free)] / np.outer(sigmas, sigmas)).tolist(),
+        "trajectory": calibration.trajectory and calibration.trajectory.to_document(),
     }
 
 
@@ -122,12 +124,13 @@ def from_document(document: Any, profile: Profile, source: Path) -> Calibration:
         noise = {str(name): float(level) for name, level in document["noise"].items()}
         if not (np.isfinite(value).all() and all(0 < each < math.inf for each in (*sigma, *noise.values()))):
             raise ValueError("a value is not finite, or a sigma is not positive")
-        models = document.get("motion_models") or [_OLDER_MODELS[document["motion_model"]]]
+        models = document.get("motion_models") or [BY_OLDER_NAME[document["motion_model"]]]
         if unknown := set(models).difference(model.name for model in MODELS):
             raise ValueError(f"'{unknown.pop()}' is not a motion model")
         found = stock.updated(indices, value, covariance * np.outer(sigma, sigma))
         # A motion that was fitted without these torques has noise sigmas that stand in for them.
-        lacking = np.setdiff1d(stock.indices(*(_TORQUES[name] for name in models if name in _TORQUES)), indices)
+        torques = (group for model in MODELS if model.name in models for group in model.later_parameters)
+        lacking = np.setdiff1d(stock.indices(*torques), indices)
         if len(lacking := lacking[stock.sigmas[lacking] > 0]):
             found = found.updated(lacking, stock.mean[lacking], _HELD_SIGMA**2 * np.eye(len(lacking)))
         return Calibration(
@@ -141,6 +144,7 @@ def from_document(document: Any, profile: Profile, source: Path) -> Calibration:
             document.get("ambiguous") is True,
             changes,
             tuple(map(str, document.get("findings", ()))),
+            trajectory=Knots.from_document(document["trajectory"]) if document.get("trajectory") else None,
         )
     except (KeyError, TypeError, ValueError, IndexError, AttributeError, OverflowError) as error:
         raise InputError(source, f"not a whole attpipe calibration: {plain_cause(error)}") from error

@@ -22,6 +22,9 @@ class Trial:
     environment: Environment
     changes: Changes = field(default_factory=dict)
     findings: tuple[str, ...] = ()
+    clock_is_free: bool = (
+        False  # the time offset has the wide prior of a fault. This belongs to one pass, and not to the profile
+    )
 
     @cached_property
     def profile(self) -> Profile:

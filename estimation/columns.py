@@ -3,13 +3,15 @@
 import numpy as np
 import pandas as pd
 
+from ..mission.profile import Profile
 from ..numerics.columns import Columns, make_signs_continuous, named
 from ..numerics.vectors import Array
 from ..physics.rotations import angles_between_rad
 from .problem import SHORTEST_GAP_S
+from .references import References
 from .sensors.star_tracker import reported_attitudes
 from .single_frame import rates
-from .smoother.refine import Fit
+from .smoother.fit import Fit
 from .state import ATTITUDE_JUMP, GAP, RATE
 
 _PAIRS = {"xy": (0, 1), "xz": (0, 2), "yz": (1, 2)}
@@ -91,7 +93,7 @@ def estimate_columns(fit: Fit, covariance_rad2: Array) -> Columns:
 def local_columns(fit: Fit, quaternions: Array, covariance: Array) -> Columns:
     """TRIAD's attitudes and their rates, the references, and what the satellite itself reported."""
     problem = fit.problem
-    time_s, field_gcrs_nt = problem.time_s, problem.references.field_gcrs_nt
+    time_s = problem.time_s
     columns = named("triad_q_{}", quaternions)
     columns |= named("triad_sigma_{}_deg", np.degrees(np.sqrt(np.einsum("kii->ki", covariance))))
     for name, method in (("triad", rates.difference_rates_rad_s), ("triad_exact", rates.rotation_vector_rates_rad_s)):
@@ -101,24 +103,28 @@ def local_columns(fit: Fit, quaternions: Array, covariance: Array) -> Columns:
     bias_nt = fit.drift_nt + (
         fit.parameters[f"{problem.magnetometer.name}.bias_nt"] if problem.magnetometer else np.nan
     )
-    sunlit = problem.references.environment.sunlit(time_s + problem.references.offset_s)
-    if onboard := problem.profile.onboard_attitude:
-        columns |= _onboard_columns(fit, reported_attitudes(problem.telemetry, "onboard", onboard, problem.references))
+    columns |= onboard_columns(problem.telemetry, problem.profile, problem.references, fit.trajectory.quaternions)
+    return columns | named("bias_{}_nt", bias_nt) | reference_columns(problem.references)
+
+
+def reference_columns(references: References) -> Columns:
     return (
-        columns
-        | named("bias_{}_nt", bias_nt)
-        | named("igrf_gcrs_{}_nt", field_gcrs_nt)
-        | named("sun_gcrs_{}", problem.references.sun_gcrs)
-        | named("position_gcrs_{}_km", problem.references.position_gcrs_km)
-        | named("velocity_gcrs_{}_km_s", problem.references.velocity_gcrs_km_s)
-        | {"sunlit": sunlit}
+        named("igrf_gcrs_{}_nt", references.field_gcrs_nt)
+        | named("sun_gcrs_{}", references.sun_gcrs)
+        | named("position_gcrs_{}_km", references.position_gcrs_km)
+        | named("velocity_gcrs_{}_km_s", references.velocity_gcrs_km_s)
+        | {"sunlit": references.environment.sunlit(references.time_s + references.offset_s)}
     )
 
 
-def _onboard_columns(fit: Fit, quaternions: Array) -> Columns:
+def onboard_columns(table: pd.DataFrame, profile: Profile, references: References, estimated: Array) -> Columns:
+    """The attitude that the satellite reported, and its angle from the estimated quaternions."""
+    if profile.onboard_attitude is None:
+        return {}
+    quaternions = reported_attitudes(table, "onboard", profile.onboard_attitude, references)
     if np.isnan(quaternions).all():
         return {}
-    error_deg = np.degrees(angles_between_rad(quaternions, fit.trajectory.quaternions))
+    error_deg = np.degrees(angles_between_rad(quaternions, estimated))
     return named("onboard_q_{}", quaternions) | {"onboard_error_deg": error_deg}
 
 

@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from ..numerics.vectors import Array
 from ..physics.timescale import iso
-from .smoother.refine import Fit
+from .smoother.fit import Fit
 from .state import ATTITUDE_JUMP, BIAS_JUMP, GAP, RATE_JUMP
 
 Event = dict[str, Any]

@@ -2,54 +2,43 @@
 
 import itertools
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
-from dataclasses import dataclass, field
 from functools import partial
 from importlib import import_module
 
 import numpy as np
 import pandas as pd
 
-from ..mission.profile import Profile
 from ..numerics.buffers import release_free_memory
 from ..numerics.vectors import Array
-from ..physics.environment import Environment
 from ..physics.timescale import to_ns
+from .calibrated import Knowledge, fit_calibrated
+from .every_row import on_every_row
 from .field_vector import without_impossible_fields
-from .motion import HOLDS
-from .parameters import Parameters
-from .problem import Problem, build_problem
-from .quality.verdict import Evidence
+from .normal_points import normal_points
+from .problem import build_problem
 from .recording import History, field_only_history, record
 from .seams import Block, reconciled
-from .search.acquisition import acquire
-from .search.rivals import against_turns_about_the_field
-from .sensors.interface import NoiseSigmas
 from .smoother.linear import Engine
-from .smoother.refine import Diverged, Fit, refine
 
 ENGINES = ("numba", "filterpy")
 BLOCK_SAMPLES, OVERLAP_SAMPLES = 12_000, 1000
-
-
-@dataclass(frozen=True)
-class Knowledge:
-    """What the estimate takes as given."""
-
-    profile: Profile
-    environment: Environment
-    parameters: Parameters
-    noise: NoiseSigmas
-    models: list[str]  # of the motion
-    evidence: Evidence = field(default_factory=Evidence)  # of the whole pass
 
 
 def estimate_history(
     table: pd.DataFrame, covered: slice, known: Knowledge, engine: str, threads: int, progress: Callable[[str], None]
 ) -> History:
     """`covered` is the part of the screened table that the orbit reaches. The result does not depend on `threads`."""
+    if points := normal_points(table.iloc[covered], known.profile):
+        found = _in_blocks(points.table, slice(0, len(points.table)), known, engine, threads, progress)
+        return on_every_row(found, points, table, covered, known)
+    return _in_blocks(table, covered, known, engine, threads, progress)
+
+
+def _in_blocks(
+    table: pd.DataFrame, covered: slice, known: Knowledge, engine: str, threads: int, progress: Callable[[str], None]
+) -> History:
     history, environment = field_only_history(table, known.profile, known.parameters), known.environment
     smooth = import_module(f".smoother.engine_{engine}", __package__).smooth
     sunlit = environment.sunlit(environment.elapsed_s(to_ns(table["time"])[covered]))
@@ -88,20 +77,8 @@ def _fit_block(span: slice, table: pd.DataFrame, covered: slice, known: Knowledg
     kept, fit = slice(span.start - first, span.stop - first), None
     if problem := build_problem(table.iloc[first:stop], known.profile, known.environment):
         problem, _ = without_impossible_fields(problem, known.parameters)
-        # A satellite that was held in one frame may be held in another where the calibration did not look.
-        models = list(dict.fromkeys([*known.models, *HOLDS * any(name in HOLDS for name in known.models)]))
-        for tried in dict.fromkeys([tuple(models), ("constant_rate",)]):
-            with suppress(Diverged):  # with no fit, its samples get no attitude, and the summary says so
-                fit = _fit_under(tried, problem, known, engine)
-                break
+        fit = fit_calibrated(problem, known, engine)  # with none, its samples get no attitude, and the summary says so
     return Block(first, kept, fit, np.zeros(stop - first, dtype=bool))
-
-
-def _fit_under(models: Sequence[str], problem: Problem, known: Knowledge, engine: Engine) -> Fit:
-    start = acquire(problem, [known.parameters], models)
-    start = start._replace(parameters=known.parameters.mean, noise=start.noise | known.noise)
-    solve = partial(refine, problem, prior=known.parameters, consider=True, floors=start.noise, engine=engine)
-    return against_turns_about_the_field(solve(start), solve)
 
 
 def _in_order(fit_block: Callable[[slice], Block], spans: Iterable[slice], threads: int) -> Iterator[Block]:

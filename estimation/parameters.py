@@ -57,6 +57,10 @@ def symmetric(six: Array) -> Array:
     return np.asarray(six)[np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])]
 
 
+def is_positive_definite(six: Array) -> bool:
+    return bool(np.isfinite(six).all() and np.linalg.eigvalsh(symmetric(six))[0] > 0)
+
+
 def upper_triangle(matrix: Array) -> Array:
     return matrix[[0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]]
 

@@ -60,6 +60,10 @@ class Part(ABC):
     def inputs(self, table: pd.DataFrame, references: References) -> Array:
         """What its kernel needs of the telemetry, a row a sample."""
 
+    def admits(self, parameters: Parameters) -> bool:
+        """Whether these values of its parameters are physically possible. The prior is zero elsewhere."""
+        return True
+
     def screening(self) -> list[Screening]:
         return []
 

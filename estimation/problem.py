@@ -16,7 +16,7 @@ from .layout import Layout, priors_of
 from .motion import models_of
 from .motion.interface import MotionModel
 from .motion.propagate import PROPAGATE, Moving, moving_of
-from .packing import CHANNELS, INPUTS, Packed
+from .packing import CHANNELS, CONSTANTS, INPUTS, SLOTS, Packed
 from .parameters import TIME_OFFSET_GROUP, Parameters
 from .references import References
 from .sensors import sensors_of
@@ -116,7 +116,9 @@ class Problem:
     def free_indices(self, parameters: Parameters, models: Iterable[int], searched: bool = False) -> Array:
         """The parameters that this pass can bear on under these motion models; or those of them that are searched."""
         priors = priors_of([*(self.models[number] for number in models), *self.sensors])
-        names = [name for name, prior in priors.items() if prior.searched] if searched else [TIME_OFFSET_GROUP, *priors]
+        # The torques depend on the time too, but so weakly that their own errors would pass for a wrong clock.
+        timed = [TIME_OFFSET_GROUP] * bool(self.sensing_any("field", "sun", "nadir").any())
+        names = [name for name, prior in priors.items() if prior.searched] if searched else [*timed, *priors]
         every = np.arange(len(parameters.mean))
         indices = np.sort(np.concatenate([every[:0], *(every[parameters.groups[name]] for name in names)]))
         return indices[parameters.sigmas[indices] > 0]
@@ -126,6 +128,19 @@ class Problem:
         inputs, first = self.sensing.inputs.copy(), self._share(sensor, INPUTS).start
         inputs[rows, first : first + len(sensor.channels)] = np.nan
         return replace(self, sensing=self.sensing._replace(inputs=inputs))
+
+    def of_one_sensor(self, sensor: Sensor, rows: Array) -> "Problem":
+        """For the sensors' kernels alone: that sensor's readings at these rows, under the same layout."""
+        packed, number = self.sensing, self.sensors.index(sensor)
+        edges = packed.edges[number : number + 2]
+        kept = Packed(
+            packed.addresses[number : number + 1],
+            edges - edges[0],
+            np.ascontiguousarray(self.inputs(sensor)[rows]),
+            packed.constants[self._share(sensor, CONSTANTS)],
+            packed.slots[self._share(sensor, SLOTS)],
+        )
+        return replace(self, sensors=[sensor], sensing=kept)
 
     def at_offset(self, offset_s: float) -> "Problem":
         """With the reference vectors taken at the stamps plus this offset."""

@@ -22,14 +22,14 @@ from .quality.held_out import GROUPS, OPTICS, HeldOut, hold_out
 from .quality.motion import memory_s
 from .quality.optics import an_optic_is_off, off_cosine
 from .quality.thresholds import LONG_MEMORY_S
-from .quality.verdict import Evidence, Verdict, judge
+from .quality.verdict import CAUSES, Evidence, Verdict, judge
 from .seams import Block
 from .sensors.magnetometer import Magnetometer
 from .sensors.rows import DIRECT
 from .single_frame.attitudes import triad_attitudes
+from .smoother.fit import Fit
 from .smoother.linear import Engine
 from .smoother.noise import REJECTED_WEIGHT
-from .smoother.refine import Fit
 
 
 @dataclass
@@ -37,14 +37,21 @@ class History:
     times: pd.Series
     values: Columns
     models: Array  # each sample's motion model, by its number; -1 for none
+    causes: Array  # the first cause of each weak sample, by its place in CAUSES; -1 for none
     # The sum of squares and the count, for each channel where it saw the field, the rate, the Sun or the horizon.
     residuals: dict[str, Array] = field(default_factory=dict)
     outliers: Counter[str] = field(default_factory=Counter)
-    doubts: Counter[str] = field(default_factory=Counter)  # weak samples, each under its first cause
     events: list[Event] = field(default_factory=list)
     off_cosine: set[str] = field(default_factory=set)
     held_out: dict[str, dict[str, Any]] = field(default_factory=dict)  # by the sensors' table
     last: tuple[Array, Array] | None = None  # the last sample's covariance, and its derivatives by the parameters
+    bin_s: float | None = None  # of the normal points that it was estimated on, if it was
+
+    @property
+    def doubts(self) -> dict[str, int]:
+        """The count of weak samples, each under its first cause."""
+        counts = np.bincount(self.causes[self.causes >= 0], minlength=len(CAUSES))
+        return {cause: int(count) for cause, count in zip(CAUSES, counts, strict=True) if count}
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -58,7 +65,7 @@ def field_only_history(table: pd.DataFrame, profile: Profile, parameters: Parame
         field_nt = magnetometer.field_body_nt(magnetometer.inputs(table), parameters)
         found = columns.field_columns(elapsed_s(to_ns(table["time"])), field_nt)
         values |= {name: np.array(found[name]) for name in found}
-    return History(table["time"], values, np.full(len(table), -1, dtype=np.int8))
+    return History(table["time"], values, *np.full((2, len(table)), -1, dtype=np.int8))
 
 
 def record(history: History, block: Block, known: Evidence, engine: Engine) -> None:
@@ -83,6 +90,8 @@ def record(history: History, block: Block, known: Evidence, engine: Engine) -> N
             history.values[name] = np.full(len(history.times), np.nan, dtype=values.dtype)
         history.values[name][rows] = values[kept]
     history.models[rows] = np.where(verdict.estimated, fit.trajectory.models, -1)[kept]
+    doubted = np.array([verdict.doubts[cause] for cause in CAUSES])
+    history.causes[rows] = np.where(verdict.estimated & doubted.any(axis=0), doubted.argmax(axis=0), -1)[kept]
     _count(history, fit, verdict, rejected, kept)
     history.events += find_events(fit, kept)
     history.off_cosine |= {name for name, off in off_cosine(fit).items() if off}
@@ -113,7 +122,3 @@ def _count(history: History, fit: Fit, verdict: Verdict, rejected: Array, kept: 
         sums = np.array([np.nansum(squares), np.isfinite(squares).sum()])
         history.residuals[name] = history.residuals.get(name, 0) + sums
         history.outliers += Counter({name: int(rejected[kept, channel].sum())})
-    unexplained = verdict.estimated[kept].copy()
-    for cause, doubtful in verdict.doubts.items():
-        history.doubts += Counter({cause: int(np.sum(doubtful[kept] & unexplained))})
-        unexplained &= ~doubtful[kept]

@@ -10,8 +10,9 @@ from ..numerics.runs import runs_from
 from ..numerics.vectors import Array
 from .quality.thresholds import DISAGREEMENT_SIGMAS, GOOD_SIGMA_DEG, RIVAL_COST
 from .search.continuation import continued
+from .smoother.descent import descend
+from .smoother.fit import Fit, NoSolution
 from .smoother.linear import Engine
-from .smoother.refine import Diverged, Fit, refine
 from .state import GAP, RATE
 
 
@@ -32,7 +33,7 @@ def reconciled(earlier: Block, later: Block, engine: Engine) -> tuple[Block, Blo
     if earlier.fit is None or later.fit is None or agree(earlier, later, seam):
         return earlier, later
     shared = earlier.first + len(earlier.fit.problem) - later.first
-    earlier_is_better = earlier.fit.costs[-shared:].sum() < later.fit.costs[:shared].sum()
+    earlier_is_better = earlier.fit.sample_costs[-shared:].sum() < later.fit.sample_costs[:shared].sum()
     for source, target in ((earlier, later), (later, earlier))[:: 1 if earlier_is_better else -1]:
         again = _solved_from(source, target, seam, engine)
         if again and agree(source, again, seam):
@@ -56,8 +57,10 @@ def _solved_from(source: Block, target: Block, seam: int, engine: Engine) -> Blo
     if start is None:
         return None
     try:
-        fit = refine(target.fit.problem, start, target.fit.parameters, consider=True, floors=start.noise, engine=engine)
-    except Diverged:
+        fit = descend(
+            target.fit.problem, start, target.fit.parameters, consider=True, floors=start.noise, engine=engine
+        )
+    except NoSolution:
         return None
     return replace(target, fit=fit) if fit.cost < target.fit.cost - RIVAL_COST else None
 

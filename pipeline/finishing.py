@@ -52,7 +52,11 @@ def build_result(
     estimate = estimate_pass(prepared, calibration, engine, threads, progress)
     summary = summarise(source, prepared, calibration, estimate, engine)
     summary |= {"simulated": source.is_simulated(prepared.orbit), "profile": source.origin["mission"]}
-    document, suggested = calibration_document(calibration, prepared), suggested_profile(calibration, prepared.profile)
+    document, has_attitude = (
+        calibration_document(calibration, prepared),
+        summary["quality"]["none"] < summary["samples"],
+    )
+    suggested = suggested_profile(calibration, prepared.profile) if has_attitude else None
     return Result(source.table, estimate.history.table, document, summary, suggested=suggested)
 
 

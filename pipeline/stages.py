@@ -14,8 +14,11 @@ from ..calibration.magnitude import fit_without_orbit
 from ..calibration.mistakes import find_mistake
 from ..calibration.record import Calibration
 from ..calibration.trial import Trial
-from ..estimation.history import Knowledge, estimate_history
+from ..estimation.calibrated import Knowledge
+from ..estimation.history import estimate_history
 from ..estimation.layout import prior_parameters
+from ..estimation.motion import LAST_RESORT
+from ..estimation.normal_points import is_dense, normal_points
 from ..estimation.problem import build_problem
 from ..estimation.quality.screening import screen
 from ..estimation.quality.verdict import Evidence
@@ -79,7 +82,10 @@ def calibrate_from(
     prepared: Prepared, earlier: Calibration | None, spans: Sequence[Span], progress: Progress
 ) -> Calibration:
     if prepared.environment:
-        trial = Trial(_representative(prepared.table, prepared.covered), prepared.profile, prepared.environment)
+        table = prepared.table.iloc[prepared.covered]
+        if is_dense(table) and (points := normal_points(screen(table, prepared.profile)[0], prepared.profile)):
+            table = points.table
+        trial = Trial(_representative(table), prepared.profile, prepared.environment)
         return calibrate_in_flight(trial, earlier, spans, progress)
     progress("Fitting the field's magnitude")
     changes = earlier.changes if earlier else {}
@@ -87,7 +93,7 @@ def calibrate_from(
     prior = as_prior(earlier, prepared.profile, spans) if earlier else prior_parameters(profile)
     found = fit_without_orbit(screen(converted(prepared.table, prepared.profile, profile), profile)[0], profile, prior)
     spans = sorted({*(earlier.spans if earlier else ()), *spans})
-    return Calibration(found, prior, "magnitude", ["constant_rate"], {}, spans, changes=changes)
+    return Calibration(found, prior, "magnitude", [LAST_RESORT], {}, spans, changes=changes)
 
 
 def estimate_pass(
@@ -96,25 +102,27 @@ def estimate_pass(
     profile, parameters = amended(prepared.profile, calibration.changes), calibration.parameters
     table, screened = screen(converted(prepared.table, prepared.profile, profile), profile)
     environment = prepared.environment
-    problem = environment and build_problem(_representative(table, prepared.covered), profile, environment)
+    problem = environment and build_problem(_representative(table.iloc[prepared.covered]), profile, environment)
     if not (problem and environment):
         return Estimate(field_only_history(table, profile, parameters), profile, screened)
     mistake = find_mistake(problem.at_offset(parameters.time_offset_s), prior_parameters(profile))
     del problem  # each block lays out its own
     doubts = {"ambiguous": calibration.ambiguous} | ({mistake.cause: True} if mistake else {})
     evidence = Evidence(doubts=doubts, calibration_trusted=calibration.trusted, prior=calibration.prior)
-    known = Knowledge(profile, environment, parameters, calibration.noise, calibration.models, evidence)
+    known = Knowledge(
+        profile, environment, parameters, calibration.noise, calibration.models, evidence, calibration.trajectory
+    )
     history = estimate_history(table, prepared.covered, known, engine, threads, progress)
     return Estimate(history, profile, screened, mistake.finding if mistake else None)
 
 
-def _representative(table: pd.DataFrame, covered: slice) -> pd.DataFrame:
-    return table.iloc[covered.start + representative_rows(covered.stop - covered.start)]
+def _representative(table: pd.DataFrame) -> pd.DataFrame:
+    return table.iloc[representative_rows(len(table))]
 
 
 def covered_rows(table: pd.DataFrame, orbit: FoundOrbit) -> slice:
-    """The samples that the orbit reaches. An ephemeris is never extrapolated."""
-    if orbit.orbit is None:
+    """The samples that the orbit reaches. An ephemeris is never extrapolated, and a span of one instant has no rates."""
+    if orbit.orbit is None or (orbit.orbit.span_ns and np.ptp(orbit.orbit.span_ns) == 0):
         return slice(0, 0)
     time_ns = to_ns(table["time"])
     first, last = orbit.orbit.span_ns or (time_ns[0], time_ns[-1])

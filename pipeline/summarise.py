@@ -12,6 +12,7 @@ from ..calibration.mistakes import time_scale_finding
 from ..calibration.record import Calibration, entry_names
 from ..estimation.events import describe
 from ..estimation.motion import MODELS
+from ..estimation.quality.screening import FROZEN
 from ..estimation.quality.verdict import CAUSES
 from ..estimation.recording import History
 from ..ingest.units import unit_warning
@@ -55,7 +56,7 @@ def summarise(
             "end": end,
             "samples": len(table),
             "quality": quality,
-            "weak": dict(history.doubts),
+            "weak": history.doubts,
             "motion": describe_motion(table),
             "warnings": [
                 *source.origin["warnings"],
@@ -73,6 +74,7 @@ def summarise(
             "counts": source.origin["counts"],
             "rejected": {"outlier": dict(history.outliers), **estimate.screened},
             "residuals": residuals,
+            "normal_points_s": history.bin_s,
             "columns": _columns(estimate.profile),
             "instruments": [each.model_dump(mode="json") for each in prepared.profile.pointed],
             "last_state": _last_state(history, calibration),
@@ -160,21 +162,24 @@ def _warnings(source: Pass, prepared: Prepared, calibration: Calibration, estima
     igrf_nt, columns = np.linalg.norm(vectors(table, "igrf_gcrs_{}_nt"), axis=1), _columns(estimate.profile)
     telemetry = converted(source.table, source.profile, estimate.profile)
     found = [unit_warning(telemetry, estimate.profile, igrf_nt if np.isfinite(igrf_nt).any() else None)]
+    if frozen := estimate.screened.get(FROZEN, {}).get("rows", 0):
+        found.append(f"the telemetry is frozen: no reading changes in {frozen:,} rows, which are left out")
     if prepared.orbit.orbit is None:
         found.append("with no orbit there is no attitude; the Bhur rates rest on a rough bias")
     elif missing := int((table["quality"] == "none").sum()):
         outside = len(table) - (prepared.covered.stop - prepared.covered.start)
         cause = f"{outside:,} lie outside the orbit's span" if outside else _NO_FIT
+        cause = "their readings are frozen" if frozen >= missing else cause
         found.append(f"{missing:,} samples have no attitude: {cause}")
     found += [REFUTED] * calibration.refutes_earlier
-    if prepared.environment and calibration.method != "joint":
+    if prepared.environment and frozen < len(table) and calibration.method != "joint":
         found.append(
             "the calibration is from the field's magnitude alone: the motion is too poorly known to improve it"
         )
     if prepared.environment and to_ns(table["time"])[-1] > IGRF_SPAN_NS[1]:
         found.append("IGRF-14 ends in 2030; its last coefficients are used, and grow worse by about 100 nT a year")
     found += [f"{count:,} samples are weak because {CAUSES[cause]}" for cause, count in history.doubts.items()]
-    for cause, counts in estimate.screened.items():
+    for cause, counts in ((cause, counts) for cause, counts in estimate.screened.items() if cause != FROZEN):
         found += [
             f"{columns[name]} is {cause} in {count:,} readings, which are left out" for name, count in counts.items()
         ]

@@ -132,6 +132,8 @@ def _missing_samples(summary: Mapping[str, Any]) -> list[tuple[int, str, str]]:
             reason = as_reason(warning)
             return [(count, reason, "Give an orbit file that covers these dates, with --orbit; and check the dates.")]
     text = next((each for each in warnings if "have no attitude" in each), f"{count:,} samples have no attitude")
+    if "frozen" in text:
+        return [(count, as_reason(text), "Check that the sensors are powered, and that their values are refreshed.")]
     if "orbit" in text:
         return [(count, as_reason(text), "Give an orbit file that covers all the dates, and check the time stamps.")]
     return [(count, as_reason(text), "Downlink more readings in a row, close enough to follow the spin.")]

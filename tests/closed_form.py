@@ -24,9 +24,8 @@ class Flight:
     def __init__(self, time_s, seed=0):
         self.time_s, self.rng = np.asarray(time_s, float), np.random.default_rng(seed)
         self.times = pd.Series(pd.Timestamp("2017-08-19 11:00", tz="UTC") + pd.to_timedelta(self.time_s, unit="s"))
-        self.around = Environment(ElementHistory([Satrec.twoline2rv(*LINES)]), to_ns(self.times)).at(
-            self.time_s - self.time_s[0]
-        )
+        self.environment = Environment(ElementHistory([Satrec.twoline2rv(*LINES)]), to_ns(self.times))
+        self.around = self.environment.at(self.time_s - self.time_s[0])
         self.orbital = orbital_frame(self.around.position_gcrs_km, self.around.velocity_gcrs_km_s)
 
     def fixed(self):

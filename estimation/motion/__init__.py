@@ -2,7 +2,7 @@
 
 from ...mission.profile import Profile
 from .constant_rate import ConstantRate
-from .held import Held, HeldInertial, HeldOrbital, HeldSun
+from .held import HeldInertial, HeldOrbital, HeldSun
 from .interface import MotionModel
 from .rigid_body import RigidBody
 from .steady_spin import SteadySpin
@@ -15,8 +15,18 @@ MODELS: list[type[MotionModel]] = [
     HeldInertial,
     HeldSun,
 ]
-HOLDS = [model.name for model in MODELS if issubclass(model, Held)]
-FREE_MOTIONS = [model.name for model in MODELS if model.name not in HOLDS]
+HOLDS = [model.name for model in MODELS if model.is_held]
+FREE_MOTIONS = [model.name for model in MODELS if not model.is_held]
+SPINS = [model.name for model in MODELS if model.is_spin]
+DYNAMIC = [model.name for model in MODELS if model.is_dynamic]
+LAST_RESORT = ConstantRate.name  # it can follow any motion
+IN_WORDS = {model.name: model.in_words for model in MODELS}
+# The values of `motion_model` in calibration.json, which is older than `motion_models` and has only these two.
+BY_OLDER_NAME = {"dynamic": RigidBody.name, "constant_rate": ConstantRate.name}
+
+
+def older_name(name: str) -> str:
+    return "dynamic" if name in DYNAMIC else "constant_rate"
 
 
 def models_of(profile: Profile) -> list[MotionModel]:

@@ -53,7 +53,7 @@ def propagate(start: Sample, end: Sample, constants: Array, q: Quaternion, x: Ar
 
 
 class Held(MotionModel):
-    kernel = staticmethod(propagate)
+    kernel, is_held = staticmethod(propagate), True
 
     @abstractmethod
     def frame(self, references: References) -> tuple[Rotation, Array]:
@@ -75,7 +75,7 @@ class Held(MotionModel):
 
 
 class HeldOrbital(Held):
-    name = "held_orbital"
+    name, in_words = "held_orbital", "held in the orbital frame"
 
     def frame(self, references: References) -> tuple[Rotation, Array]:
         position_km, velocity_km_s = references.position_gcrs_km, references.velocity_gcrs_km_s
@@ -84,7 +84,7 @@ class HeldOrbital(Held):
 
 
 class HeldInertial(Held):
-    name = "held_inertial"
+    name, in_words = "held_inertial", "held in inertial space"
 
     def frame(self, references: References) -> tuple[Rotation, Array]:
         return Rotation.identity(len(references.time_s)), np.zeros((len(references.time_s), 3))
@@ -93,7 +93,7 @@ class HeldInertial(Held):
 class HeldSun(Held):
     """Its X points at the Sun, and its Z at the ecliptic's pole."""
 
-    name = "held_sun"
+    name, in_words = "held_sun", "held on the Sun"
 
     def frame(self, references: References) -> tuple[Rotation, Array]:
         x = references.sun_gcrs

@@ -43,11 +43,23 @@ class MotionModel(Part):
     """The kernel is `propagate(start, end, constants, q, x, step)`: see `step.py`."""
 
     name: str
+    in_words: ClassVar[str]
+    # The parameters of a torque that some stored calibrations lack, by the start of their names.
+    later_parameters: ClassVar[tuple[str, ...]] = ()
     searched: ClassVar[tuple[float, ...]] = ()  # the sizes of rate walk that the search tries, in rad/s^1.5
+    prior_cost: ClassVar[float] = 0.0  # the negative logarithm of its odds before any reading
+    is_dynamic: ClassVar[bool] = False  # it follows from the torques and the inertia
+    is_held: ClassVar[bool] = False  # a controller keeps the attitude fixed in some frame
+    is_spin: ClassVar[bool] = False  # the rate keeps its direction in the body, and nearly in space
     memory = 0  # the numbers that its kernel keeps from one step to the next
 
     def __init__(self, profile: Profile) -> None:
         self.profile = profile
+
+    @property
+    def is_free(self) -> bool:
+        """Whether the rate may take any direction."""
+        return not (self.is_held or self.is_spin)
 
     @abstractmethod
     def walks(self) -> dict[str, Walk]: ...

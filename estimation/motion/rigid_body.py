@@ -9,7 +9,7 @@ import pandas as pd
 from ...mission.profile import COIL_COLUMNS, Profile
 from ...numerics.vectors import Array
 from ...physics.field import TYPICAL_FIELD_NT
-from ..parameters import Parameters, symmetric, upper_triangle
+from ..parameters import Parameters, is_positive_definite, symmetric, upper_triangle
 from ..parts import Prior, Variables, held
 from ..references import References
 from ..state import LONGEST_STEP_S, RATE
@@ -29,6 +29,7 @@ _SLIDING_S, _ONE_WAY_S = 90.0, 15.0
 
 class RigidBody(MotionModel):
     name, kernel = "rigid_body", staticmethod(propagate)
+    in_words, is_dynamic, later_parameters = "rigid body", True, ("coils.",)
     searched = (5e-6, 1e-4, 3e-3)
 
     def __init__(self, profile: Profile) -> None:
@@ -60,6 +61,9 @@ class RigidBody(MotionModel):
             "coils.strength": Prior(1, _COIL_SIGMA * (self.profile.coils is not None), searched=True),
             **self._wheels.variables(),
         }
+
+    def admits(self, parameters: Parameters) -> bool:
+        return is_positive_definite(parameters[INERTIA_GROUP])
 
     def walks(self) -> dict[str, Walk]:
         """An error in the wheels' speeds is one of the body's rate, and so a walk of its angle."""

@@ -30,7 +30,18 @@ from ..references import FIELD_NT, TIME_S
 from ..state import ATTITUDE, MOTION, RATE
 from . import constant_rate
 from .interface import Bridge, MotionModel, Walk
-from .step import ACROSS_RATE, ALONG_RATE, BRAKING, PRECESSING, SLOWEST_SPIN_RAD_S, Sample, Step, arrive, set_column
+from .step import (
+    ACROSS_RATE,
+    ALONG_RATE,
+    BRAKING,
+    PRECESSING,
+    SLOWEST_SPIN_RAD_S,
+    WOBBLING,
+    Sample,
+    Step,
+    arrive,
+    set_column,
+)
 
 _DIPOLE, _STEERING = OWN, OWN + 1
 _DIPOLE_SIGMA = 1.0  # assumed: a CubeSat's stray 0.01 A m^2 over its 0.01 kg m^2, or a controller's mean
@@ -101,6 +112,8 @@ def propagate(start: Sample, end: Sample, constants: Array, q: Quaternion, x: Ar
 
 class SteadySpin(MotionModel):
     name, kernel = "steady_spin", staticmethod(propagate)
+    in_words, is_spin, later_parameters = "steady spin", True, ("spin.",)
+    prior_cost = 4.0  # assumed: it has less physics than a rigid body, and more than a constant rate
 
     def variables(self) -> Variables:
         return {
@@ -117,6 +130,8 @@ class SteadySpin(MotionModel):
             # A dipole that changes, as a controller's does. The field shows it only late, so it is tuned on its own.
             "precession_walk_rad_s_0_5": Walk(ATTITUDE, PRECESSING, floor=1e-6, typical=3e-4),
             "phase_walk_rad_s_0_5": Walk(ATTITUDE, ALONG_RATE, floor=1e-6, typical=1e-4),
+            # The axis moves in the body and not in space, as when a boom bends or the sensor's gains drift.
+            "wobble_walk_rad_s_0_5": Walk(ATTITUDE, WOBBLING, floor=1e-6, typical=3e-5),
         }
 
     def first_sigmas(self, rate_walk: float, parameters: Parameters) -> dict[str, float]:

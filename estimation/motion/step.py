@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ...numerics.compiled import inlined, internal
-from ...numerics.vectors import Array, Vector, add_scaled, cross, dot, norm, put, scale, unit
+from ...numerics.vectors import AXES, Array, Vector, add_scaled, cross, dot, norm, put, scale, unit
 from ...physics.rotations import Quaternion, put_quaternion
 from ..state import ATTITUDE, MOTION, RATE
 
@@ -11,6 +11,7 @@ from ..state import ATTITUDE, MOTION, RATE
 EVERY_AXIS, ALONG_RATE, ACROSS_RATE = 3, 4, 5
 PRECESSING = 6  # the part of the field that lies across the rate
 BRAKING = 7  # the part of the rate that lies across the field
+WOBBLING = 8  # across the rate, with the rate turned too so that it keeps its direction in space
 # A model's inputs begin with the densities of walks that the telemetry shows: of the angle, then the rate, by axis.
 SEEN_WALKS = MOTION
 SLOWEST_SPIN_RAD_S = 1e-3  # keeps the turn of a spin's axis finite
@@ -60,6 +61,9 @@ def add_walk(
     if axes == BRAKING:
         _add_braking(noise, density, step_s, rate, field)
         return
+    if axes == WOBBLING:
+        _add_wobble(noise, density * abs(step_s), rate)
+        return
     span_s, memories = abs(step_s), abs(step_s) / memory_s
     angle, both, speed = span_s, 0.0, 0.0
     if of == RATE:
@@ -78,6 +82,21 @@ def add_walk(
                 noise[ATTITUDE + i, RATE + j] += density * weight * both
                 noise[RATE + i, ATTITUDE + j] += density * weight * both
                 noise[RATE + i, RATE + j] += density * weight * speed
+
+
+@internal
+def _add_wobble(noise: Array, variance: float, rate: Vector) -> None:
+    """A turn e of the body across its spin axis changes the body rate by w x e, at whatever moment it comes."""
+    axis = unit(rate)
+    for j in range(3):
+        turn = add_scaled(AXES[j], -axis[j], axis)
+        change = cross(rate, turn)
+        for a in range(3):
+            for b in range(3):
+                noise[ATTITUDE + a, ATTITUDE + b] += variance * turn[a] * turn[b]
+                noise[ATTITUDE + a, RATE + b] += variance * turn[a] * change[b]
+                noise[RATE + b, ATTITUDE + a] += variance * turn[a] * change[b]
+                noise[RATE + a, RATE + b] += variance * change[a] * change[b]
 
 
 @internal

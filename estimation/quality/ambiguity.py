@@ -7,7 +7,7 @@ from ...numerics.runs import count_near, true_runs
 from ...numerics.vectors import Array, angle_rows_rad
 from ..motion.steady_spin import PLAIN_TURNS, axis_wanders
 from ..references import SUNLIT
-from ..smoother.refine import Fit
+from ..smoother.fit import Fit
 from ..state import GAP
 from . import thresholds as limits
 from .models import is_free, is_held, is_spinning, is_unmodelled

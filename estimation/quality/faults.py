@@ -8,7 +8,7 @@ import numpy as np
 from ...numerics.vectors import Array
 from ..layout import FIELD_ERROR_NT, fault_sigmas, prior_parameters
 from ..parameters import Parameters
-from ..smoother.refine import Fit
+from ..smoother.fit import Fit
 from ..state import RATE
 from .thresholds import FAULT_ODDS, MOST_OF_AN_ORBIT_S, USUAL_FIELD_ERROR_NT
 

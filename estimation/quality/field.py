@@ -8,7 +8,7 @@ from ...numerics.statistics import robust_sigma
 from ...numerics.vectors import Array, angle_rows_rad
 from ..field_vector import field_body_nt, field_misfit, magnitude_miss_nt
 from ..layout import FIELD_ERROR_NT
-from ..smoother.refine import Fit
+from ..smoother.fit import Fit
 from ..state import BIAS_JUMP
 from . import thresholds as limits
 from .optics import an_optic_is_off

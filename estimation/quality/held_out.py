@@ -10,9 +10,9 @@ import numpy as np
 from ...numerics.buffers import Buffers
 from ...numerics.vectors import Array
 from ..sensors.rows import DIRECT
+from ..smoother.fit import Fit
 from ..smoother.linear import Engine
 from ..smoother.noise import REJECTED_WEIGHT
-from ..smoother.refine import Fit
 from ..state import MOTION, RATE
 from .testimony import PLAIN_RAD
 from .thresholds import DISAGREEMENT_SIGMAS, FEWEST_FOR_ANY, GOOD_SIGMA_DEG, LINEAR_SIGMA_DEG

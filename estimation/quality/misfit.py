@@ -8,7 +8,7 @@ from ...numerics.runs import count_near
 from ...numerics.vectors import Array
 from ...numerics.windows import running_mean
 from ..references import SUNLIT
-from ..smoother.refine import Fit
+from ..smoother.fit import Fit
 from ..state import GAP, RATE_JUMP
 from . import thresholds as limits
 from .models import is_held, is_spinning

@@ -3,17 +3,17 @@
 import numpy as np
 
 from ...numerics.vectors import Array
-from ..motion.held import Held
-from ..smoother.refine import Fit
+from ..motion import LAST_RESORT
+from ..smoother.fit import Fit
 
 
 def is_held(fit: Fit) -> Array:
-    return np.array([isinstance(model, Held) for model in fit.problem.models])[fit.trajectory.models]
+    return np.array([model.is_held for model in fit.problem.models])[fit.trajectory.models]
 
 
 def is_spinning(fit: Fit) -> Array:
     """A steady spin, whose axis lasts whatever its phase does."""
-    return fit.trajectory.models == fit.problem.number_of("steady_spin")
+    return np.array([model.is_spin for model in fit.problem.models])[fit.trajectory.models]
 
 
 def is_free(fit: Fit) -> Array:
@@ -22,4 +22,4 @@ def is_free(fit: Fit) -> Array:
 
 def is_unmodelled(fit: Fit) -> Array:
     """Under the model that knows of no torque."""
-    return fit.trajectory.models == fit.problem.number_of("constant_rate")
+    return fit.trajectory.models == fit.problem.number_of(LAST_RESORT)

@@ -9,7 +9,7 @@ from ...numerics.runs import runs_from
 from ...numerics.vectors import ZERO, Array, vector_at
 from ...numerics.windows import running_max
 from ..motion.propagate import add_process_noise
-from ..smoother.refine import Fit
+from ..smoother.fit import Fit
 from ..state import ATTITUDE_JUMP, GAP, MOTION, RATE, RATE_JUMP
 from .thresholds import ALIASED_SHARE, FEWEST_TO_JUDGE, LARGEST_SURPRISE_DEG, LARGEST_TURN_DEG, LONG_MEMORY_S, SAME_DEG
 

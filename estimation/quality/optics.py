@@ -8,7 +8,7 @@ from ..references import ECLIPSE
 from ..sensors.interface import SUFFIXES
 from ..sensors.optics import SURELY_DIRECT, is_tilted_far
 from ..sensors.rows import AWAY, DIRECT
-from ..smoother.refine import Fit
+from ..smoother.fit import Fit
 from .thresholds import (
     BRIGHT_IN_ECLIPSE_SHARE,
     DEAD_SCALE_SHARE,

@@ -1,16 +1,19 @@
-"""Readings that are wrong whatever the attitude: saturated and stuck channels."""
+"""Readings that are wrong whatever the attitude: saturated and stuck channels, and telemetry that is frozen as a whole."""
 
 import math
 
 import numpy as np
 import pandas as pd
 
-from ...mission.profile import Profile
+from ...mission.profile import MAG_COLUMNS, Profile
 from ...numerics.vectors import Array
+from ...physics.timescale import elapsed_s, to_ns
 from ..layout import parts_of
 from ..parts import Screening, numbers
 
+FROZEN = "frozen"
 _SHORTEST_RUN = 5
+_FROZEN_S = 240.0  # in a low orbit the field turns by over 15 deg in this time
 _CHANCE = 1e-6  # of a healthy channel being called stuck anywhere in a pass
 _DEAD_READINGS = 100  # of one value, with no other in the pass
 _FEWEST_LEVELS = 20  # a coarser channel piles up on every value
@@ -20,8 +23,13 @@ def screen(table: pd.DataFrame, profile: Profile) -> tuple[pd.DataFrame, dict[st
     """A copy with those readings blanked, and their counts by cause and channel."""
     clean = table.copy()
     counts: dict[str, dict[str, int]] = {"saturated": {}, "stuck": {}}
-    for rule in (rule for part in parts_of(profile) for rule in part.screening()):
-        values = numbers(table, rule.columns)
+    rules = [rule for part in parts_of(profile) for rule in part.screening()]
+    sensed = [name for rule in rules for name in rule.columns if name in table]
+    if (frozen := _frozen(table, sensed)).any():
+        counts[FROZEN] = {"rows": int(frozen.sum())}
+        clean.loc[clean.index[frozen], sensed] = np.nan
+    for rule in rules:
+        values = np.where(frozen[:, None], np.nan, numbers(table, rule.columns))
         rows = np.flatnonzero(np.isfinite(values).all(axis=1))
         if not len(rows):
             continue
@@ -31,6 +39,21 @@ def screen(table: pd.DataFrame, profile: Profile) -> tuple[pd.DataFrame, dict[st
                 counts[cause][rule.columns[0]] = int(found.sum())
                 clean.loc[clean.index[rows[found]], rule.columns] = np.nan
     return clean, counts
+
+
+def _frozen(table: pd.DataFrame, sensed: list[str]) -> Array:
+    """Runs of rows in which no reading changes, as when a buffer is sent again and again.
+
+    Only a magnetometer shows it: in orbit its field never stands still, whereas a star tracker's attitude may.
+    """
+    if not set(MAG_COLUMNS) <= set(sensed) or len(table) < _SHORTEST_RUN:
+        return np.zeros(len(table), dtype=bool)
+    values = table[sensed].ffill().bfill().to_numpy(dtype=float)
+    starts = np.flatnonzero(np.r_[True, (np.abs(np.diff(values, axis=0)) > 0).any(axis=1)])
+    lengths, time_s = np.diff(starts, append=len(table)), elapsed_s(to_ns(table["time"]))
+    readings = np.add.reduceat(np.isfinite(numbers(table, MAG_COLUMNS)).all(axis=1).astype(int), starts)
+    long = (time_s[starts + lengths - 1] - time_s[starts] > _FROZEN_S) | (lengths == len(table))
+    return np.repeat(long & (readings >= _SHORTEST_RUN), lengths)
 
 
 def _faults(values: Array, rows: Array, rule: Screening) -> tuple[Array, Array]:

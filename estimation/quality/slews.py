@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 from ...numerics.runs import count_near, true_runs
 from ...numerics.vectors import Array, unit_rows
 from ..events import jump_rad
-from ..smoother.refine import Fit
+from ..smoother.fit import Fit
 from ..state import ATTITUDE_JUMP, GAP, RATE_JUMP
 from .models import is_held, is_unmodelled
 from .optics import an_optic_is_off, discounted_share, fits_the_sun

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...numerics.runs import count_near
 from ...numerics.vectors import Array
-from ..smoother.refine import Fit
+from ..smoother.fit import Fit
 from . import thresholds as limits
 from .models import is_held
 

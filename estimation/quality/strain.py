@@ -12,7 +12,7 @@ from ...numerics.windows import running_mean
 from ..layout import FIELD_ERROR_NT
 from ..motion.steady_spin import fastest_precession_rad_s
 from ..parameters import Parameters
-from ..smoother.refine import Fit
+from ..smoother.fit import Fit
 from ..state import RATE
 from .faults import single_faults
 from .held_out import HeldOut

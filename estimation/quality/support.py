@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 from ...numerics.vectors import Array
 from ...physics.rotations import angles_between_rad
 from ..layout import FIELD_ERROR_NT
-from ..smoother.refine import Fit
+from ..smoother.fit import Fit
 from .testimony import PLAIN_RAD, Testimony
 from .thresholds import FEWEST_FOR_ANY, FEWEST_TO_JUDGE, LARGEST_FIELD_ERROR_NT, SAME_INSTANT_S
 

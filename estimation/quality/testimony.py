@@ -9,8 +9,8 @@ from ...numerics.statistics import robust_sigma
 from ...numerics.vectors import Array
 from ..field_vector import magnitude_miss_nt
 from ..sensors.rows import DIRECT
+from ..smoother.fit import Fit
 from ..smoother.noise import REJECTED_WEIGHT
-from ..smoother.refine import Fit
 from ..state import RATE
 from .thresholds import DISAGREEMENT_SIGMAS, FEWEST_TO_JUDGE, GOOD_SIGMA_DEG, LONGEST_SLEW_S, SAME_DEG, SPIKE_SHARE
 

@@ -12,8 +12,8 @@ from ...physics.rotations import angles_between_rad
 from ..field_vector import field_body_nt
 from ..parameters import Parameters
 from ..single_frame.attitudes import triad_attitudes
+from ..smoother.fit import Fit
 from ..smoother.noise import REJECTED_WEIGHT
-from ..smoother.refine import Fit
 from ..state import ATTITUDE_JUMP, GAP, RATE
 from . import thresholds as limits
 from .ambiguity import axis_leaps, field_is_not_enough, is_ambiguous
@@ -164,7 +164,7 @@ def _needs_optics(
 
 def vouches_for_parameters(fit: Fit, verdict: Verdict) -> bool:
     """Whether other passes may lean on them. A wrong attitude that fits gives wrong parameters with small sigmas."""
-    if fit.considered or (an_optic_is_off(fit) and not is_tight(fit)):
+    if an_optic_is_off(fit) and not is_tight(fit):
         return False
     doubted = _doubted(verdict.doubts)
     return bool(verdict.good.mean() > limits.TRUSTED_GOOD_SHARE and doubted.mean() < limits.TRUSTED_DOUBT_SHARE)

@@ -1,7 +1,7 @@
 """A first trajectory with no knowledge of the motion: the holds, then the likeliest path through each span between."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,20 +9,19 @@ import numpy as np
 from ...numerics.runs import runs_from, true_runs
 from ...numerics.vectors import Array
 from ..field_vector import FieldMisfit, field_misfit
-from ..motion import HOLDS
-from ..motion.steady_spin import is_steady
+from ..motion import HOLDS, LAST_RESORT, SPINS
+from ..motion.find_holds import Hold, find_holds, write_hold
+from ..motion.find_spins import Spin, find_spins, mark_if_steady, write_spin
 from ..parameters import Parameters
 from ..problem import Problem
 from ..quality.thresholds import FLAT_PATH_S, RIVAL_COST, SAME_DEG
 from ..references import SUNLIT
 from ..sensors.interface import NoiseSigmas
+from ..smoother.fit import Start
 from ..smoother.noise import SUSPECT_WEIGHT, first_sigmas
-from ..smoother.refine import Diverged, Start
-from ..state import ATTITUDE_JUMP, GAP, LONGEST_STEP_S, RATE, RATE_JUMP
+from ..state import ATTITUDE_JUMP, GAP, LONGEST_STEP_S, RATE, RATE_JUMP, Trajectory
 from .contest import FIRST_STAGE, SHORT_WINDOW, Contest, Outcome
-from .holds import Hold, find_holds, write_hold
 from .hypotheses import Hypothesis, Tracker
-from .spins import Spin, find_spins, write_spin
 from .starts import Clues
 from .suspects import suspect_readings
 
@@ -36,22 +35,25 @@ _SLEW_TAIL_S = 100.0
 _UNSEARCHED_WALK = 1e-4  # rad/s^1.5: generous, for a motion that was found in closed form
 
 
-def acquire(problem: Problem, guesses: Sequence[Parameters], models: Sequence[str]) -> Start:
-    """`guesses` are rival first guesses at the parameters, and `models` the names of the motions to try.
+def acquire(problem: Problem, guesses: Sequence[Parameters], models: Sequence[str]) -> Iterator[Start]:
+    """The search's likeliest path, and then its other survivors. There is none where no sensor sights a direction.
 
-    Raises Diverged where no sensor sights a direction.
+    `guesses` are rival first guesses at the parameters, and `models` the names of the motions to try.
     """
     problem = problem.at_offset(guesses[0].time_offset_s)
     suspects, magnetometer, screened = suspect_readings(problem, guesses[0]), problem.magnetometer, problem
     for sensor, rows in suspects.items():
         screened = screened.without(sensor, rows) if len(rows) else screened
-    search = _Search(screened, guesses, models)
+    clues = [Clues(screened, guess) for guess in guesses]
+    if not clues[0].sightings:
+        return
+    search, may_spin = _Search(screened, clues, models), not set(SPINS).isdisjoint(models)
     search.take_holds(holds_of(search.problem, search.contest.clues[0], models))
     # With an inertia or a second direction, the general search does better.
     only_field = magnetometer and not (
         problem.sensing_any("sun", "nadir", "attitude").any() or problem.profile.body.inertia_kg_m2
     )
-    if "steady_spin" in models and only_field:
+    if may_spin and only_field:
         search.take_spins()
     spans = search.unsolved_spans()
     # The longest comes first, and settles the model and the guess for the rest.
@@ -60,11 +62,14 @@ def acquire(problem: Problem, guesses: Sequence[Parameters], models: Sequence[st
         spans.remove(span)
     for span in spans:
         search.cover(span)
-    for sensor, rows in suspects.items():
-        search.path.weights[rows, problem.channels_of(sensor)] = SUSPECT_WEIGHT
-    if "steady_spin" in models:
-        search.name_steady_spins()
-    return Start(search.path, search.parameters, search.noise())
+    for _ in search.survivors():
+        path = search.path.copy()
+        for sensor, rows in suspects.items():
+            path.weights[rows, problem.channels_of(sensor)] = SUSPECT_WEIGHT
+        for stretch, _ in search.stretches if may_spin else ():
+            if path.models[stretch.start] == search.last_resort:
+                mark_if_steady(problem, stretch, path)
+        yield Start(path, search.parameters, search.noise(path))
 
 
 def holds_of(problem: Problem, clues: Clues, models: Sequence[str]) -> list[Hold]:
@@ -84,21 +89,19 @@ def _noise_rad(problem: Problem, misfit: FieldMisfit) -> float:
 
 
 class _Search:
-    def __init__(self, problem: Problem, guesses: Sequence[Parameters], names: Sequence[str]) -> None:
-        clues = [Clues(problem, guess) for guess in guesses]
-        if not clues[0].sightings:
-            raise Diverged
-        self.problem, self.last_resort = problem, problem.number_of("constant_rate")
+    def __init__(self, problem: Problem, clues: Sequence[Clues], names: Sequence[str]) -> None:
+        self.problem, self.last_resort = problem, problem.number_of(LAST_RESORT)
         self.models = [number for number in map(problem.number_of, names) if problem.models[number].searched]
         self.others = [self.last_resort] * (self.last_resort not in self.models)
         self.models = self.models or [self.others.pop()]
         anchor = next(iter(clues[0].sightings))
         self.sighted = np.isfinite(clues[0].sightings[anchor].body[:, 0])
-        misfit = field_misfit(problem, guesses[0])
-        self.tracker = Tracker(problem, anchor, self.models + self.others, guesses[0], misfit)
+        misfit = field_misfit(problem, clues[0].parameters)
+        self.tracker = Tracker(problem, anchor, self.models + self.others, clues[0].parameters, misfit)
         self.contest, self.path = Contest(self.tracker, clues, self.sighted), self.tracker.trajectory
         self.solved = np.zeros(len(problem), dtype=bool)
         self.stretches: list[tuple[slice, Hypothesis]] = []
+        self.rivals: dict[int, list[Hypothesis]] = {}  # by the first row of their stretch
         self.doubts_of_sun = 0
 
     @property
@@ -140,8 +143,8 @@ class _Search:
         for spin, before in zip(found[best], [None, *found[best]], strict=False):
             rival_calibration = sum(len(each) == len(found[best]) for each in found) > 1
             write_spin(
+                self.problem,
                 spin._replace(ambiguous=spin.ambiguous or rival_calibration),
-                self.problem.time_s,
                 fields[best],
                 self.path,
             )
@@ -152,7 +155,7 @@ class _Search:
                 and before.axis_gcrs @ spin.axis_gcrs > math.cos(math.radians(SAME_DEG))
             )
             self.path.breaks[first] = 0 if joined and first not in self.problem.gaps else self._opening(first)
-            self.solved[spin.rows], self.path.models[spin.rows] = True, self.problem.number_of("steady_spin")
+            self.solved[spin.rows] = True
 
     def _is_for_the_closed_form(self, spin: Spin) -> bool:
         """Over a long piece the field's path bends, and a filter can tell an axis from its mirror image better."""
@@ -186,19 +189,36 @@ class _Search:
             min(self.contest.clues, key=lambda each: np.linalg.norm(each.parameters.mean - parameters))
         ]
 
-    def name_steady_spins(self) -> None:
-        for rows, _ in self.stretches:
-            free = self.path.models[rows.start] == self.last_resort
-            if free and is_steady(self.problem.time_s[rows], self.path.rates_rad_s[rows]):
-                self.path.models[rows] = self.problem.number_of("steady_spin")
+    def survivors(self) -> Iterator[None]:
+        """Leaves the likeliest path in place, and then each rival of its longest stretch in turn."""
+        yield
+        if not self.stretches:
+            return
+        number = max(range(len(self.stretches)), key=lambda each: np.ptp(np.r_[self.stretches[each][0]]))
+        rows = self.stretches[number][0]
+        kept = self.path.copy(rows)
+        for rival in self.rivals.get(rows.start, []):
+            forward = rival.copy()
+            self.tracker.advance(forward, self.contest.window_end(rival.sample, rows.stop), from_rest=True)
+            if not forward.lost:
+                self._redo_backwards(forward, rows.start)
+                self.tracker.advance(forward, rows.stop - 1)
+            if not forward.lost:
+                self.path.models[rows], self.path.breaks[rows.start] = (
+                    rival.family.setup.model,
+                    self._opening(rows.start),
+                )
+                self.stretches[number] = rows, forward
+                yield
+            self.path.paste(rows, kept)
 
-    def noise(self) -> NoiseSigmas:
+    def noise(self, path: Trajectory) -> NoiseSigmas:
         noise = first_sigmas(self.problem, self.tracker.misfit)
-        for number in np.unique(self.path.models):
+        for number in np.unique(path.models):
             own = [
                 (rows.stop - rows.start, each.family.rate_walk)
                 for rows, each in self.stretches
-                if self.path.models[rows.start] == number
+                if path.models[rows.start] == number
             ]
             counts, walks = np.transpose(own or [(1, _UNSEARCHED_WALK)])
             walk = math.exp(np.average(np.log(walks), weights=counts))
@@ -250,10 +270,11 @@ class _Search:
         first = opening + int(np.argmax(self.sighted[rows]))
         if stop - opening == 1:
             return self._take_alone(rows, [contest.run_alone(opening, self.models[0])])
-        start, end, ambiguous = self._best(slice(first, stop), carried)
+        start, end, ambiguous, rivals = self._best(slice(first, stop), carried)
         if lone := self._better_alone(first, start, end):
             return self._take_alone(slice(opening, first + len(lone)), lone)
 
+        self.rivals[opening] = list(rivals)
         forward, window_end, earliest = (
             start.copy(),
             contest.window_end(first, stop),
@@ -304,7 +325,7 @@ class _Search:
     def _take_alone(self, rows: slice, outcomes: list[Outcome]) -> int:
         self.path.ambiguous[rows], self.path.breaks[rows], self.path.weights[rows] = True, GAP, 1.0
         self.path.models[rows], self.solved[rows] = outcomes[0].end.family.setup.model, True
-        for _, end, ambiguous in outcomes:
+        for _, end, ambiguous, _ in outcomes:
             self.path.quaternions[end.sample], self.path.ambiguous[end.sample] = end.belief.quaternion, ambiguous
             self.path.states[end.sample] = end.belief.values[: self.path.states.shape[1]]
         self.stretches.append((slice(rows.start, rows.start + 1), replace(outcomes[0].start, lost=True)))

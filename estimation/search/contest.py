@@ -21,12 +21,14 @@ _FORGETFUL_WALK = 2e-4  # rad/s^1.5: loses the attitude within an eclipse
 _LOOSEST_STEP_RAD = 0.6  # a model that predicts a step worse than this cannot be linearised
 _LONE_TURNS_COST = 4.4  # the logarithm of all attitudes' volume over that of one guess
 _LONE_ROUNDS = 5
+_MOST_RIVALS = 2  # that go on to the smoother: a flat path of the field leaves two solutions, and seldom a third
 
 
 class Outcome(NamedTuple):
     start: Hypothesis
     end: Hypothesis  # where the contest left it
     ambiguous: bool  # a different history is nearly as likely
+    rivals: Sequence[Hypothesis] = ()  # the starts of the likeliest such histories
 
 
 class Contest:
@@ -62,10 +64,12 @@ class Contest:
         families = [*self._families(rows, models, rates), *([[carried.copy()]] if carried else [])]
         window_end, stage, last = self.window_end(first, stop, len(models)), 0, first
 
-        def outcome(end: Hypothesis, ambiguous: bool) -> Outcome:
+        def outcome(end: Hypothesis, ambiguous: bool, rivals: Sequence[Hypothesis] = ()) -> Outcome:
             start = end.family.hypothesis(first, end.origin) if end.origin else carried
             assert start
-            return Outcome(start, end, ambiguous)
+            return Outcome(
+                start, end, ambiguous, [each.family.hypothesis(first, each.origin) for each in rivals if each.origin]
+            )
 
         while True:
             longer = self.after(first, FIRST_STAGE * 2**stage, stop)
@@ -83,7 +87,7 @@ class Contest:
                 rivals = [each for family in families for each in family if each.cost < best.cost + RIVAL_COST]
                 ambiguous = len(distinct(rivals, 2)) > 1
                 if not ambiguous or last == stop - 1 or self.is_forgetful(best):
-                    return outcome(best, ambiguous)
+                    return outcome(best, ambiguous, distinct(rivals, 1 + _MOST_RIVALS)[1:])
                 families = [family for family in families if family[0].cost < best.cost + HOPELESS]
             families = [family for family in families if _may_yet_win(family[0], best)]
             stage += 1

@@ -4,7 +4,8 @@ import numpy as np
 
 from ...numerics.runs import runs_from
 from ..field_vector import field_misfit
-from ..smoother.refine import Fit, Start
+from ..motion import LAST_RESORT
+from ..smoother.fit import Fit, Start
 from ..state import GAP, RATE
 from .hypotheses import Tracker
 from .starts import Clues, Guess
@@ -15,9 +16,7 @@ _WIDENING = 3.0  # of the other fit's sigmas, for a filter that knows less
 def continued(fit: Fit, row: int, other: Fit, others_row: int) -> Start | None:
     """Tracked both ways as far as the gaps. None if the track is lost, or the other's motion is a hold."""
     problem, model = fit.problem, int(other.trajectory.models[others_row])
-    motion = (
-        problem.models[model] if problem.models[model].searched else problem.models[problem.number_of("constant_rate")]
-    )
+    motion = problem.models[model] if problem.models[model].searched else problem.models[problem.number_of(LAST_RESORT)]
     number, sigmas = problem.number_of(motion.name), np.sqrt(np.abs(np.diag(other.motion_covariance[others_row])))
     anchor = next(iter(Clues(problem, fit.parameters).sightings))
     tracker = Tracker(problem, anchor, [number], fit.parameters, field_misfit(problem, fit.parameters))

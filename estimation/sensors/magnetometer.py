@@ -1,4 +1,8 @@
-"""A three-axis magnetometer: raw = gain . field + bias + drift + coefficients . regressors, in its own axes."""
+"""A three-axis magnetometer: raw = gain . field + field error + bias + drift + coefficients . regressors, in its axes.
+
+The field error is left unscaled. A few percent of it is nothing, but it also stands in for on-board fields, and a gain
+that multiplied it would be fitted to how large those happen to be on each axis.
+"""
 
 import math
 from typing import Any, Self
@@ -11,6 +15,7 @@ from ...mission import sensors as tables
 from ...mission.profile import COIL_COLUMNS, Profile, magnetometer_columns
 from ...numerics.compiled import internal
 from ...numerics.vectors import (
+    AXES,
     Array,
     add,
     add_scaled,
@@ -28,7 +33,7 @@ from ...physics.field import dipole_field_nt
 from ...physics.rotations import to_body, to_gcrs
 from ...physics.timescale import elapsed_s, to_ns
 from ..packing import OWN, TIME_OFFSET
-from ..parameters import Parameters, symmetric, upper_triangle
+from ..parameters import Parameters, is_positive_definite, symmetric, upper_triangle
 from ..parts import Prior, Screening, SlowError, Variables, held, interpolated, numbers
 from ..references import FIELD_NT, FIELD_RATE_NT_S, References
 from ..state import FIELD_ERROR
@@ -49,22 +54,25 @@ def predict(view: View, inputs: Array, constants: Array, x: Array, rows: Array) 
     rotation_deg, mounting, gain = vector_at(x, _MISALIGNMENT), matrix_at(constants, 0), symmetric_at(x, _GAIN)
     q = misaligned(view.q, rotation_deg)
     field_rate_gcrs = vector_at(view.references, FIELD_RATE_NT_S)
-    field_gcrs = add(vector_at(view.references, FIELD_NT), add(vector_at(x, FIELD_ERROR), vector_at(x, _UNIFORM)))
+    field_gcrs = vector_at(view.references, FIELD_NT)
+    error_body = to_body(q, add(vector_at(x, FIELD_ERROR), vector_at(x, _UNIFORM)))
     field_body = to_body(q, add_scaled(field_gcrs, view.late_s, field_rate_gcrs))
     field_sensor, regressors = transpose_times(mounting, field_body), inputs[3:]
     for i in range(3):
         row = rows[i]
-        predicted = dot(gain[i], field_sensor) + x[_BIAS + i] + x[_DRIFT + i]
+        nominal_body = times(mounting, AXES[i])
+        predicted = dot(gain[i], field_sensor) + dot(nominal_body, error_body) + x[_BIAS + i] + x[_DRIFT + i]
         for number in range(len(regressors)):
             predicted += x[_COEFFICIENTS + 3 * number + i] * regressors[number]
             row[_COEFFICIENTS + 3 * number + i] = regressors[number]
         axis_body = times(mounting, gain[i])
-        axis_gcrs = to_gcrs(q, axis_body)
-        put_misaligned(row, _MISALIGNMENT, rotation_deg, cross(axis_body, field_body))
-        put(row, FIELD_ERROR, axis_gcrs)
-        put(row, _UNIFORM, axis_gcrs)
+        put_misaligned(
+            row, _MISALIGNMENT, rotation_deg, add(cross(axis_body, field_body), cross(nominal_body, error_body))
+        )
+        put(row, FIELD_ERROR, to_gcrs(q, nominal_body))
+        put(row, _UNIFORM, vector_at(row, FIELD_ERROR))
         row[_DRIFT + i] = row[_BIAS + i] = 1.0
-        row[TIME_OFFSET] = dot(axis_gcrs, field_rate_gcrs)
+        row[TIME_OFFSET] = dot(to_gcrs(q, axis_body), field_rate_gcrs)
         for j in range(3):
             row[_GAIN + (i if i == j else i + j + 2)] = field_sensor[j]
         report(row, inputs[i] - predicted, DIRECT, 0.0)
@@ -111,6 +119,10 @@ class Magnetometer(Sensor):
         for column, full_scale in self._panels.items():
             found[f"{name}.nt_per_{column}"] = Prior(np.zeros(3), _PANEL_FIELD_SIGMA_NT / (full_scale or math.inf))
         return found
+
+    def admits(self, parameters: Parameters) -> bool:
+        """A gain that is not positive definite would reverse an axis, which is a change of the mounting."""
+        return is_positive_definite(parameters[f"{self.name}.gain"])
 
     def constants(self, references: References) -> Array:
         return np.ravel(self.settings.to_body)

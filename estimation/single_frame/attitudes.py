@@ -4,7 +4,7 @@ import numpy as np
 
 from ...numerics.vectors import Array
 from ..layout import FIELD_ERROR_NT
-from ..smoother.refine import Fit
+from ..smoother.fit import Fit
 from .sun_vector import sun_body
 from .triad import triad, triad_covariance_rad2
 

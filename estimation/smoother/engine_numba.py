@@ -12,6 +12,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from ...numerics.buffers import Buffers
 from ...numerics.compiled import inlined, internal, leaf
@@ -29,7 +30,7 @@ from ...numerics.matrices import (
 from ...numerics.threads import each_at_once
 from ...numerics.vectors import Array
 from ..state import DRIVING, MOTION
-from .linear import LinearModel, Posterior, Smoothed, Solve
+from .linear import LinearModel, Posterior, Probed, Smoothed, Solve
 
 _MIXED_ROWS, _MIXED_COLUMNS = 512, 32  # at a time, so that the product's copy stays in the cache
 
@@ -42,6 +43,10 @@ class _Trail(NamedTuple):
     innovations: Array  # W (Y - H X)
     estimates: Array  # the attitude and rate rows of X
     covariances: Array  # and of P
+    probes: Array  # for each sample, its place in the next three; or -1
+    whole_covariances: Array  # P
+    later_information: Array  # N, from the later samples
+    next_information: Array  # N at the next sample, with that sample's readings
 
 
 class _Scratch(NamedTuple):
@@ -53,6 +58,29 @@ class _Scratch(NamedTuple):
 
 
 def smooth(model: LinearModel, solve: Solve | None, buffers: Buffers) -> Smoothed:
+    return _run(model, solve, buffers, np.zeros(0, dtype=np.int64))[0]
+
+
+def smooth_and_probe(model: LinearModel, solve: Solve, buffers: Buffers, rows: Array) -> tuple[Smoothed, Probed]:
+    """With the smoothed covariance Ps = P - P N P, the derivatives of log det S / 2 are inv(R) H Ps and N F P."""
+    result, trails, posterior = _run(model, solve, buffers, rows)
+    assert posterior
+    states, following = model.decay.shape[1], np.minimum(rows + 1, len(model.decay) - 1)
+    p, later, next_n = (
+        np.concatenate([getattr(trail, name)[..., :states] for trail in trails])
+        for name in ("whole_covariances", "later_information", "next_information")
+    )
+    h_p, f_p = model.sensitivity[rows] @ p, model.decay[following, :, None] * p[..., :DRIVING]
+    f_p[:, :MOTION] = model.transition[following] @ p[:, :DRIVING, :DRIVING]
+    mixed = np.concatenate([trail.estimates[trail.probes >= 0, :, 1 : model.bases.shape[2]] for trail in trails])
+    unmixing = solve_triangular(posterior.root, np.eye(len(posterior.root)), lower=True, check_finite=False)
+    by_sensitivity = (h_p - h_p @ later @ p) / model.variance[rows, :, None]
+    return result, Probed(rows, by_sensitivity, next_n[:, :MOTION] @ f_p, mixed @ unmixing)
+
+
+def _run(
+    model: LinearModel, solve: Solve | None, buffers: Buffers, probed_rows: Array
+) -> tuple[Smoothed, list[_Trail], Posterior | None]:
     """Halves that share only the parameters go on a thread each."""
     samples, channels, states = model.sensitivity.shape
     columns = model.bases.shape[2]
@@ -73,18 +101,20 @@ def smooth(model: LinearModel, solve: Solve | None, buffers: Buffers) -> Smoothe
         last_by_parameters=np.empty((MOTION, columns - 1)),
     )
     model, halves = model._replace(bases=bases), model.halves() if solve else [slice(0, samples)]
-    pieces = [_Piece(model.at(rows), result.at(rows), buffers.part(number)) for number, rows in enumerate(halves)]
+    probed = np.zeros(samples, dtype=bool)
+    probed[probed_rows] = True
+    pieces = [_Piece(model.at(rows), result.at(rows), probed[rows], buffers.part(n)) for n, rows in enumerate(halves)]
     normals = each_at_once([partial(piece.filter, solve is not None) for piece in pieces])
     posterior = solve(np.sum(normals, axis=0)[:columns, :columns]) if solve else None
     last = each_at_once([partial(piece.smooth, posterior) for piece in pieces])[-1]
     result.last_by_parameters[:] = last[:, 1:columns]
-    return result
+    return result, [piece.trail for piece in pieces], posterior
 
 
 class _Piece:
     """Samples that owe nothing to earlier ones, with their room to work in."""
 
-    def __init__(self, model: LinearModel, result: Smoothed, buffers: Buffers) -> None:
+    def __init__(self, model: LinearModel, result: Smoothed, probed: Array, buffers: Buffers) -> None:
         samples, channels, states = model.sensitivity.shape
         readings, rows = int(np.isfinite(model.variance).sum()), max(channels, DRIVING)
         narrow, wide = padded(states), model.bases.shape[2]
@@ -96,6 +126,8 @@ class _Piece:
             buffers.take("innovations", readings, wide),
             buffers.take("estimates", samples, MOTION, wide),
             buffers.take("covariances", samples, MOTION, narrow),
+            np.cumsum(probed) * probed - 1,
+            *buffers.zeros("probed", 3, int(probed.sum()), states, narrow),
         )
         self.scratch = _Scratch(
             buffers.zeros("h", channels, narrow),
@@ -145,6 +177,14 @@ def _filter(model: LinearModel, x: Array, p: Array, scratch: _Scratch, trail: _T
         for i in range(MOTION):
             set_multiple(trail.estimates[k, i], 1.0, x[i])
             set_multiple(trail.covariances[k, i], 1.0, p[i])
+        _keep(p, trail.probes[k], trail.whole_covariances)
+
+
+@internal
+def _keep(matrix: Array, place: int, kept: Array) -> None:
+    if place >= 0:
+        for i in range(len(matrix)):
+            set_multiple(kept[place, i], 1.0, matrix[i])
 
 
 @internal
@@ -220,6 +260,7 @@ def _smoother(
     stop, scores, information = len(trail.gains), scratch.wide, scratch.square
     for k in range(len(model.decay) - 1, -1, -1):
         _combine(k, trail.estimates[k], trail.covariances[k], r, n, scratch.narrow[0], out)
+        _keep(n, trail.probes[k], trail.later_information)
         count = 0
         for channel in range(model.variance.shape[1]):
             if model.variance[k, channel] < math.inf:
@@ -236,6 +277,7 @@ def _smoother(
                 out.reading_information[k, channel] = _information(information, scores, count, count, fitted)
                 count += 1
         _note_state(k, r, n, model.stepping, fitted, out)
+        _keep(n, trail.probes[k - 1] if k else -1, trail.next_information)
         _apply_transposed(model.transition[k], model.decay[k], r, scratch.wide)
         _apply_transposed(model.transition[k], model.decay[k], n, scratch.narrow[0])
         transpose(n)

@@ -76,6 +76,15 @@ class Smoothed(NamedTuple):
         return self._replace(**{name: getattr(self, name)[rows] for name in self._fields[:-1]})
 
 
+class Probed(NamedTuple):
+    """At some of the samples, what the gradient of log det S / 2 needs. The parameters are taken as known."""
+
+    rows: Array
+    by_sensitivity: Array  # its derivatives by H
+    by_transition: Array  # and by the transition to the next sample
+    motion_by_parameters: Array  # the derivatives of the smoothed attitude and rate by the scaled parameters
+
+
 # Takes the sum of e e' / S over all innovations, where e holds the innovation and its derivatives by the parameters.
 Solve = Callable[[Array], Posterior]
 # With no Solve they are consider parameters: they stay at zero, and only widen the variances.

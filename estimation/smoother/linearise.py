@@ -18,7 +18,7 @@ from ..state import ATTITUDE_JUMP, DRIVING, FIELD_ERROR, GAP, MOTION, RATE_JUMP,
 from .jumps import make_room, open_at_rate
 from .linear import LinearModel
 from .linear_kernels import Path, Readings, Steps, linearise_readings, linearise_steps
-from .noise import reading_variance, slow_processes, walk_tables
+from .noise import reading_variance, slow_processes, slow_variance, walk_tables
 
 _LONGER_THAN_A_BLOCK = 15_000  # samples; blocks have a thread each already
 
@@ -31,19 +31,17 @@ class Linearisation(NamedTuple):
     steps: Steps  # before room was made for the breaks
     regime: Array
     variance: Array  # R before outliers are weighted down
+    slow_variance: Array  # the part of it that neighbouring readings share
 
 
 def linearise(
     problem: Problem, trajectory: Trajectory, parameters: Parameters, basis: Array, noise: NoiseSigmas, buffers: Buffers
 ) -> Linearisation:
     """The parameters are their mean + basis p, where `basis` is lower triangular among its rows that are not zero."""
-    values = np.concatenate([np.zeros(problem.layout.state_size), parameters.mean])
-    parts = trajectory.quaternions, trajectory.states, trajectory.models, trajectory.breaks
-    path = Path(problem.references.table, *parts, values)
-    by_slot = np.vstack([np.zeros((problem.layout.state_size, basis.shape[1])), basis])
+    path = path_of(problem, trajectory, parameters)
     steps, read = both(
-        partial(_steps, problem, path, parameters, by_slot, noise, buffers),
-        partial(_readings, problem, path._replace(values=values.copy()), by_slot, buffers),
+        partial(steps_about, problem, path, parameters, basis, noise, buffers),
+        partial(readings_about, problem, path._replace(values=path.values.copy()), basis, buffers),
         at_once=len(problem) > _LONGER_THAN_A_BLOCK,
     )
 
@@ -52,7 +50,8 @@ def linearise(
     decay, state_noise = slow_processes(problem.layout, noise, step_s)
     offset = decay * np.roll(trajectory.states, 1, axis=0) - trajectory.states
     offset[:, :MOTION] = steps.defect
-    variance = reading_variance(problem, noise, readings.regime, readings.slow_sigma)
+    shared = slow_variance(problem.time_s, readings.slow_sigma)
+    variance = reading_variance(problem, noise, readings.regime, shared)
     model = LinearModel(
         transition=steps.transition.copy(),
         decay=decay,
@@ -69,7 +68,13 @@ def linearise(
     )
     make_room(model, trajectory, np.where(trajectory.breaks & GAP, 0.0, step_s))
     _open_arcs(problem, trajectory, problem.moving(np.unique(trajectory.models), parameters).packed, noise, model)
-    return Linearisation(model, path, steps, readings.regime, variance)
+    return Linearisation(model, path, steps, readings.regime, variance, shared)
+
+
+def path_of(problem: Problem, trajectory: Trajectory, parameters: Parameters) -> Path:
+    values = np.concatenate([np.zeros(problem.layout.state_size), parameters.mean])
+    parts = trajectory.quaternions, trajectory.states, trajectory.models, trajectory.breaks
+    return Path(problem.references.table, *parts, values)
 
 
 def _open_arcs(problem: Problem, path: Trajectory, packed: Packed, noise: NoiseSigmas, model: LinearModel) -> None:
@@ -86,11 +91,20 @@ def _open_arcs(problem: Problem, path: Trajectory, packed: Packed, noise: NoiseS
                 model.transition[k, :, :MOTION], model.offset[k, :MOTION], model.motion_noise[k] = bridge
 
 
-def _steps(
-    problem: Problem, path: Path, parameters: Parameters, by_slot: Array, noise: NoiseSigmas, buffers: Buffers
+def steps_about(
+    problem: Problem,
+    path: Path,
+    parameters: Parameters,
+    basis: Array,
+    noise: NoiseSigmas,
+    buffers: Buffers | None = None,
+    rows: Array | None = None,
 ) -> Steps:
-    used, samples = np.unique(path.models), len(problem)
-    moving = problem.moving(used, parameters)
+    """`rows` are the problem's samples that the path has, if it does not have them all."""
+    used, samples, buffers = np.unique(path.models), len(path.models), buffers or Buffers()
+    moving, by_slot = problem.moving(used, parameters), _by_slot(problem, basis)
+    if rows is not None:
+        moving = moving._replace(packed=moving.packed._replace(inputs=moving.packed.inputs[rows]))
     bases = np.zeros((len(problem.models), moving.step.transition.shape[1] - DRIVING, by_slot.shape[1]))
     for number in used:
         own = by_slot[problem.layout.slots(problem.models[number])][DRIVING : DRIVING + bases.shape[1]]
@@ -106,11 +120,18 @@ def _steps(
     return steps
 
 
-def _readings(problem: Problem, path: Path, by_slot: Array, buffers: Buffers) -> tuple[Readings, Array, Array]:
+def _by_slot(problem: Problem, basis: Array) -> Array:
+    return np.vstack([np.zeros((problem.layout.state_size, basis.shape[1])), basis])
+
+
+def readings_about(
+    problem: Problem, path: Path, basis: Array, buffers: Buffers | None = None
+) -> tuple[Readings, Array, Array]:
     """With each channel's basis, and how many of its rows are in use."""
+    by_slot, buffers = _by_slot(problem, basis), buffers or Buffers()
     slots = [problem.layout.slots(sensor) for sensor in problem.sensors]
     free = [by_slot[own].any(axis=1) for own in slots]
-    samples, channels, widest = len(problem), len(problem.channels), 1 + max(each.sum() for each in free)
+    samples, channels, widest = len(path.models), len(problem.channels), 1 + max(each.sum() for each in free)
     bases, widths = np.zeros((channels, widest, 1 + by_slot.shape[1])), np.zeros(channels, dtype=np.int64)
     bases[:, 0, 0] = 1.0
     for sensor, own, moves in zip(problem.sensors, slots, free, strict=True):

@@ -12,14 +12,13 @@ from ..problem import Problem
 from ..quality.thresholds import SAME_DEG
 from ..sensors.interface import SUFFIXES, NoiseSigmas
 from ..sensors.rows import REGIMES, UNUSED
-from .linear import LinearModel, Smoothed
+from .linear import LinearModel
 
 _MODEL_ERROR_MEMORY_S = 100.0  # assumed
 _FORGOTTEN = 1.5  # memories, after which a twentieth of a variance is left: both sides are then solved at once
-_OUTLIER_SIGMAS = 3.5
 _FIRST_JITTER_S = 0.005
 REJECTED_WEIGHT = 0.2
-_LEAST_WEIGHT, SUSPECT_WEIGHT = 1e-12, 1e-13  # of an outlier, and of a reading that was wrong before any fit
+SUSPECT_WEIGHT = 1e-13  # of a reading that was wrong before any fit; under that of any outlier
 OFF_COSINE = 0.04  # a typical residual over full scale
 
 
@@ -54,25 +53,20 @@ def slow_processes(layout: Layout, noise: NoiseSigmas, step_s: Array) -> tuple[A
     return decay, variance
 
 
-def reading_variance(problem: Problem, noise: NoiseSigmas, regime: Array, slow_sigma: Array) -> Array:
-    """R before outliers are weighted down."""
-    channels, time_s = problem.channels, problem.time_s
-    table = np.array([[noise.get(name + SUFFIXES[each], math.inf) for each in range(REGIMES)] for name in channels])
-    variance = table[np.arange(len(channels)), regime] ** 2
-    # A slow error does not average out, so all the readings within its memory together count as one.
-    so_far = np.cumsum(np.vstack([np.zeros(len(channels)), slow_sigma != 0]), axis=0)
+def slow_variance(time_s: Array, slow_sigma: Array) -> Array:
+    """A slow error does not average out, so all the readings within its memory together count as one."""
+    if not slow_sigma.any():
+        return slow_sigma
+    so_far = np.cumsum(np.vstack([np.zeros(slow_sigma.shape[1]), slow_sigma != 0]), axis=0)
     first, stop = (np.searchsorted(time_s, time_s + way * _MODEL_ERROR_MEMORY_S / 2) for way in (-1, 1))
-    variance += slow_sigma**2 * (so_far[stop] - so_far[first])
-    return np.where(regime == UNUSED, math.inf, variance)
+    return slow_sigma**2 * (so_far[stop] - so_far[first])
 
 
-def robust_weights(smoothed: Smoothed, model: LinearModel, variance: Array) -> Array:
-    """Each reading is judged against what all the others predict for it, so that a spike cannot vouch for itself."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        miss = smoothed.reading_score / smoothed.reading_information
-        prediction_variance = np.maximum(1 / smoothed.reading_information - model.variance, 0)
-        excess = miss**2 / (prediction_variance + variance) / _OUTLIER_SIGMAS**2
-        return np.where(excess > 1, np.maximum(excess**-2, _LEAST_WEIGHT), 1.0)
+def reading_variance(problem: Problem, noise: NoiseSigmas, regime: Array, shared: Array) -> Array:
+    """R before outliers are weighted down: the white noise, and the `shared` variance of slow errors."""
+    channels = problem.channels
+    table = np.array([[noise.get(name + SUFFIXES[each], math.inf) for each in range(REGIMES)] for name in channels])
+    return np.where(regime == UNUSED, math.inf, table[np.arange(len(channels)), regime] ** 2 + shared)
 
 
 def is_still_suspect(problem: Problem, weights: Array, model: LinearModel) -> Array:

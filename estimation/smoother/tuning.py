@@ -1,8 +1,8 @@
-"""Finding the noise sigmas from the data.
+"""Finding the noise sigmas from the data, and what they add to the cost.
 
-For each, the smoother gives the sum of squared scores and the value that this sum should have. Their ratio says how to
-scale the variance; where it is one, the marginal likelihood is at its peak. The score is that of Koopman and Shephard,
-Exact score for time series models in state space form (1992).
+For each, the smoother gives the sum of squared scores and the value that this sum should have. Their difference is the
+cost's gradient by the sigma's logarithm, and their ratio says how far to move it. The score is that of Koopman and
+Shephard, Exact score for time series models in state space form (1992).
 """
 
 import math
@@ -30,14 +30,21 @@ _FINEST_MOVE = 0.03  # no sigma is worth knowing better
 _COUNTED_WEIGHT = 0.02  # a reading with less is an outlier, and says nothing of the noise
 _GUESS_READINGS = 2  # the profile's guess counts as this many, which steadies a sigma that has little evidence
 _LEAST_OF_GUESS = 0.1
-_MOST_PERSISTENCE = 0.9
+_MOST_CORRELATION = 0.9
 
 
-class Evidence(NamedTuple):
+class Score(NamedTuple):
+    """Of one sigma, with its prior. The cost's gradient by its logarithm is `expected` less `seen`."""
+
     name: str
+    floor: float
     seen: float
     expected: float
-    floor: float
+    prior_cost: float
+    # Of a channel whose neighbouring residuals are correlated: what that takes off the cost of white noise, and the
+    # gradient by the sigma's logarithm that is the price of inflating the sigma for it.
+    correlation_cost: float = 0.0
+    inflation_gradient: float = 0.0
 
 
 @dataclass
@@ -49,16 +56,10 @@ class Tuner:
     strides: NoiseSigmas = field(default_factory=dict)
     last_moves: NoiseSigmas = field(default_factory=dict)
 
-    def retune(
-        self, noise: NoiseSigmas, parameters: Parameters, linear: Linearisation, smoothed: Smoothed, weights: Array
-    ) -> tuple[NoiseSigmas, float]:
+    def retune(self, noise: NoiseSigmas, scores: list[Score]) -> tuple[NoiseSigmas, float]:
         """New sigmas, and the largest move in units of how well that sigma is known."""
         tuned, largest = dict(noise), 0.0
-        for name, seen, expected, floor in (
-            *self._readings(noise, smoothed, linear.regime, weights),
-            *self._slow_errors(noise, linear, smoothed),
-            *self._walks(noise, parameters, linear, smoothed),
-        ):
+        for name, floor, seen, expected, *_ in scores:
             move = 0.5 * math.log(max(seen, 1e-12) / max(expected, 1e-12))
             # Readings' sigmas land in one step; the others creep.
             creeping = move * self.last_moves.get(name, 0.0) > 0 and name not in self.problem.first_noise
@@ -71,8 +72,25 @@ class Tuner:
             largest = max(largest, made / max(_FINEST_MOVE, 0.5 / math.sqrt(max(expected, 1e-12))))
         return tuned, largest
 
-    def _readings(self, noise: NoiseSigmas, smoothed: Smoothed, regime: Array, weights: Array) -> Iterator[Evidence]:
-        counted = np.where(weights > _COUNTED_WEIGHT, regime, UNUSED).T.astype(np.int8, order="C")
+    def scores(
+        self, noise: NoiseSigmas, parameters: Parameters, linear: Linearisation, smoothed: Smoothed, weights: Array
+    ) -> list[Score]:
+        return [
+            *self._readings(noise, linear, smoothed, weights),
+            *self._slow_errors(noise, linear, smoothed),
+            *self._walks(noise, parameters, linear, smoothed),
+        ]
+
+    def forget_strides(self) -> None:
+        self.last_moves.clear()
+
+    def _readings(
+        self, noise: NoiseSigmas, linear: Linearisation, smoothed: Smoothed, weights: Array
+    ) -> Iterator[Score]:
+        """A channel's noise is a first-order autoregression with the residuals' own correlation r. The smoother takes
+        it as white noise of the same power at low frequencies, which is what the trajectory feels. The cost is then
+        corrected to the autoregression's, whose innovations have a sigma 1 - r times as large."""
+        counted = np.where(weights > _COUNTED_WEIGHT, linear.regime, UNUSED).T.astype(np.int8, order="C")
         for number, channel in enumerate(self.problem.channels):
             for each, suffix in SUFFIXES.items():
                 rows, name = np.flatnonzero(counted[number] == each), channel + suffix
@@ -81,16 +99,27 @@ class Tuner:
                 own, guess = noise[name] ** 2 / weights[rows, number], self.problem.first_noise[name]
                 score = smoothed.reading_score[rows, number] * np.sqrt(own)
                 seen, expected = score @ score, own @ smoothed.reading_information[rows, number]
-                seen *= _persistence(score, rows)
+                correlation, excess = _correlation(score, rows), 1.0
                 if face := self.problem.faces.get(number):
                     # A sensor this far off its cosine is shaded or lit by the structure, the same way every turn.
                     misses = np.abs(score) * np.sqrt(own)
                     scatter = np.partition(misses, 3 * len(rows) // 4)[3 * len(rows) // 4] / face.full_scale
-                    seen *= min(max(scatter / OFF_COSINE, 1) ** 4, 100)
-                seen += _GUESS_READINGS * (guess / noise[name]) ** 2
-                yield Evidence(name, seen, expected + _GUESS_READINGS, _LEAST_OF_GUESS * guess)
+                    excess = min(max(scatter / OFF_COSINE, 1) ** 4, 100)
+                r, count = min(correlation, _MOST_CORRELATION), np.sum(own / linear.model.variance[rows, number])
+                whitened = excess * seen * (1 + r**2 - 2 * r * correlation) / (1 - r) ** 2
+                correlation_cost = (whitened - seen) / 2 + count * math.log((1 - r) / math.sqrt(excess))
+                inflation, ratio = excess * (1 + r) / (1 - r), (guess / noise[name]) ** 2
+                yield Score(
+                    name,
+                    _LEAST_OF_GUESS * guess,
+                    seen * inflation + _GUESS_READINGS * ratio,
+                    expected + _GUESS_READINGS,
+                    _GUESS_READINGS * (ratio - 1 - math.log(ratio)) / 2,  # an inverse-gamma prior
+                    correlation_cost,
+                    expected * (1 - 1 / inflation),
+                )
 
-    def _slow_errors(self, noise: NoiseSigmas, linear: Linearisation, smoothed: Smoothed) -> Iterator[Evidence]:
+    def _slow_errors(self, noise: NoiseSigmas, linear: Linearisation, smoothed: Smoothed) -> Iterator[Score]:
         layout = self.problem.layout
         for name, error in layout.slow_errors.items():
             states = layout.states[name]
@@ -98,11 +127,11 @@ class Tuner:
             variance = np.where(variance <= noise[name] ** 2 * 1.001, variance, 0)  # not the room left for a jump
             seen = np.sum(variance * smoothed.state_score[:, states] ** 2)
             expected = np.sum(variance * smoothed.state_information[:, states])
-            yield Evidence(name, *_with_prior(seen, expected, noise[name] / error.typical), error.floor)
+            yield Score(name, error.floor, *_with_half_cauchy_prior(seen, expected, noise[name] / error.typical))
 
     def _walks(
         self, noise: NoiseSigmas, parameters: Parameters, linear: Linearisation, smoothed: Smoothed
-    ) -> Iterator[Evidence]:
+    ) -> Iterator[Score]:
         used = np.unique(linear.path.models)
         walks = walk_tables(self.problem, used, noise)
         sums = np.zeros((*walks.shape[:2], 2))
@@ -116,27 +145,30 @@ class Tuner:
             )
             relative = {name: noise[name] / shape[walk.axes] for name, walk in named.items() if not walk.typical}
             for (name, walk), (seen, expected) in zip(named.items(), sums[number], strict=False):
-                if walk.typical and walk.bounded:
-                    yield Evidence(name, seen + 1, expected + (noise[name] / walk.typical) ** 2, walk.floor)
-                    continue
                 if walk.typical:
-                    yield Evidence(name, *_with_prior(seen, expected, noise[name] / walk.typical), walk.floor)
+                    with_prior = _with_half_normal_prior if walk.bounded else _with_half_cauchy_prior
+                    yield Score(name, walk.floor, *with_prior(seen, expected, noise[name] / walk.typical))
                     continue
                 # An axis with little evidence leans on the other two, and on the high side.
                 common = math.exp(np.log(list(relative.values())).mean())
                 lean = 2 * common**2 / (common**2 + relative[name] ** 2)
-                yield Evidence(name, seen + 2 * lean + 0.5, expected + 2 + 0.5 * (expected < 0.5), walk.floor)
+                cost = -math.log(lean * (2 - lean))
+                yield Score(name, walk.floor, seen + 2 * lean + 0.5, expected + 2 + 0.5 * (expected < 0.5), cost)
 
 
-def _with_prior(seen: float, expected: float, over_typical: float) -> tuple[float, float]:
-    """A half-Cauchy prior on a sigma. With no evidence it is the typical one; it is never driven to zero."""
-    return seen + 1, expected + 2 * over_typical**2 / (1 + over_typical**2)
+def _with_half_cauchy_prior(seen: float, expected: float, over_typical: float) -> tuple[float, float, float]:
+    """With no evidence the sigma is the typical one, and it is never driven to zero."""
+    cost = math.log((1 + over_typical**2) / (2 * over_typical))
+    return seen + 1, expected + 2 * over_typical**2 / (1 + over_typical**2), cost
 
 
-def _persistence(scores: Array, rows: Array) -> float:
-    """How many neighbouring residuals are worth one independent one, from their lag-one correlation."""
+def _with_half_normal_prior(seen: float, expected: float, over_typical: float) -> tuple[float, float, float]:
+    return seen + 1, expected + over_typical**2, (over_typical**2 - 1) / 2 - math.log(over_typical)
+
+
+def _correlation(scores: Array, rows: Array) -> float:
+    """Between neighbouring residuals."""
     spacing = np.diff(rows)
     neighbours = spacing <= np.searchsorted(np.cumsum(np.bincount(spacing)), len(spacing) / 2)  # the median
     correlation = np.sum((scores[1:] * scores[:-1])[neighbours]) / max(scores @ scores, 1e-300)
-    correlation = min(max(correlation, 0), _MOST_PERSISTENCE)
-    return (1 + correlation) / (1 - correlation)
+    return max(float(correlation), 0.0)

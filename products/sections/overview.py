@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...estimation.motion import IN_WORDS
 from ..modes import MODES
 from ..page import Cell, Marked, Section, Span
 from ..plots import DARK, GREY, TONE_COLOURS, spanning, stacked
@@ -12,12 +13,6 @@ from ..wording import capitalised, clock, counted, duration, figures_of, percent
 from .subject import Arc, Subject
 
 _MODE_COLOURS = ("#2b6cb0", "#7fd1d1", "#7a5c3e", "#d55e00", "#b5508b", "#8fb9a8", "#5b3fa8", "#46607a", "#c9cfd8")
-_MODELS = {
-    "rigid_body": "rigid body",
-    "held_orbital": "held in the orbital frame",
-    "held_inertial": "held in inertial space",
-    "held_sun": "held on the Sun",
-}
 _MOST_ARCS = 2000  # in the table
 
 
@@ -87,5 +82,5 @@ def _row(subject: Subject, arc: Arc) -> list[Cell]:
         named_axis(axis.tolist())[0] if axis is not None and len(good) else "",
         figures_of(median_of(np.linalg.norm(track.rate_deg_s[best], axis=1))),
         figures_of(sigma_deg, 2) if sigma_deg <= UNKNOWN_DEG else "unknown",
-        _MODELS.get(arc.model, arc.model.replace("_", " ")),
+        IN_WORDS.get(arc.model, arc.model.replace("_", " ")),
     ]

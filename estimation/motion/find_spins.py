@@ -7,6 +7,7 @@ neighbouring pieces, on both sides of a gap, choose between the two.
 
 import itertools
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,13 +16,15 @@ from scipy.spatial.transform import Rotation
 from ...numerics.runs import runs_from
 from ...numerics.statistics import plane_normal, robust_sigma
 from ...numerics.vectors import Array, angle_rows_rad, perpendicular_pair, sunflower, unit_rows
-from ..motion.steady_spin import PLAIN_TURNS, axis_drift_rad
+from ..parameters import Parameters
 from ..problem import Problem
 from ..quality.thresholds import LARGEST_TURN_DEG, PLAIN_MISTAKE_COST, RIVAL_COST, SAME_DEG
 from ..sensors.interface import Sighting
 from ..single_frame.rates import rotation_vector_rates_rad_s
 from ..single_frame.triad import triad
-from ..state import MOTION, RATE, Trajectory
+from ..smoother.fit import Start
+from ..state import GAP, MOTION, RATE, Trajectory
+from .steady_spin import PLAIN_TURNS, SteadySpin, axis_drift_rad, is_steady
 
 _PIECE_S = 1500.0  # short enough for one axis, and long enough to show it
 _FEWEST_READINGS, _MOST_READINGS = 30, 200
@@ -30,6 +33,7 @@ _AXIS_MISS_RAD = math.radians(3.0)  # allows for a first guess at the calibratio
 _AXIS_SIGMA_RAD = math.radians(2.0)  # of a piece's axis, from that and from the field's own error
 _INDEPENDENT_S = 60.0  # what is left of the angle is slow, and readings closer than this count as one
 _LEAST_ACROSS = 0.25  # of the field: nearer to the axis, an error of the bias would lose the phase
+_FIRST_WALK = 1e-5  # rad/s^1.5
 _GRID = sunflower(800)
 
 
@@ -71,8 +75,27 @@ def find_spins(problem: Problem, field: Sighting, noise_rad: float) -> list[Spin
     ]
 
 
-def write_spin(spin: Spin, time_s: Array, field: Sighting, path: Trajectory) -> None:
-    rows, time_s = spin.rows, time_s[spin.rows]
+def as_a_spin(problem: Problem, start: Start, prior: Parameters) -> Start | None:
+    """The same trajectory under the model of a steady spin, if it is a free motion that comes out steady."""
+    path, number = start.trajectory, problem.number_of(SteadySpin.name)
+    free = all(problem.models[each].is_free for each in np.unique(path.models))
+    if not free or (path.breaks & ~GAP).any() or not is_steady(problem.time_s, path.rates_rad_s):
+        return None
+    walks = {name for model in problem.models for name in model.sigma_names()}
+    noise = {name: sigma for name, sigma in start.noise.items() if name not in walks}
+    noise |= problem.models[number].first_sigmas(_FIRST_WALK, prior)
+    return Start(replace(path, models=np.full_like(path.models, number)), start.parameters, noise)
+
+
+def mark_if_steady(problem: Problem, rows: slice, path: Trajectory) -> None:
+    """In place, put these rows under the model of a steady spin if their rate keeps its direction."""
+    if is_steady(problem.time_s[rows], path.rates_rad_s[rows]):
+        path.models[rows] = problem.number_of(SteadySpin.name)
+
+
+def write_spin(problem: Problem, spin: Spin, field: Sighting, path: Trajectory) -> None:
+    rows, time_s = spin.rows, problem.time_s[spin.rows]
+    path.models[rows] = problem.number_of(SteadySpin.name)
     axes = np.tile(spin.axis_body, (len(time_s), 1)), np.tile(spin.axis_gcrs, (len(time_s), 1))
     quaternions = triad(axes[0], field.body[rows], axes[1], field.gcrs[rows])
     across = np.linalg.norm(np.cross(field.body[rows], spin.axis_body), axis=1)

@@ -12,10 +12,10 @@ from scipy.spatial.transform import Rotation
 
 from ...numerics.runs import runs_from
 from ...numerics.vectors import Array, angle_rows_rad
-from ..motion.held import Held, HeldInertial, HeldSun
 from ..problem import Problem
+from ..search.starts import Clues
 from ..state import MOTION, RATE, Trajectory
-from .starts import Clues
+from .held import Held, HeldInertial, HeldSun
 
 _BIN_S = 60.0
 _WANDER_RAD, _NOISE_SIGMAS = math.radians(1.0), 2.0  # what a hold may miss by
@@ -45,6 +45,12 @@ def find_holds(problem: Problem, clues: Clues, models: Sequence[int], noise_rad:
         if 2 * (stop - first) > hold.rows.stop - hold.rows.start:
             kept.append(_named(problem, hold._replace(rows=slice(first, stop)), held))
     return sorted(kept, key=lambda hold: hold.rows.start)
+
+
+def distinct_frames(problem: Problem) -> list[Rotation]:
+    """The frames that a satellite may be held in, and that one pass can tell apart, at each sample."""
+    held = (model for model in problem.models if isinstance(model, Held) and not isinstance(model, HeldSun))
+    return [model.frame(problem.references)[0] for model in held]
 
 
 def write_hold(problem: Problem, hold: Hold, path: Trajectory) -> None:

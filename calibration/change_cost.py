@@ -1,0 +1,46 @@
+"""What a change to the profile adds to the cost: its prior, and what makes all profiles pay for the same readings."""
+
+import math
+
+import numpy as np
+
+from ..estimation.quality.thresholds import FAULT_ODDS, PLAIN_MISTAKE_COST
+from ..estimation.references import ECLIPSE, SUNLIT
+from ..estimation.sensors.rows import LEVEL_STRIDE
+from .amendments import face_paths
+from .trial import Trial
+
+
+def change_cost(trial: Trial) -> float:
+    return _prior_cost(trial) + _units_cost(trial) + _faces_cost(trial)
+
+
+def _prior_cost(trial: Trial) -> float:
+    """A mistake in a sensor's table costs once, however many of its keys change. Filling in a blank costs nothing.
+    A wider prior of the gain or the clock has the odds of a fault."""
+    unstated = {path for path, settings in face_paths(trial.stated).values() if settings.normal is None}
+    keys = [path.rpartition(".")[::2] for path in trial.changes]
+    mistaken = {table for table, key in keys if key in ("to_body", "unit", "normal")} - unstated
+    faults = ("magnetometer.gain_sigma" in trial.changes) + trial.clock_is_free
+    return PLAIN_MISTAKE_COST * len(mistaken) - faults * math.log(FAULT_ODDS)
+
+
+def _units_cost(trial: Trial) -> float:
+    """The Jacobian from the readings as they were sent. Without it, a smaller unit would win by shrinking the noise."""
+    pairs = zip(trial.stated.channels, trial.profile.channels, strict=True)
+    changed = [(old, new) for old, new in pairs if new.factor != old.factor and new.name in trial.table]
+    return -sum(trial.table[new.name].count() * math.log(abs(new.factor / old.factor)) for old, new in changed)
+
+
+def _faces_cost(trial: Trial) -> float:
+    """A fit counts a sun sensor's readings against its stated noise. One that is left out is known only to its column's
+    own spread, so that is made the reference of all."""
+    if (problem := trial.problem) is None:
+        return 0.0
+    light, total = problem.references.light, 0.0
+    for channel, face in problem.faces.items():
+        read = np.isfinite(problem.readings[:, channel])
+        count = np.sum(read & (light == SUNLIT)) + np.sum(read & (light == ECLIPSE)) / LEVEL_STRIDE
+        if count and (spread := np.std(problem.readings[read, channel])) > 0:
+            total += count * math.log(problem.first_noise[face.name] / spread)
+    return total

@@ -1,0 +1,178 @@
+"""Starts for the joint fit under one profile: holds, searches, and a steady spin."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice
+
+import numpy as np
+
+from ...estimation.motion import FREE_MOTIONS, HOLDS, LAST_RESORT, SPINS
+from ...estimation.motion.find_spins import as_a_spin
+from ...estimation.parameters import Parameters
+from ...estimation.pool import Pool, Proposal, retraces
+from ...estimation.problem import Problem
+from ...estimation.quality.field import has_coloured_noise
+from ...estimation.quality.models import is_held
+from ...estimation.quality.motion import is_tight
+from ...estimation.quality.thresholds import (
+    LEAST_COIL_STRENGTH,
+    LONG_MEMORY_S,
+    MOST_OF_AN_ORBIT_S,
+    PLAIN_MISTAKE_COST,
+    TRUSTED_DOUBT_SHARE,
+)
+from ...estimation.search.acquisition import acquire, holds_of
+from ...estimation.search.rivals import turns_about_the_field
+from ...estimation.search.starts import Clues
+from ...estimation.smoother.fit import Fit, Start
+from ...estimation.state import ATTITUDE_JUMP, GAP, LONGEST_STEP_S, Trajectory
+from ..held_guess import held_guesses
+
+_MOST_SEARCHES = 3  # after the first
+_SHORT_FIT_STEPS, _LONG_PASS_SAMPLES = 8, 5000
+_LOST_DEG = 60.0  # a linear sigma of a radian says nothing
+_HOPELESS_COST = 1.0  # a sample; a further search never gains so much
+_SEARCH_WIDENING = 3.0  # of a fit's sigmas: a search that starts from them must be free to find something else
+
+
+@dataclass(frozen=True)
+class MotionProposers:
+    """Each looks at the pool only to save work where it has nothing new to suggest."""
+
+    guesses: Sequence[Parameters]  # from the field's magnitude
+    prior: Parameters
+    to_beat: float  # the cost of the best candidate under any other profile
+
+    def in_order(self) -> list[Callable[[Pool], Iterator[Proposal]]]:
+        return [self.regressed_holds, self.searches, self.last_resort, self.steady_spin, self.turns, self.fitted_holds]
+
+    def regressed_holds(self, pool: Pool) -> Iterator[Proposal]:
+        """With the gain and bias of a regression on the field. A gyro or a star tracker needs its own fit first."""
+        if not _reads_the_motion(pool.problem):
+            yield from _first_hold(pool.problem, held_guesses(pool.problem, self.prior))
+
+    def searches(self, pool: Pool) -> Iterator[Proposal]:
+        if pool.best and _is_plainly_held(pool.best):
+            return
+        yield from self._searches(pool, FREE_MOTIONS)
+        best = pool.best
+        if best and best.motions[0].is_spin and not _reads_the_motion(pool.problem) and has_coloured_noise(best, max):
+            # It may nutate, and a wrong axis would then fit as well as the right one.
+            yield from self._searches(pool, [name for name in FREE_MOTIONS if name not in SPINS])
+
+    def last_resort(self, pool: Pool) -> Iterator[Proposal]:
+        """The search's coarse filter may choose a rigid body where the samples are too sparse for one."""
+        best = pool.best
+        if best is None or (best.motions[0].is_dynamic and _is_lost(best)):
+            yield from map(Proposal, islice(acquire(pool.problem, self.guesses, [LAST_RESORT]), 1))
+
+    def steady_spin(self, pool: Pool) -> Iterator[Proposal]:
+        """The other free motions follow a spin too, but know less of how its axis moves where the field cannot show it."""
+        best = None if _reads_the_motion(pool.problem) else pool.best
+        if best and (spin := as_a_spin(best.problem, best.start, self.prior)):
+            yield Proposal(spin)
+
+    def turns(self, pool: Pool) -> Iterator[Proposal]:
+        if pool.cost < self.to_beat:
+            yield from turns_about_the_field(pool)
+
+    def fitted_holds(self, pool: Pool) -> Iterator[Proposal]:
+        """With the parameters that a free motion gave."""
+        best, problem = pool.best, pool.problem
+        if any(_is_held_anywhere(problem, each) for each in pool.trajectories()):
+            return
+        read = _reads_the_motion(problem)
+        if best and read and _is_driven(best):
+            return
+        regressed = held_guesses(problem, self.prior) if read else ()
+        yield from _first_hold(problem, [*regressed, *([best.parameters] if best else ())])
+
+    def _searches(self, pool: Pool, models: Sequence[str]) -> Iterator[Proposal]:
+        """From the magnitude's guesses, and then from the fitted parameters for as long as that gains much."""
+        problem = pool.problem
+        starts = acquire(problem, self.guesses, models)
+        if (start := next(starts, None)) is None:
+            return
+        only_for_the_inertia = _lacks_an_inertia(problem, start) and len(problem) >= _LONG_PASS_SAMPLES
+        yield Proposal(start, _SHORT_FIT_STEPS) if only_for_the_inertia else Proposal(start)
+        fit = first = pool.latest
+        if not only_for_the_inertia:
+            for survivor in starts:
+                yield Proposal(survivor, abandons=partial(_is_known, pool))
+            fit = pool.best if pool.best and not pool.best.motions[0].is_held else fit
+        if fit is None or fit.cost > self.to_beat + _HOPELESS_COST * len(problem):
+            return
+        for number in range(_MOST_SEARCHES):
+            if not ((only_for_the_inertia and not number) or _may_change_if_searched_again(fit, start)):
+                break
+            found = replace(fit.parameters, covariance=_SEARCH_WIDENING**2 * fit.parameters.covariance)
+            again = next(acquire(problem, [found], fit.models), None)
+            may_retrace = number or (is_tight(fit) and not only_for_the_inertia)
+            if again is None or (may_retrace and retraces(again.trajectory, fit.trajectory)):
+                if again:
+                    pool.found_again(again.trajectory)
+                break
+            yield Proposal(start := again._replace(parameters=found.mean))
+            if pool.latest is None or pool.latest.cost > fit.cost - PLAIN_MISTAKE_COST or is_tight(pool.latest):
+                break
+            fit = pool.latest
+        if only_for_the_inertia and first and pool.cost == first.cost:
+            yield Proposal(first.start)
+
+
+def _is_known(pool: Pool, trajectory: Trajectory) -> bool:
+    return any(retraces(trajectory, each) for each in pool.trajectories())
+
+
+def _is_held_anywhere(problem: Problem, trajectory: Trajectory) -> bool:
+    return any(problem.models[number].is_held for number in np.unique(trajectory.models))
+
+
+def _reads_the_motion(problem: Problem) -> bool:
+    return bool(problem.sensing_any("rate", "attitude").any())
+
+
+def _first_hold(problem: Problem, guesses: Iterable[Parameters]) -> Iterator[Proposal]:
+    """Under the first of the guesses that shows one, with the spans between the holds searched."""
+    for guess in guesses:
+        if (clues := Clues(problem, guess)).sightings and holds_of(problem, clues, HOLDS):
+            yield Proposal(next(acquire(problem, [guess], [*HOLDS, *FREE_MOTIONS])))
+            return
+
+
+def _is_plainly_held(fit: Fit) -> bool:
+    """Over most of an orbit, no other motion traces the field's curve by chance."""
+    held = is_held(fit)
+    steps_s = np.minimum(np.diff(fit.problem.time_s, prepend=fit.problem.time_s[0]), LONGEST_STEP_S)
+    return bool(held.mean() > 1 - TRUSTED_DOUBT_SHARE and steps_s[held].sum() > MOST_OF_AN_ORBIT_S)
+
+
+def _is_lost(fit: Fit) -> bool:
+    return bool(np.median(fit.sigma_deg) > _LOST_DEG or fit.unsettled.mean() > TRUSTED_DOUBT_SHARE)
+
+
+def _is_driven(fit: Fit) -> bool:
+    """Whether it is a rigid body whose reported actuators explain its motion. That gives all that a hold would."""
+    obeys_coils = fit.parameters["coils.strength"][0] > LEAST_COIL_STRENGTH
+    dynamic = all(model.is_dynamic for model in fit.motions)
+    return dynamic and bool((is_tight(fit) and obeys_coils) or fit.problem.profile.wheels)
+
+
+def _lacks_an_inertia(problem: Problem, start: Start) -> bool:
+    dynamic = all(problem.models[number].is_dynamic for number in np.unique(start.trajectory.models))
+    return dynamic and problem.profile.body.inertia_kg_m2 is None
+
+
+def _may_change_if_searched_again(fit: Fit, start: Start) -> bool:
+    """What was searched with little known of the parameters may come out otherwise now."""
+    if all(model.is_spin for model in fit.motions) and not fit.problem.faces:
+        return False  # it was found in closed form
+    ambiguous, tight, breaks = fit.trajectory.ambiguous.any(), is_tight(fit), start.trajectory.breaks[1:]
+    unsure = fit.problem.profile.body.inertia_kg_m2 is None or ambiguous
+    restarts = (breaks & ~GAP if tight and not ambiguous else breaks).any()
+    # With no gyro or tracker to show it, a jump that only the fit needed may be making up for the parameters.
+    restarts |= (fit.trajectory.breaks & ATTITUDE_JUMP).any() and not _reads_the_motion(fit.problem)
+    # The search's coarse filter may have kept a rival that so long and so tight a motion rules out.
+    decisive = ambiguous and np.ptp(fit.problem.time_s) > LONG_MEMORY_S
+    return bool(restarts or (fit.motions[0].is_dynamic and unsure and (decisive or not tight)))

@@ -1,0 +1,102 @@
+"""Other axes for the magnetometer, where the readings could tell them from the stated ones."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ...estimation.layout import FIELD_ERROR_NT
+from ...estimation.quality import thresholds as limits
+from ...estimation.quality.field import field_is_given_up, has_coloured_noise
+from ...estimation.quality.motion import memory_s
+from ...estimation.quality.optics import an_optic_is_off, most_optics_are_off
+from ..axes import in_words, rival_mountings, with_further_magnetometers_axes, with_gyro_axes
+from ..held_guess import mirrored_axis
+from ..solution import Solution, Solver
+from ..trial import Trial
+
+_SHORT_FIT_SAMPLES = 2500  # enough to tell two mountings apart
+_PLAIN_TURN_DEG_S = 1.0  # five times as fast as the field ever turns in space
+
+
+def other_mountings(best: Solution, first: Trial, solver: Solver) -> Iterator[Solution]:
+    """On a long pass, a short fit picks the one that is worth a whole fit. `first` has the stated axes of the gyro."""
+    problem, settings = first.problem, first.profile.magnetometer
+    if problem is None or settings is None or len(problem) < limits.FEWEST_TO_JUDGE:
+        return
+    if np.ptp(problem.time_s) < limits.FLAT_PATH_S:
+        return  # other axes could make up for a wrong clock, or for swapped sun sensors
+    held_mirror = mirrored_axis(problem)
+    if held_mirror is None and not (_misfits(best) or _could_be_mirrored(best)):
+        return
+    whole, part = len(problem) <= _SHORT_FIT_SAMPLES, first.table.iloc[:_SHORT_FIT_SAMPLES]
+    base, found = None, []
+    for changes in rival_mountings(best.trial, held_mirror):
+        axes = np.array(changes["magnetometer.to_body"])
+        how = "mirrored" if np.linalg.det(axes @ settings.to_body) < 0 else "not those of the other sensors"
+        finding = f"the magnetometer's axes are {how}: {in_words(axes, settings.columns)}"
+        trial = with_gyro_axes(with_further_magnetometers_axes(first.changed(changes, finding)))
+        base = base or (best if whole else solver.solve(replace(best.trial, table=part)))
+        rival = solver.solve(replace(trial, table=part), base.cost)
+        if rival.cost < base.cost and _constrains_the_axes(rival, base):
+            found.append(rival)
+        elif rival.cost > base.cost + limits.PLAIN_MISTAKE_COST and not any(first.profile.body.dipole_a_m2):
+            break  # with no magnet, one mirror image fits much as another does
+    for rival in sorted(found, key=lambda each: each.cost)[:1]:
+        yield rival if whole else solver.solve(replace(rival.trial, table=first.table))
+
+
+def turns_plainly(found: Solution) -> bool:
+    """Whether it is well resolved, and turns much faster than the field does."""
+    rate_rad_s = np.median(np.linalg.norm(found.fit.trajectory.rates_rad_s, axis=1)) if found.fit else 0.0
+    return bool(np.degrees(rate_rad_s) > _PLAIN_TURN_DEG_S) and _is_mostly_resolved(found)
+
+
+def _is_mostly_resolved(found: Solution) -> bool:
+    return bool(found.resolved.mean() > limits.TRUSTED_GOOD_SHARE)
+
+
+def _memory_s(found: Solution) -> float:
+    return float(np.median(memory_s(found.fit))) if found.fit else 0.0
+
+
+def _has_two_directions(found: Solution) -> bool:
+    """Sun sensors or a star tracker agree with the field, which its mirror image would not allow."""
+    fit = found.fit
+    return bool(fit and fit.problem.sensing_any("sun", "attitude").any() and not an_optic_is_off(fit))
+
+
+def _could_be_mirrored(found: Solution) -> bool:
+    """The field's path in space is nearly flat, so the mirror image of a motion fits it too, with some slack."""
+    free = found.fit is not None and found.fit.motions[0].is_free
+    checked = _has_two_directions(found) and _is_mostly_resolved(found)
+    return free and _memory_s(found) < limits.LONG_MEMORY_S and not checked
+
+
+def _misfits(found: Solution) -> bool:
+    """Whether it fits poorly in a way that wrong axes would explain."""
+    if (fit := found.fit) is None or most_optics_are_off(fit):
+        return True
+    if all(model.is_spin for model in fit.motions) and not fit.problem.faces:
+        return False  # its mirror image is a steady spin too, so a fit of that would show nothing
+    if fit.motions[0].is_held and _is_mostly_resolved(found) and not an_optic_is_off(fit):
+        return False  # a regression on the field tests a held satellite's mirror image
+    rough = fit.noise[FIELD_ERROR_NT] > limits.LARGEST_FIELD_ERROR_NT / 2 or field_is_given_up(fit)
+    loose = _memory_s(found) < min(limits.LONG_MEMORY_S, np.ptp(fit.problem.time_s)) / 2
+    return bool(rough or an_optic_is_off(fit) or (loose and not _is_mostly_resolved(found)))
+
+
+def _constrains_the_axes(rival: Solution, stated: Solution) -> bool:
+    """Whether something in this fit would have resisted wrong axes: a tight motion, a second direction, or a gyro."""
+    fit = rival.fit
+    if fit is None or rival.resolved.mean() < limits.TRUSTED_DOUBT_SHARE or an_optic_is_off(fit):
+        return False
+    if field_is_given_up(fit):
+        return False  # it does better only by ignoring the axis in question
+    tighter = _memory_s(rival) > min(max(2 * _memory_s(stated), limits.LONG_MEMORY_S / 3), limits.LONG_MEMORY_S)
+    # A spinner's mirror image fits too, and wins by chance where the model leaves more than noise.
+    tighter = tighter and _is_mostly_resolved(rival) and not has_coloured_noise(fit, max)
+    # A slow turn about one axis reads the same to a gyro in the mirror.
+    return bool(
+        tighter or _has_two_directions(rival) or (fit.problem.sensing_any("rate").any() and turns_plainly(rival))
+    )

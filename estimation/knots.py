@@ -1,0 +1,111 @@
+"""A trajectory thinned to the samples that the rest can be interpolated from, so that a calibration can carry it."""
+
+import math
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from ..numerics.vectors import Array
+from ..physics.rotations import angles_between_rad
+from .motion import MODELS
+from .problem import Problem
+from .smoother.fit import Fit
+from .state import GAP, MOTION, RATE, Trajectory
+
+_TOLERANCE_RAD = math.radians(1.0)  # the smoother's first step removes so small an error
+_RATE_SHARE, _LEAST_RATE_RAD_S = 0.03, 2e-4  # and one of this share of the rate, or of this size
+_DECIMALS = {"rotation_vector_rad": 4, "rate_rad_s": 6, "bias_drift_nt": 0}
+
+
+def interpolated_motion(knots_s: Array, quaternions: Array, rates_rad_s: Array, time_s: Array) -> tuple[Array, Array]:
+    """Quaternions and body rates between knots. The rate is linear in time, and what that leaves of the turn to the next
+    knot is spread evenly. Outside the knots, the nearest one's rate goes on."""
+    before = np.clip(np.searchsorted(knots_s, time_s, side="right") - 1, 0, len(knots_s) - 1)
+    after, since_s = np.minimum(before + 1, len(knots_s) - 1), (time_s - knots_s[before])[:, None]
+    span_s = (knots_s[after] - knots_s[before])[:, None]
+    share = np.clip(since_s / np.where(span_s > 0, span_s, np.inf), 0, 1)
+    first, change = rates_rad_s[before], rates_rad_s[after] - rates_rad_s[before]
+    start = Rotation.from_quat(quaternions[before])
+    end = start * Rotation.from_rotvec(span_s * (first + change / 2))
+    left_gcrs = (Rotation.from_quat(quaternions[after]) * end.inv()).as_rotvec()
+    turned = start * Rotation.from_rotvec(since_s * (first + share * change / 2))
+    return (Rotation.from_rotvec(share * left_gcrs) * turned).as_quat(), first + share * change
+
+
+@dataclass(frozen=True)
+class Knots:
+    """One row a knot. The samples on both sides of any break, or change of the model or the mark, are knots."""
+
+    time_ns: Array
+    rotation_vector_rad: Array  # body to GCRS
+    rate_rad_s: Array
+    bias_drift_nt: Array
+    models: Array
+    breaks: Array
+    contested: Array  # another candidate of the calibration, nearly as likely, had another attitude here
+
+    @classmethod
+    def of(cls, fit: Fit, contested: Array) -> Self:
+        path, time_s = fit.trajectory, fit.problem.time_s
+        changes = np.r_[True, (path.breaks[1:] > 0) | (np.diff(path.models) != 0) | np.diff(contested)]
+        changes[fit.problem.gaps] = True
+        kept = changes | np.r_[changes[1:], True]
+        while True:
+            rows = np.flatnonzero(kept)
+            quaternions, rates = interpolated_motion(
+                time_s[rows], path.quaternions[rows], path.rates_rad_s[rows], time_s
+            )
+            rate_miss, speed = (np.linalg.norm(each, axis=1) for each in (rates - path.rates_rad_s, path.rates_rad_s))
+            missed = angles_between_rad(quaternions, path.quaternions) > _TOLERANCE_RAD
+            missed |= rate_miss > _RATE_SHARE * speed + _LEAST_RATE_RAD_S
+            intervals = np.unique(np.searchsorted(rows, np.flatnonzero(missed & ~kept)))
+            if not len(intervals):
+                break
+            kept[(rows[intervals - 1] + rows[intervals]) // 2] = True
+        values = Rotation.from_quat(path.quaternions).as_rotvec(), path.rates_rad_s, fit.drift_nt
+        rounded = (np.round(each[rows], places) + 0.0 for each, places in zip(values, _DECIMALS.values(), strict=True))
+        return cls(
+            fit.problem.references.time_ns[rows], *rounded, path.models[rows], path.breaks[rows], contested[rows]
+        )
+
+    def trajectory(self, problem: Problem) -> Trajectory | None:
+        """None unless the problem's samples are some of those that were thinned. Contested ones are marked ambiguous."""
+        time_ns, knots_ns = problem.references.time_ns, self.time_ns
+        within = knots_ns[(knots_ns >= time_ns[0]) & (knots_ns <= time_ns[-1])]
+        if time_ns[0] < knots_ns[0] or time_ns[-1] > knots_ns[-1] or not np.isin(within, time_ns).all():
+            return None
+        after = np.searchsorted(knots_ns, time_ns)
+        if np.any((knots_ns[after] != time_ns) & (self.breaks[after] > 0)):
+            return None  # samples in what was a gap, as between the pieces of a long pass
+        path, knots_s = problem.blank_trajectory(), problem.references.environment.elapsed_s(knots_ns)
+        quaternions = Rotation.from_rotvec(self.rotation_vector_rad).as_quat()
+        path.quaternions, path.states[:, RATE:MOTION] = interpolated_motion(
+            knots_s, quaternions, self.rate_rad_s, problem.time_s
+        )
+        if problem.magnetometer:
+            drift_nt = [np.interp(problem.time_s, knots_s, each) for each in self.bias_drift_nt.T]
+            path.states[:, problem.layout.states[problem.magnetometer.drift]] = np.transpose(drift_nt)
+        path.models, path.breaks, path.ambiguous = self.models[after], self.breaks[after], self.contested[after]
+        path.breaks[0] = GAP
+        return path
+
+    def to_document(self) -> dict[str, Any]:
+        """Flat lists of numbers. The models go by their place in `model_names`."""
+        lists = {each.name: np.ravel(getattr(self, each.name)).tolist() for each in fields(self)}
+        whole = {name: [int(value) for value in lists[name]] for name in ("bias_drift_nt", "contested")}
+        return {"model_names": [model.name for model in MODELS]} | lists | whole
+
+    @classmethod
+    def from_document(cls, document: dict[str, Any]) -> Self:
+        """Raises ValueError or a LookupError for one that is not whole."""
+        time_ns = np.array(document["time_ns"], dtype=np.int64)
+        vectors = [np.array(document[name], dtype=float).reshape(len(time_ns), 3) for name in _DECIMALS]
+        models, breaks, contested = (
+            np.array(document[name], dtype=np.int64).reshape(len(time_ns)) for name in ("models", "breaks", "contested")
+        )
+        if not (len(time_ns) and (np.diff(time_ns) > 0).all() and np.isfinite(vectors).all()):
+            raise ValueError("its trajectory's times are not in order, or a value is not finite")
+        numbers = np.array([[model.name for model in MODELS].index(name) for name in document["model_names"]])
+        return cls(time_ns, *vectors, numbers[models], breaks, contested > 0)
