@@ -50,7 +50,10 @@ def _frozen(table: pd.DataFrame, sensed: list[str]) -> Array:
         return np.zeros(len(table), dtype=bool)
     values = table[sensed].ffill().bfill().to_numpy(dtype=float)
     starts = np.flatnonzero(np.r_[True, (np.abs(np.diff(values, axis=0)) > 0).any(axis=1)])
-    lengths, time_s = np.diff(starts, append=len(table)), elapsed_s(to_ns(table["time"]))
+    lengths = np.diff(starts, append=len(table))
+    if lengths.max() < _SHORTEST_RUN:
+        return np.zeros(len(table), dtype=bool)
+    time_s = elapsed_s(to_ns(table["time"]))
     readings = np.add.reduceat(np.isfinite(numbers(table, MAG_COLUMNS)).all(axis=1).astype(int), starts)
     long = (time_s[starts + lengths - 1] - time_s[starts] > _FROZEN_S) | (lengths == len(table))
     return np.repeat(long & (readings >= _SHORTEST_RUN), lengths)

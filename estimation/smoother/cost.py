@@ -23,6 +23,7 @@ OUTLIER_SIGMAS = 3.5  # Gaussian noise passes this once in 2,000 readings
 _LEAST_WEIGHT = 1e-12
 # Assumed: one step in 400 has a jump. Its size is paid for in log det S, by the room that is made for it.
 JUMP_COST = 6.0
+_QUADRATIC_SIGMAS = 4.0  # of the remaining correction; beyond it, each further sigma costs this much
 
 
 class Cost(NamedTuple):
@@ -95,4 +96,5 @@ def remaining_correction_cost(residuals: Array, model: LinearModel) -> float:
     The filter takes that move to be linear, so without this term a trajectory could look best before it has converged.
     It is half the squared move in sigmas while that is small, and then grows only as the move does.
     """
-    return float(np.sqrt(1 + np.sum((model.observations[:, :, 0] - residuals) ** 2 / model.variance)) - 1)
+    move = np.sum((model.observations[:, :, 0] - residuals) ** 2 / model.variance) / _QUADRATIC_SIGMAS**2
+    return float(_QUADRATIC_SIGMAS**2 * (np.sqrt(1 + move) - 1))

@@ -25,6 +25,7 @@ _SHORTEST_SHARE = 0.2  # of a full step; if that does not lower the cost either,
 # Costs that differ by less are equal: a step within the stopping rule moves the cost by about this much.
 COST_RESOLUTION = 1.0
 _SETTLED_COST = 0.3  # along a ridge, as between two slow errors, the steps are short while the cost still falls
+_SAMPLES_FOR_THAT = 2000  # more samples pin the noise sigmas far more finely than matters
 
 
 def descend(
@@ -48,6 +49,7 @@ def descend(
     if step is None or lowest is None:
         raise NoSolution
     objective.update_determinant_gradient()
+    settled_cost = _SETTLED_COST * max(len(problem) / _SAMPLES_FOR_THAT, 1)
     changes, share, rises = [], 1.0, 0
     for number in range(2, most_steps + 1):
         point = step.taken(share, objective.admits)
@@ -55,10 +57,12 @@ def descend(
             raise NoSolution
         step = objective.step_from(point, nearly_settled=step.size < NEARLY, may_be_last=number == most_steps)
         settled = step is not None and step.size < 1
-        if step and (change := step.rise_from(lowest)) < COST_RESOLUTION * settled:
+        # Until it has converged, a point's cost is known only to within its remaining correction's.
+        allowed = settled * (COST_RESOLUTION + lowest.terms.remaining_correction)
+        if step and (change := step.rise_from(lowest)) < allowed:
             lowest, share, rises = step, min(share * (1.5 if not rises else 1), 1.0), 0
             changes.append(change)
-            if settled and objective.has_sigmas and change > -_SETTLED_COST * objective.leeway:
+            if settled and objective.has_sigmas and (floors or change > -settled_cost):
                 break
             objective.update_determinant_gradient()
         elif step is None or settled or (rises := rises + 1) == _STEPS_A_ROUND:

@@ -36,7 +36,7 @@ def where_linear(probed: Probed, smoothed: Smoothed) -> Probed:
     """The trajectory's response to the parameters is a linear one, so it is discounted where the attitude is loose."""
     variance_rad2 = np.abs(np.einsum("kii->k", smoothed.motion_covariance[probed.rows, :RATE, :RATE]))
     share = 1 / (1 + (variance_rad2 / _LINEAR_RAD**2) ** 2)
-    return probed._replace(motion_by_parameters=share[:, None, None] * probed.motion_by_parameters)
+    return probed._replace(states_by_parameters=share[:, None, None] * probed.states_by_parameters)
 
 
 def determinant_gradient(
@@ -70,10 +70,10 @@ def _through_readings(problem: Problem, sensor: Sensor, basis: Array, linear: Li
     change = (moved.observations[each, channels, 1:] - model.observations[rows, columns, 1:width]) * per_size
     direct = -change.sum(axis=0) @ bases[0, 1:, 1:]
 
-    by_motion = (moved.sensitivity[each, channels, :MOTION] - sensitivity[:, :MOTION]) * per_size
-    by_motion[:, :RATE] += np.cross(along[:, :RATE], sensitivity[:, :RATE]) * (per_size > 0)  # rotations do not commute
-    by_motion[:, RATE:] += along[:, JITTER, None] * sensitivity[:, :RATE]
-    return direct + np.einsum("ki,kij->j", by_motion, probed.motion_by_parameters[probes])
+    by_states = (moved.sensitivity[each, channels] - sensitivity) * per_size
+    by_states[:, :RATE] += np.cross(along[:, :RATE], sensitivity[:, :RATE]) * (per_size > 0)  # rotations do not commute
+    by_states[:, RATE:MOTION] += along[:, JITTER, None] * sensitivity[:, :RATE]
+    return direct + np.einsum("ki,kij->j", by_states, probed.states_by_parameters[probes])
 
 
 def _through_steps(
@@ -98,8 +98,8 @@ def _through_steps(
     # Rotations do not commute, so the order of the two derivatives matters by a cross product.
     commutator = np.cross(weight[:, :RATE], transition[:, 0, :RATE], axis=1).sum(axis=2)
     gradient[: len(direct)] = direct + np.einsum("ki,kip->p", commutator, drive[:, 0, :RATE])
-    by_motion = np.einsum("kil,kjil->kj", weight, transition[:, 1 : 1 + MOTION] - transition[:, :1])
-    return gradient + np.einsum("kj,kjp->p", by_motion / _STATE_STEPS[:MOTION], probed.motion_by_parameters[probes])
+    by_states = np.einsum("kil,kjil->kj", weight, transition[:, 1:] - transition[:, :1])
+    return gradient + np.einsum("kj,kjp->p", by_states / _STATE_STEPS, probed.states_by_parameters[probes, :DRIVING])
 
 
 def _moved(path: Path, rows: Array, moves: Array) -> Path:

@@ -43,10 +43,12 @@ class _Trail(NamedTuple):
     innovations: Array  # W (Y - H X)
     estimates: Array  # the attitude and rate rows of X
     covariances: Array  # and of P
-    probes: Array  # for each sample, its place in the next three; or -1
+    probes: Array  # for each sample, its place in the next five; or -1
     whole_covariances: Array  # P
     later_information: Array  # N, from the later samples
     next_information: Array  # N at the next sample, with that sample's readings
+    whole_estimates: Array  # X
+    later_scores: Array  # r, from the later samples
 
 
 class _Scratch(NamedTuple):
@@ -72,10 +74,13 @@ def smooth_and_probe(model: LinearModel, solve: Solve, buffers: Buffers, rows: A
     )
     h_p, f_p = model.sensitivity[rows] @ p, model.decay[following, :, None] * p[..., :DRIVING]
     f_p[:, :MOTION] = model.transition[following] @ p[:, :DRIVING, :DRIVING]
-    mixed = np.concatenate([trail.estimates[trail.probes >= 0, :, 1 : model.bases.shape[2]] for trail in trails])
+    x, mixed_r = (
+        np.concatenate([getattr(trail, name)[..., 1 : model.bases.shape[2]] for trail in trails])
+        for name in ("whole_estimates", "later_scores")
+    )
     unmixing = solve_triangular(posterior.root, np.eye(len(posterior.root)), lower=True, check_finite=False)
     by_sensitivity = (h_p - h_p @ later @ p) / model.variance[rows, :, None]
-    return result, Probed(rows, by_sensitivity, next_n[:, :MOTION] @ f_p, mixed @ unmixing)
+    return result, Probed(rows, by_sensitivity, next_n[:, :MOTION] @ f_p, x + p @ mixed_r @ unmixing)
 
 
 def _run(
@@ -127,7 +132,8 @@ class _Piece:
             buffers.take("estimates", samples, MOTION, wide),
             buffers.take("covariances", samples, MOTION, narrow),
             np.cumsum(probed) * probed - 1,
-            *buffers.zeros("probed", 3, int(probed.sum()), states, narrow),
+            *buffers.zeros("probed_narrow", 3, int(probed.sum()), states, narrow),
+            *buffers.zeros("probed_wide", 2, int(probed.sum()), states, wide),
         )
         self.scratch = _Scratch(
             buffers.zeros("h", channels, narrow),
@@ -178,6 +184,7 @@ def _filter(model: LinearModel, x: Array, p: Array, scratch: _Scratch, trail: _T
             set_multiple(trail.estimates[k, i], 1.0, x[i])
             set_multiple(trail.covariances[k, i], 1.0, p[i])
         _keep(p, trail.probes[k], trail.whole_covariances)
+        _keep(x, trail.probes[k], trail.whole_estimates)
 
 
 @internal
@@ -261,6 +268,7 @@ def _smoother(
     for k in range(len(model.decay) - 1, -1, -1):
         _combine(k, trail.estimates[k], trail.covariances[k], r, n, scratch.narrow[0], out)
         _keep(n, trail.probes[k], trail.later_information)
+        _keep(r, trail.probes[k], trail.later_scores)
         count = 0
         for channel in range(model.variance.shape[1]):
             if model.variance[k, channel] < math.inf:

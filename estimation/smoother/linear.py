@@ -82,7 +82,7 @@ class Probed(NamedTuple):
     rows: Array
     by_sensitivity: Array  # its derivatives by H
     by_transition: Array  # and by the transition to the next sample
-    motion_by_parameters: Array  # the derivatives of the smoothed attitude and rate by the scaled parameters
+    states_by_parameters: Array  # the derivatives of the smoothed states by the scaled parameters
 
 
 # Takes the sum of e e' / S over all innovations, where e holds the innovation and its derivatives by the parameters.

@@ -33,7 +33,7 @@ _DROPPED_REACH = 7  # samples
 _LARGEST_TURN_RAD = 0.4  # in one step
 _SETTLED_SIGMAS = 0.3  # of the attitude and of each parameter
 _GROSS_WEIGHT = 1e-3  # that of a reading which is 20 sigma off
-_AMPLE = 15_000  # samples; they pin the noise sigmas far more finely than matters
+_SETTLED_NOISE_SIGMAS = 3.0  # of a noise sigma, whose exact value hardly moves the attitude
 NEARLY = 3.0  # a step cuts what is left by about this much
 DEBUG = None
 
@@ -139,7 +139,6 @@ class Objective:
         self.start = start._replace(parameters=values if self.admits(values) else self._drawn_in(values))
         self.tuner, self.buffers = Tuner(problem, floors), Buffers()
         self.determinant_gradient = np.zeros(len(self.free))
-        self.leeway = NEARLY if floors or len(problem) > _AMPLE else 1.0  # of the stopping rule, for the noise
         self.last: Evaluation | None = None
         self._steps, self._probed_at, self._dropped = 0, -1, np.zeros(len(problem), dtype=bool)
 
@@ -226,7 +225,7 @@ class Objective:
 
         change, sigmas = self.basis @ found.posterior.step, np.linalg.norm(self.root @ found.posterior.root, axis=1)
         parameter_move = np.max(np.abs(change[self.free]) / sigmas, initial=0)
-        size = max(attitude_move / _SETTLED_SIGMAS, parameter_move / _SETTLED_SIGMAS, retuning / self.leeway)
+        size = max(attitude_move / _SETTLED_SIGMAS, parameter_move / _SETTLED_SIGMAS, retuning / _SETTLED_NOISE_SIGMAS)
         if self._steps == 1 or (breaks != path.breaks).any():
             size = math.inf
         if DEBUG == "print":

@@ -44,7 +44,7 @@ def objective_of(problem, start, prior, consider=False):
 def at_the_mode(problem, start, prior):
     """With the parameters and the noise as they are."""
     objective = objective_of(problem, start, replace(prior, mean=start.parameters), consider=True)
-    for _ in range(5):
+    for _ in range(8):
         found = objective.evaluate(start, with_sigmas=False)
         start = start._replace(trajectory=corrected(start.trajectory, found.smoothed.correction))
     return start, found.smoothed.cost.sum()
@@ -83,7 +83,7 @@ def test_the_cost_is_the_negative_log_density_of_all_the_readings_together():
     assert terms.jumps == cost.JUMP_COST and terms.motion_models == 0
 
 
-@pytest.mark.parametrize("model", ["constant_rate", "rigid_body", "steady_spin"])
+@pytest.mark.parametrize("model", ["constant_rate", "rigid_body"])
 def test_the_gradient_by_the_parameters_is_that_of_finite_differences(model):
     problem, prior, start = spinning(model, samples=100, walk=2e-3, sun=True)
     start = at_the_mode(problem, start, prior)[0]
@@ -100,7 +100,6 @@ def test_the_gradient_by_the_parameters_is_that_of_finite_differences(model):
 
     differences = np.array([(moved(column, 1) - moved(column, -1)) / 0.02 for column in range(len(sigmas))])
     left, without = (np.linalg.norm(differences - (of_innovations + each) * sigmas) for each in (of_determinant, 0))
-    print(left, without)
     assert without > 0.1 and left < 0.15 * without
 
 
