@@ -87,11 +87,12 @@ class Profile(Table):
     frame: Frame | None = None
 
     @model_validator(mode="after")
-    def _can_fix_an_attitude(self) -> Self:
+    def _senses_a_direction(self) -> Self:
         if self.magnetometers and not self.magnetometer:
             raise ValueError("[[magnetometers]] are further ones; give the first as [magnetometer]")
-        if not (self.magnetometer or self.star_trackers or self.sun_vectors):
-            raise ValueError("'magnetometer' is missing, and there are no star_trackers or sun_vectors in its place")
+        if not (self.magnetometer or self.star_trackers or self.sun_vectors or self.sun_sensors or self.panels):
+            others = "star_trackers, sun_vectors, photodiodes or panels"
+            raise ValueError(f"'magnetometer' is missing, and there are no {others} in its place")
         return self
 
     @model_validator(mode="after")

@@ -90,7 +90,8 @@ class Tracker:
             field_nt = max(1.5 * misfit.white_nt, 0.5 * misfit.slow_nt, _LEAST_FIELD_SIGMA_NT)
             self._sigmas[problem.channels_of(problem.magnetometer)] = field_nt
         self._roles = SUN * problem.sensing_any("sun").astype(np.int64)
-        self._roles[problem.channels_of(anchor)] = ANCHOR
+        # One face sees the Sun only now and then, so all the faces together show whether the track is lost.
+        self._roles[list(problem.faces) if anchor.faces else problem.channels_of(anchor)] = ANCHOR
 
     def family(self, model: int, rate_walk: float, guess: Parameters) -> Family:
         layout, magnetometer = self.problem.layout, self.problem.magnetometer

@@ -13,6 +13,7 @@ from scipy.spatial.transform import Rotation
 from ...numerics.vectors import Array
 from ..parameters import Parameters
 from ..problem import Problem
+from .sun_sighting import sun_sightings
 
 _TURNS = 8  # guesses at the rotation about the direction
 _LOOK_AHEAD = 200  # samples
@@ -35,6 +36,7 @@ class Clues:
         inputs = [(sensor, problem.inputs(sensor)) for sensor in problem.sensors]
         sighted = ((sensor, sensor.sighting(own, parameters, problem.references)) for sensor, own in inputs)
         self.sightings = {sensor: each for sensor, each in sighted if each and np.isfinite(each.body).any()}
+        self.sightings = self.sightings or sun_sightings(problem, parameters)
         self.attitudes = [each for s, own in inputs if (each := s.attitudes(own, parameters)) is not None]
         self.rates = [each for s, own in inputs if (each := s.rates_rad_s(own, parameters)) is not None]
 

@@ -1,0 +1,1 @@
+"""What sun sensors and solar panels show with no attitude, no orbit and no date."""
