@@ -5,20 +5,16 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 
 from ..estimation.parameters import Parameters, cholesky, symmetric
 from ..estimation.problem import Problem
 from ..estimation.sensors.magnetometer import Magnetometer
-from ..mission.profile import Profile
 from ..numerics.statistics import robust_sigma
 from ..numerics.vectors import Array
-from ..physics.field import TYPICAL_FIELD_NT
-from ..physics.timescale import elapsed_s, to_ns
 
 _MOST_SAMPLES, _FEWEST_SAMPLES = 1500, 4
 _MEMORY_S, _WHITE_READINGS = 300.0, 10  # residuals closer in time count as one, besides a few for the sensor's turning
-_LEAST_MISFIT_NT, _FIELD_SPREAD_NT = 150.0, 10_000.0
+_LEAST_MISFIT_NT = 150.0
 _CAUCHY_SIGMAS = 3.0
 _WILD = 4.0  # fields from the middle reading. No turn swings it by over two, and a long spell out there drags any fit
 _RIVAL_COST = 12.0
@@ -161,20 +157,6 @@ class _Descent:
     def _loss(self, z: Array, miss_nt: Array) -> float:
         each = _CAUCHY_SIGMAS**2 / 2 * np.log1p((miss_nt / (_CAUCHY_SIGMAS * self.misfit_nt)) ** 2)
         return float(self.data.independent * each.mean() + z @ z / 2)
-
-
-def fit_without_orbit(table: pd.DataFrame, profile: Profile, prior: Parameters) -> Parameters:
-    """The bias alone, against a field magnitude that is typical of low orbits. Good to a few microtesla in a tumble."""
-    bias = prior.indices("magnetometer.bias")
-    bias = bias[prior.sigmas[bias] > 0]
-    if not len(bias):
-        return prior
-    only_bias, sensor = np.zeros_like(prior.covariance), Magnetometer.of(profile)[0]
-    only_bias[np.ix_(bias, bias)] = prior.covariance[np.ix_(bias, bias)]
-    typical_nt = np.full(len(table), TYPICAL_FIELD_NT)
-    data = Magnitudes.drawn(sensor, elapsed_s(to_ns(table["time"])), sensor.inputs(table), typical_nt, _MOST_SAMPLES)
-    found = fit_magnitude(data, replace(prior, covariance=only_bias), _FIELD_SPREAD_NT)[0].parameters
-    return prior.updated(bias, found.mean[bias], found.covariance[np.ix_(bias, bias)])
 
 
 def _starting_biases(raw_nt: Array, magnitude_nt: Array, prior_nt: Array) -> list[Array]:

@@ -19,7 +19,7 @@ from .held_guess import match_curves
 from .magnitude import Magnitudes, fit_magnitude
 from .trial import Trial
 
-_WIDE = {"gain_sigma": 0.3, "non_orthogonality_sigma_deg": 15.0}
+WIDE_GAIN = {"gain_sigma": 0.3, "non_orthogonality_sigma_deg": 15.0}
 _NEAR_A_UNIT = 1.5  # a ratio within this of a unit's is that unit, and the rest is the gain
 _FEWEST_READINGS = 5
 _LIT_SIGMAS = 10.0  # of its noise, over the dark level
@@ -49,7 +49,7 @@ def with_magnetometer_scales(trial: Trial) -> Trial:
             continue
         scale = float(f"{nt_per_unit:.2g}")
         changes = {f"{path}.unit": COUNTS, f"{path}.scale": scale} | {
-            f"{path}.{key}": value for key, value in _WIDE.items()
+            f"{path}.{key}": value for key, value in WIDE_GAIN.items()
         }
         trial = trial.changed(changes, f"the field's magnitude puts a count of {columns} at about {scale:g} nT")
     return trial
@@ -68,9 +68,9 @@ def with_room_for_the_gain(trial: Trial) -> Trial:
 def with_wide_gain(trial: Trial) -> Trial:
     """The same trial, if its gain is fixed or its prior is wide already."""
     settings = trial.profile.magnetometer
-    if not (settings and 0 < settings.gain_sigma < _WIDE["gain_sigma"]):
+    if not (settings and 0 < settings.gain_sigma < WIDE_GAIN["gain_sigma"]):
         return trial
-    return trial.changed({f"magnetometer.{key}": value for key, value in _WIDE.items()})
+    return trial.changed({f"magnetometer.{key}": value for key, value in WIDE_GAIN.items()})
 
 
 def gain_finding(found: Parameters, prior: Parameters) -> str:
@@ -122,7 +122,7 @@ def _best_factor(trial: Trial, number: int, data: Magnitudes, rough: float, unkn
     ]
     costs = {}
     for factor in [*(each for each in factors if 0 < each < math.inf), *[1.0] * (not unknown)]:
-        prior = trial.changed({f"{path}.{key}": value for key, value in _WIDE.items()}).prior
+        prior = trial.changed({f"{path}.{key}": value for key, value in WIDE_GAIN.items()}).prior
         fit = fit_magnitude(data.scaled(factor), prior)[0]
         gain = np.prod(np.abs(fit.parameters[f"{data.sensor.name}.gain"][:3])) ** (1 / 3)
         # The misfit is in nT, and the readings are not.

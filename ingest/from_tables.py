@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
@@ -24,8 +25,10 @@ from .tables import Table, read_table
 from .tables.blocks import as_strings
 from .tables.names import SENSOR_TITLE
 from .tables.search import ONE_SENSORS_COLUMNS
-from .tables.times import read_clock
+from .tables.times import NO_FORMAT, read_clock
 
+UNDATED = "has no date"
+_NOMINAL_EPOCH = datetime(2000, 1, 1, tzinfo=UTC)
 _UNIT_LABEL = re.compile(r"(?i)(?<![a-z])(id|sn)$|sensor|unit|device|source|name|instrument|board|side|sat|tag")
 _MOST_UNITS, _SAMPLE_ROWS = 8, 4000
 _UNREADABLE_SHARE = 0.1  # of a column's cells, past which they are no accident
@@ -54,7 +57,7 @@ def table_streams(table: Table, profile: Profile, converter: Converter) -> Itera
     for parts in logs.values():
         log = replace(table, blocks=[part.blocks[0] for part in parts])
         _check_titles(log)
-        clock = _clock(log, profile.time)
+        clock = _clock(log, profile)
         values = [_values(part, profile, converter) for part in parts]
         time_ns, has_seconds = _times(log, clock, values, profile.time), clock.has_seconds
         table.ledger.counts["rows_read"] += len(log)
@@ -89,10 +92,21 @@ def _values(part: Table, profile: Profile, converter: Converter) -> dict[str, Ar
     return values
 
 
-def _clock(log: Table, settings: Time) -> Clock:
-    if all(name in log for name in settings.columns):
+def _clock(log: Table, profile: Profile) -> Clock:
+    """The Sun's direction in the body needs no date, so a profile that can give nothing else may go without one."""
+    settings = profile.time
+    if not all(name in log for name in settings.columns):
+        return Clock(np.full(len(log), time_in_name(log.path, settings)), np.zeros(len(log), bool))
+    try:
         return read_clock(log, settings)
-    return Clock(np.full(len(log), time_in_name(log.path, settings)), np.zeros(len(log), bool))
+    except InputError as error:
+        if NO_FORMAT not in error.cause or profile.magnetometer or profile.star_trackers or profile.gps:
+            raise
+    log.ledger.warn(
+        f"'{settings.column}' {UNDATED}, and is read as a count from {_NOMINAL_EPOCH:%Y-%m-%d}; set time.epoch if you "
+        "know its start, and time.seconds_per_count if it does not count seconds"
+    )
+    return read_clock(log, settings.model_copy(update={"epoch": _NOMINAL_EPOCH}))
 
 
 def _times(log: Table, clock: Clock, values: list[dict[str, Array]], settings: Time) -> Array:

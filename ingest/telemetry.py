@@ -31,7 +31,8 @@ from .text import as_text, is_text
 
 LONGEST_SPAN_NS = 3660 * DAY_NS
 _IMPOSSIBLE_SCALES = 10
-_FIXING_SENSORS = ("magnetometer", "star_trackers", "sun_vectors")  # a pass needs one of them
+_FIXING_SENSORS = ("magnetometer", "star_trackers", "sun_vectors")  # a pass needs one of them, if its profile has one
+_FACES = ("photodiodes", "uv", "panels")
 # What is left out without any loss.
 _HARMLESS: tuple[str, ...] = (
     "blank_rows",
@@ -80,7 +81,7 @@ def read_files(files: list[File], profile: Profile) -> Telemetry:
     ]
     streams = without_overlaps(streams, ledger)
     whole = merged(streams, [each.name for each in profile.channels], ledger) if streams else None
-    if whole is None or not _can_fix_an_attitude(whole, profile):
+    if whole is None or not _senses_a_direction(whole, profile):
         raise InputError(path, reader.why_no_rows())
     if whole.time_ns[-1] - whole.time_ns[0] > LONGEST_SPAN_NS:
         span = f"{iso(whole.time_ns[0])[:10]} to {iso(whole.time_ns[-1])[:10]}"
@@ -135,7 +136,7 @@ class _Reader:
         return streams
 
     def why_no_rows(self) -> str:
-        main = next(sensor for sensor in _FIXING_SENSORS if getattr(self.profile, sensor))
+        main = next(sensor for sensor in (*_FIXING_SENSORS, *_FACES) if getattr(self.profile, sensor))
         absent = [
             each.source for each in self.profile.channels if each.sensor == main and each.name not in self.channels
         ]
@@ -222,8 +223,12 @@ def _without_corrupt_rows(stream: Stream, profile: Profile, ledger: Ledger) -> S
     return stream.without(corrupt & (corrupt.mean() < 0.02), "corrupt_rows", ledger)
 
 
-def _can_fix_an_attitude(stream: Stream, profile: Profile) -> bool:
+def _senses_a_direction(stream: Stream, profile: Profile) -> bool:
+    """Faces alone count only for a profile that has nothing more, so that a file that lacks its columns is refused."""
     names = [each.name for each in profile.channels if each.sensor in _FIXING_SENSORS]
+    if not names:
+        faces = (each.name for each in profile.channels if each.sensor in _FACES)
+        return any(np.isfinite(stream.values[name]).any() for name in faces if name in stream.values)
     return any(
         set(axes) <= set(stream.values) and np.all([np.isfinite(stream.values[name]) for name in axes], axis=0).any()
         for axes in instruments(names).values()

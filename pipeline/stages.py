@@ -2,27 +2,27 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..calibration.amendments import amended, are_alike, converted
-from ..calibration.carry import Span, as_prior, contradicts, is_noisier, may_contradict, only_changes
+from ..calibration.carry import Span, contradicts, is_noisier, may_contradict, only_changes
 from ..calibration.flight import calibrate_in_flight
 from ..calibration.joint import representative_rows
-from ..calibration.magnitude import fit_without_orbit
 from ..calibration.mistakes import find_mistake
 from ..calibration.record import Calibration
 from ..calibration.trial import Trial
 from ..estimation.calibrated import Knowledge
 from ..estimation.history import estimate_history
 from ..estimation.layout import prior_parameters
-from ..estimation.motion import LAST_RESORT
 from ..estimation.normal_points import is_dense, normal_points
 from ..estimation.problem import build_problem
 from ..estimation.quality.screening import screen
 from ..estimation.quality.verdict import Evidence
 from ..estimation.recording import History, field_only_history
+from ..estimation.sunlight.track import add_sun_columns
 from ..ingest.orbits import FoundOrbit
 from ..mission.errors import InputError
 from ..mission.profile import Profile
@@ -30,6 +30,7 @@ from ..physics.environment import Environment
 from ..physics.orbit import OrbitError
 from ..physics.timescale import iso, to_ns
 from .console import Progress
+from .without_orbit import calibrate_magnetometer, for_star_trackers, forget_free_space, has_a_rough_scale
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,7 @@ class Estimate:
     profile: Profile  # with the calibration's changes
     screened: dict[str, dict[str, int]]
     mistake: str | None = None  # of the clock or the orbit, in words
+    sun: dict[str, Any] | None = None  # what the sun sensors and the panels show with no attitude
 
 
 def prepare(
@@ -63,6 +65,8 @@ def prepare(
             environment = Environment(orbit.orbit, to_ns(table["time"])[covered])
         except OrbitError as error:
             raise InputError(orbit.source or profile.name, str(error)) from error
+    elif orbit.orbit is None and (tracked := for_star_trackers(table, profile)):
+        (table, environment), covered = tracked, slice(0, len(table))
     return Prepared(table, profile, ignore, orbit, covered, environment)
 
 
@@ -70,6 +74,8 @@ def calibrate_pass(
     prepared: Prepared, earlier: Calibration | None, spans: Sequence[Span], progress: Progress
 ) -> Calibration:
     """From the earlier calibration, unless the pass shows that one to be out of date and can do without it."""
+    if earlier and prepared.environment and has_a_rough_scale(earlier):
+        earlier = None
     carried = calibrate_from(prepared, earlier, spans, progress)
     if earlier is None or not may_contradict(carried, earlier):
         return carried
@@ -88,12 +94,7 @@ def calibrate_from(
         trial = Trial(_representative(table), prepared.profile, prepared.environment)
         return calibrate_in_flight(trial, earlier, spans, progress)
     progress("Fitting the field's magnitude")
-    changes = earlier.changes if earlier else {}
-    profile = amended(prepared.profile, changes)
-    prior = as_prior(earlier, prepared.profile, spans) if earlier else prior_parameters(profile)
-    found = fit_without_orbit(screen(converted(prepared.table, prepared.profile, profile), profile)[0], profile, prior)
-    spans = sorted({*(earlier.spans if earlier else ()), *spans})
-    return Calibration(found, prior, "magnitude", [LAST_RESORT], {}, spans, changes=changes)
+    return calibrate_magnetometer(prepared.table, prepared.profile, earlier, spans)
 
 
 def estimate_pass(
@@ -104,7 +105,8 @@ def estimate_pass(
     environment = prepared.environment
     problem = environment and build_problem(_representative(table.iloc[prepared.covered]), profile, environment)
     if not (problem and environment):
-        return Estimate(field_only_history(table, profile, parameters), profile, screened)
+        history = field_only_history(table, profile, parameters)
+        return Estimate(history, profile, screened, sun=add_sun_columns(history.values, table, profile))
     mistake = find_mistake(problem.at_offset(parameters.time_offset_s), prior_parameters(profile))
     del problem  # each block lays out its own
     doubts = {"ambiguous": calibration.ambiguous} | ({mistake.cause: True} if mistake else {})
@@ -113,7 +115,10 @@ def estimate_pass(
         profile, environment, parameters, calibration.noise, calibration.models, evidence, calibration.trajectory
     )
     history = estimate_history(table, prepared.covered, known, engine, threads, progress)
-    return Estimate(history, profile, screened, mistake.finding if mistake else None)
+    if prepared.orbit.orbit is None:
+        forget_free_space(history.values, to_ns(table["time"]))
+    sun = add_sun_columns(history.values, table, profile)
+    return Estimate(history, profile, screened, mistake.finding if mistake else None, sun)
 
 
 def _representative(table: pd.DataFrame) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from ..calibration.amendments import converted
 from ..calibration.mistakes import time_scale_finding
 from ..calibration.record import Calibration, entry_names
 from ..estimation.events import describe
+from ..estimation.field_rate import rate_range_deg_s
 from ..estimation.motion import MODELS
 from ..estimation.quality.screening import FROZEN
 from ..estimation.quality.verdict import CAUSES
@@ -19,16 +20,22 @@ from ..ingest.units import unit_warning
 from ..mission.profile import Profile
 from ..numerics.runs import runs_from
 from ..physics.field import IGRF_SPAN_NS
-from ..physics.timescale import iso, to_ns
+from ..physics.timescale import elapsed_s, iso, to_ns
 from ..products import files
 from ..products.columns import best_rows, vectors
-from ..products.summary import describe_motion
+from ..products.summary import describe_motion, sun_figures
 from .inputs import Pass, describe_file
+from .missing import elements_needed, face_warnings
 from .stages import Estimate, Prepared, span_of
 
 _LIBRARIES = ("attpipe", "numpy", "scipy", "pandas", "numba", "skyfield", "sgp4", "ppigrf", "filterpy")
 REFUTED = "this pass does not fit the calibration of the passes before it, so it is calibrated alone"
 _NO_FIT = "too few usable readings, or no motion fits them, as when the spin is too fast for its sampling"
+_NO_TURN = "the readings do not fix the turn about the Sun"
+_WITHOUT_A_MAGNETOMETER = {
+    "sun_disagrees": "the sun sensors or panels disagree: check their mounting, the orbit and the clock",
+    "ambiguous": "more than one attitude history fits",
+}
 _MOST_LISTED = 5
 _SURPRISING_SIGMAS = 6.0
 
@@ -57,7 +64,8 @@ def summarise(
             "samples": len(table),
             "quality": quality,
             "weak": history.doubts,
-            "motion": describe_motion(table),
+            "motion": _motion(estimate, calibration),
+            "sun": estimate.sun,
             "warnings": [
                 *source.origin["warnings"],
                 *orbit.warnings,
@@ -84,6 +92,23 @@ def summarise(
             "versions": {name: version(name) for name in _LIBRARIES},
         }
     )
+
+
+def _motion(estimate: Estimate, calibration: Calibration) -> dict[str, Any]:
+    """Where there is no attitude to describe, it has what the field and the Sun show without one."""
+    table, magnetometer = estimate.history.table, estimate.profile.magnetometer
+    motion = describe_motion(table)
+    if magnetometer and motion.get("rate_across_field_deg_s"):
+        time_s, rated = elapsed_s(to_ns(table["time"])), table["bhur_chord_rate_x_deg_s"].notna().to_numpy()
+        motion["rate_across_field_range_deg_s"] = rate_range_deg_s(
+            time_s, vectors(table, "field_body_{}_nt"), rated, np.array(magnetometer.to_body), calibration.parameters
+        )
+    unsolved = motion["kind"] == "unknown" or not (_has_a_field(table) or (table["quality"] == "good").any())
+    return motion | (sun_figures(estimate.sun) if estimate.sun and unsolved else {})
+
+
+def _has_a_field(table: pd.DataFrame) -> bool:
+    return bool(table["field_body_x_nt"].notna().any())
 
 
 def _arcs(history: History) -> list[dict[str, Any]]:
@@ -125,7 +150,7 @@ def _body_axes(estimate: Estimate, calibration: Calibration) -> str:
         return (
             "The first star tracker's mounting defines the body axes. Any error of that mounting is not in the sigmas."
         )
-    if profile.magnetometer is None:
+    if not _has_a_field(estimate.history.table):
         return "The profile's mountings together define the body axes. Their errors are in the sigmas."
     sigma_deg = np.linalg.norm(parameters.sigma("magnetometer.misalignment_deg"))
     if sigma_deg == 0:
@@ -160,25 +185,30 @@ def _findings(estimate: Estimate, calibration: Calibration) -> list[str]:
 def _warnings(source: Pass, prepared: Prepared, calibration: Calibration, estimate: Estimate) -> list[str]:
     history, table = estimate.history, estimate.history.table
     igrf_nt, columns = np.linalg.norm(vectors(table, "igrf_gcrs_{}_nt"), axis=1), _columns(estimate.profile)
-    telemetry = converted(source.table, source.profile, estimate.profile)
+    telemetry, has_field = converted(prepared.table, source.profile, estimate.profile), _has_a_field(table)
+    has_orbit, causes = prepared.orbit.orbit is not None, CAUSES | ({} if has_field else _WITHOUT_A_MAGNETOMETER)
     found = [unit_warning(telemetry, estimate.profile, igrf_nt if np.isfinite(igrf_nt).any() else None)]
     if frozen := estimate.screened.get(FROZEN, {}).get("rows", 0):
         found.append(f"the telemetry is frozen: no reading changes in {frozen:,} rows, which are left out")
-    if prepared.orbit.orbit is None:
-        found.append("with no orbit there is no attitude; the Bhur rates rest on a rough bias")
-    elif missing := int((table["quality"] == "none").sum()):
+    if not has_orbit:
+        found.append(elements_needed(prepared.profile, to_ns(table["time"]), source.origin["warnings"]))
+    if not has_orbit and prepared.environment:
+        found.append("the attitude is the star tracker's: with no orbit, the field, nadir and eclipses are unknown")
+    found += face_warnings(estimate.sun, columns) if estimate.sun else []
+    if (has_orbit or prepared.environment) and (missing := int((table["quality"] == "none").sum())):
         outside = len(table) - (prepared.covered.stop - prepared.covered.start)
         cause = f"{outside:,} lie outside the orbit's span" if outside else _NO_FIT
+        cause = _NO_TURN if estimate.sun and not (outside or has_field or estimate.profile.star_trackers) else cause
         cause = "their readings are frozen" if frozen >= missing else cause
         found.append(f"{missing:,} samples have no attitude: {cause}")
     found += [REFUTED] * calibration.refutes_earlier
-    if prepared.environment and frozen < len(table) and calibration.method != "joint":
+    if prepared.environment and has_field and frozen < len(table) and calibration.method != "joint":
         found.append(
             "the calibration is from the field's magnitude alone: the motion is too poorly known to improve it"
         )
-    if prepared.environment and to_ns(table["time"])[-1] > IGRF_SPAN_NS[1]:
+    if prepared.environment and has_field and to_ns(table["time"])[-1] > IGRF_SPAN_NS[1]:
         found.append("IGRF-14 ends in 2030; its last coefficients are used, and grow worse by about 100 nT a year")
-    found += [f"{count:,} samples are weak because {CAUSES[cause]}" for cause, count in history.doubts.items()]
+    found += [f"{count:,} samples are weak because {causes[cause]}" for cause, count in history.doubts.items()]
     for cause, counts in ((cause, counts) for cause, counts in estimate.screened.items() if cause != FROZEN):
         found += [
             f"{columns[name]} is {cause} in {count:,} readings, which are left out" for name, count in counts.items()

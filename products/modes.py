@@ -24,6 +24,7 @@ EARTH, SUN, INERTIAL, SLEWING, FIELD, STILL, SPINNING, TUMBLING, UNDETERMINED = 
 _STEADY_DEG = 20.0  # the spread within which a direction counts as fixed in the body
 _LONG_ENOUGH_S = 1200.0  # field and nadir move slowly, so in less they seem fixed in any slow body
 _SLOW_DEG_S = 0.2  # about three times a low orbit's rate
+_LOW_ORBIT_DEG_S = 0.06  # stands in where there is no orbit
 _WINDOW_S = 60  # long enough to average out a controller's jitter, and shorter than a hold
 _HELD_SHARE_OF_ORBIT_RATE = 0.3  # under a half, so that no rate is at rest in both frames
 _CONTROLLED_SHARE = 0.3  # of the time in holds; a free body only passes through such rates
@@ -102,7 +103,7 @@ def _holds(track: Track) -> Array:
         return np.linalg.norm(np.add.reduceat(values, firsts) / counts, axis=1)
 
     slow = size_of_mean(track.total_rate_deg_s[:, None]) < _SLOW_DEG_S
-    limit_deg_s = _HELD_SHARE_OF_ORBIT_RATE * size_of_mean(track.orbit_rate_deg_s)
+    limit_deg_s = _HELD_SHARE_OF_ORBIT_RATE * np.nan_to_num(size_of_mean(track.orbit_rate_deg_s), nan=_LOW_ORBIT_DEG_S)
     with_orbit = slow & (size_of_mean(track.rate_deg_s - track.orbit_rate_deg_s) < limit_deg_s)
     at_rest = slow & (size_of_mean(track.rate_deg_s) < limit_deg_s)
     on_the_sun = np.abs(track.in_body("Sun")[firsts]).max(axis=1) > np.cos(np.radians(_ON_THE_SUN_DEG))

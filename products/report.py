@@ -16,8 +16,9 @@ from .sections.motion import accuracy_section, pointing_section, rate_section
 from .sections.overview import overview_section
 from .sections.sensors import sensors_section
 from .sections.subject import Subject
+from .sections.sun import sun_section
 from .summary import agreement, axis_line, modes_line
-from .verdict import TONES, as_reason, is_unknown, judge
+from .verdict import TONES, as_reason, is_unknown, judge, known_without_attitude
 from .wording import capitalised, clock, counted, duration, figures_of, parameter_label, sentence
 
 if TYPE_CHECKING:
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 _SECTIONS = (
     overview_section,
+    sun_section,
     pointing_section,
     instruments_section,
     rate_section,
@@ -46,7 +48,8 @@ def render_report(result: Result, plotly_path: str | None = None) -> str:
     length = duration(np.ptp(subject.axis.time_ms) / 1000)
     span = f"{clock(summary['start'])} to {clock(summary['end'])} UTC"
     findings = summary.get("findings") or []
-    others = [each for each in summary["warnings"] if as_reason(each) not in verdict.reasons or "\n" in each]
+    quoted = [*verdict.reasons, *verdict.advice]
+    others = [each for each in summary["warnings"] if as_reason(each) not in quoted or "\n" in each]
     return render_page(
         title + f" and {len(names) - 1} more" * (len(names) > 1),
         [f"{span} ({length}), {counted(summary['samples'], 'sample')}"],
@@ -75,8 +78,8 @@ def _sections(subject: Subject) -> list[Section]:
 
 def _tiles(summary: Mapping[str, Any]) -> list[Tile]:
     motion, doubt = summary["motion"], "" if summary["quality"]["good"] else "?"
-    if motion["kind"] == "unknown":
-        return []
+    if motion["kind"] == "unknown" or known_without_attitude(motion):
+        return _tiles_without_attitude(motion)
     detail = modes_line(motion) if motion["kind"] == "manoeuvring" else axis_line(motion)
     kind = capitalised(motion["kind"])
     sigma = "Unknown" if is_unknown(motion) else f"± {figures_of(motion['attitude_sigma_deg'], 2)} deg{doubt}"
@@ -98,6 +101,16 @@ def _tiles(summary: Mapping[str, Any]) -> list[Tile]:
     if (onboard := summary.get("onboard_attitude")) and not doubt:  # else the difference may well be ours
         tiles.append(Tile("On-board attitude", f"{figures_of(onboard['rms_deg'], 2)} deg off", "RMS, from this result"))
     return tiles
+
+
+def _tiles_without_attitude(motion: Mapping[str, Any]) -> list[Tile]:
+    kinds = (
+        ("sun_sigma_deg", "The Sun's direction", "± {} deg", "median 1-sigma, in body axes"),
+        ("sun_rate_deg_s", "Rate across the Sun", "{} deg/s", "median"),
+        ("spin_rate_deg_s", "Spin", "{} deg/s", "from the period of the light"),
+        ("rate_across_field_deg_s", "Rate across the field", "{} deg/s", "median; it rests on a rough bias"),
+    )
+    return [Tile(name, text.format(figures_of(motion[key], 2)), note) for key, name, text, note in kinds if motion.get(key)]
 
 
 def _in_the_users_names(warning: str, subject: Subject) -> str:

@@ -12,11 +12,12 @@ from .columns import vectors
 from .modes import MODES, classify
 from .track import BODY_AXES, Track, median_of
 from .verdict import is_unknown, judge
-from .wording import figures_of, percents, sensor_label
+from .wording import clock, figures_of, percents, to_sigma, sensor_label
 
 _STEADY_ON = {"Earth-pointing": "nadir", "Sun-pointing": "the Sun", "following the field": "the field"}
 _NAMED_AXIS_DEG = 2.0  # a direction this near a body axis takes its name
 _OUTCOMES = {True: "passed", False: "failed", None: "undecided"}
+_MOST_STRETCHES = 5
 _MOST_REASONS = 2  # and steps of advice, in the plain lines; the report has them all
 
 
@@ -40,6 +41,19 @@ def describe_motion(attitude: pd.DataFrame) -> dict[str, Any]:
     }
 
 
+def sun_figures(sun: Mapping[str, Any]) -> dict[str, Any]:
+    """The few figures of a summary's `sun` that stand for the motion where there is no attitude."""
+    stretches, quartiles = sun["stretches"], sun["rate_quartiles_deg_s"]
+    medians = [each["rate_quartiles_deg_s"][1] for each in stretches if each["rate_quartiles_deg_s"] is not None]
+    spin = stretches[0]["spin"] if len(stretches) == 1 else None
+    return {
+        "sun_sigma_deg": sun["sigma_deg"],
+        "sun_rate_deg_s": None if quartiles is None else quartiles[1],
+        "sun_rate_range_deg_s": [min(medians), max(medians)] if len(medians) > 1 else None,
+        "spin_rate_deg_s": spin and spin["rate_deg_s"],
+    }
+
+
 def plain_lines(summary: dict[str, Any]) -> list[str]:
     verdict = judge(summary)
     simulated = " (simulated data)" if summary.get("simulated") else ""
@@ -48,6 +62,7 @@ def plain_lines(summary: dict[str, Any]) -> list[str]:
         f"{verdict.level.upper()}. {verdict.headline}",
         *(f"Why: {reason}" for reason in verdict.reasons[:_MOST_REASONS]),
         *(f"Next: {step}" for step in verdict.advice[:_MOST_REASONS]),
+        *sun_lines(summary),
         motion_line(summary),
         accuracy_line(summary),
         *check_lines(summary),
@@ -56,11 +71,47 @@ def plain_lines(summary: dict[str, Any]) -> list[str]:
     return [line for line in lines if line]
 
 
+def sun_line(summary: Mapping[str, Any]) -> str:
+    sun = summary.get("sun")
+    if not sun or not sun["samples"]:
+        return ""
+    sigma = figures_of(sun["sigma_deg"], 2)
+    return f"The readings alone give the Sun's direction in {sun['samples']:,} samples, to a median {sigma} deg."
+
+
+def sun_lines(summary: Mapping[str, Any]) -> list[str]:
+    """With a line for each of the first stretches of data, where there is no good attitude."""
+    if summary["quality"]["good"] or not summary.get("sun"):
+        return []
+    lines = [sun_line(summary)]
+    for each in summary["sun"]["stretches"][:_MOST_STRETCHES]:
+        found = [f"spinning at {spin_words(each['spin'])}"] if each["spin"] else []
+        if quartiles := each["rate_quartiles_deg_s"]:
+            low, median, high = (figures_of(rate, 2) for rate in quartiles)
+            found.insert(0, f"{median} deg/s across the Sun (quartiles {low} and {high})")
+        lines += [f"From {clock(each['start'])}: {'; '.join(found)}."] * bool(found)
+    return lines
+
+
+def spin_words(spin: Mapping[str, Any]) -> str:
+    sigma = spin["rate_sigma_deg_s"]
+    words = f"{to_sigma(spin['rate_deg_s'], sigma)} ± {figures_of(sigma, 2)} deg/s, once in {figures_of(spin['period_s'])} s"
+    if spin["axis_body"] is None:
+        return words
+    return f"{words}, about body axis {named_axis(spin['axis_body'])[0]} ± {figures_of(spin['axis_sigma_deg'], 2)} deg"
+
+
 def motion_line(summary: Mapping[str, Any]) -> str:
     motion = summary["motion"]
     if motion["kind"] == "unknown":
         across = motion["rate_across_field_deg_s"]
-        return f"The rate across the field is about {figures_of(across)} deg/s." if across else ""
+        if not across:
+            return ""
+        if not (bounds := motion.get("rate_across_field_range_deg_s")):
+            return f"The rate across the field is about {figures_of(across)} deg/s."
+        low, high = figures_of(min(bounds[0], across), 2), figures_of(max(bounds[1], across), 2)
+        allowed = f" (the bias's uncertainty allows {low} to {high})" * (low != high)
+        return f"The rate across the field is about {figures_of(across, 2)} deg/s{allowed}."
     if motion["rate_deg_s"] is None:
         return "The rate is unknown: each sample stands alone, and no gyro reads it."
     verb = "was" if summary["quality"]["good"] else "may have been"

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from .wording import counted, percent, sensor_label, sentence, without_elements
+from .wording import counted, figures_of, percent, sensor_label, sentence, without_elements
 
 USABLE, PARTLY_USABLE, NOT_USABLE = "usable", "partly usable", "not usable"
 TONES = {USABLE: "good", PARTLY_USABLE: "weak", NOT_USABLE: "bad"}
@@ -14,6 +14,8 @@ _LEAST_SHARE = 0.05  # with fewer good samples than this, they are scraps of a f
 _MINOR_SHARE = 0.1  # a cause with fewer samples than this, beside the chief one, is not worth advice
 UNKNOWN_DEG = 30.0  # three such sigmas span a hemisphere
 
+ELEMENTS = "give orbital elements"  # begins the warning that says which ones a pass needs
+
 _CHECK_TIME_AND_ORBIT = "Check that the orbit file is this satellite's, and that the time stamps are UTC."
 _CHECK_AXES = "Check each sensor's axes, signs and unit in the profile."
 _ONE_AT_A_TIME = "Leave out one sensor at a time, with --ignore, to find the one at fault."
@@ -21,6 +23,7 @@ _ADD_SENSORS = (
     "Give the profile any sensor or inertia that it lacks (panel currents count), or use --calibration to start "
     "from a longer pass's."
 )
+_FIX_THE_TURN = "Give the profile whatever else the satellite has: a magnet with the inertia, or any further sensor."
 # By cause: what is wrong, for a result with no sentence of its own on it, and what to try.
 _CAUSES = {
     "too_fast": ("the spin is too fast for its sampling", "Downlink faster samples, or a gyro's reading with each."),
@@ -67,7 +70,9 @@ def judge(summary: Mapping[str, Any]) -> Verdict:
     if level == USABLE and failed:
         level = PARTLY_USABLE
 
-    if quality["none"] == samples:
+    if known := known_without_attitude(summary.get("motion") or {}):
+        level, headline = PARTLY_USABLE, known
+    elif quality["none"] == samples:
         headline = "There is no attitude."
     elif not good:
         known = "unknown" if is_unknown(summary["motion"]) else "only a guess"
@@ -91,6 +96,21 @@ def judge(summary: Mapping[str, Any]) -> Verdict:
     if 0 < good < samples and level != NOT_USABLE:
         advice.insert(0, "Use only the samples whose quality is good.")
     return Verdict(level, headline, reasons, list(dict.fromkeys(filter(None, advice))))
+
+
+def known_without_attitude(motion: Mapping[str, Any]) -> str:
+    """What the Sun's direction shows, for a pass with no good attitude; nothing if it shows nothing."""
+    if motion.get("spin_rate_deg_s"):
+        known = f"Spinning at {figures_of(motion['spin_rate_deg_s'])} deg/s"
+    elif motion.get("sun_rate_deg_s") is not None:
+        known = f"Turning at {figures_of(motion['sun_rate_deg_s'], 2)} deg/s across the Sun"
+        if by_stretch := motion.get("sun_rate_range_deg_s"):
+            known = "Turning at {} to {} deg/s across the Sun".format(*(figures_of(each, 2) for each in by_stretch))
+    elif motion.get("sun_sigma_deg"):
+        known = f"The Sun's direction is known to {figures_of(motion['sun_sigma_deg'], 2)} deg"
+    else:
+        return ""
+    return f"{known}; the turn about the Sun is unknown."
 
 
 def level_of(good: float, samples: float) -> str:
@@ -129,11 +149,14 @@ def _missing_samples(summary: Mapping[str, Any]) -> list[tuple[int, str, str]]:
         return []
     for warning in warnings:
         if warning.startswith("no orbit"):
-            reason = as_reason(warning)
-            return [(count, reason, "Give an orbit file that covers these dates, with --orbit; and check the dates.")]
+            steps = [sentence(each) for each in warnings if each.startswith(ELEMENTS)]
+            steps.append("Give an orbit file that covers these dates, with --orbit; and check the dates.")
+            return [(count, as_reason(warning), steps[0])]
     text = next((each for each in warnings if "have no attitude" in each), f"{count:,} samples have no attitude")
     if "frozen" in text:
         return [(count, as_reason(text), "Check that the sensors are powered, and that their values are refreshed.")]
+    if "about the Sun" in text:
+        return [(count, as_reason(text), _FIX_THE_TURN)]
     if "orbit" in text:
         return [(count, as_reason(text), "Give an orbit file that covers all the dates, and check the time stamps.")]
     return [(count, as_reason(text), "Downlink more readings in a row, close enough to follow the spin.")]

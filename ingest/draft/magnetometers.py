@@ -68,6 +68,8 @@ def _guess(family: Family) -> _Guess | None:
     evidence = _STATED if stated or family.is_named(words.MAGNETOMETER) else evidence
     if evidence < _STATED and (foreign or family.has_unit_length or family.is_named(words.OTHER_SENSOR)):
         return None
+    if evidence < _STATED and family.is_named(words.OF_A_FACE):
+        return None
     finding = check_field(family.rows) if evidence == _STATED else check_field_turns(family.rows, family.time_s)
     unit_lines, unit_doubt = _unit(family, evidence)
     doubt = f"the file gives these in {foreign}, which is no unit of a field" if foreign else unit_doubt

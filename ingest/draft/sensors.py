@@ -9,13 +9,14 @@ from .entries import Entry
 from .families import Family, families, single
 from .gyros import gyro_entries
 from .light import face_entries, head_entries, sun_vector_entries
-from .lines import commented, key, to_do
+from .lines import commented, key, remark, to_do
 from .magnetometers import magnetometer_entries
 from .positions import is_position, position_entries
 from .quaternions import is_quaternion, quaternion_entries
 from .survey import Survey
 
-_FIXING_TABLES = ("[magnetometer]", "[[star_trackers]]", "[[sun_vectors]]")  # a profile needs one of them
+_FIXING_TABLES = ("[magnetometer]", "[[star_trackers]]", "[[sun_vectors]]")  # each reads a whole direction
+_FACE_TABLES = ("[[panels]]", "[[photodiodes]]")
 
 
 def sensor_entries(survey: Survey) -> list[Entry]:
@@ -47,14 +48,19 @@ def sensor_entries(survey: Survey) -> list[Entry]:
     return entries + position_entries(positions, survey.series)
 
 
-def can_fix_an_attitude(entries: list[Entry]) -> bool:
-    return any(each.table in _FIXING_TABLES and not each.doubt for each in entries)
+def senses_a_direction(entries: list[Entry], tables: tuple[str, ...] = (*_FIXING_TABLES, *_FACE_TABLES)) -> bool:
+    """A profile needs one such sensor."""
+    return any(each.table in tables and not each.doubt for each in entries)
 
 
 def missing_magnetometer_lines(entries: list[Entry], names: list[str]) -> list[str]:
-    if can_fix_an_attitude(entries):
+    if senses_a_direction(entries, _FIXING_TABLES):
         return []
-    sentence = "no magnetometer, star tracker or Sun vector was found for certain, and an attitude needs one"
+    sentence = "no magnetometer, star tracker, sun sensor or panel was found for certain, and a profile needs one"
+    if senses_a_direction(entries):
+        sentence = "no magnetometer was found for certain; the faces below give the Sun's direction without one"
+        if not any(each.table == "[magnetometer]" for each in entries):
+            return ["", remark(f"N{sentence[1:]}.")]
     if any(each.table == "[magnetometer]" for each in entries):
         return ["", to_do(f"{sentence}; see the guesses below")]
     among = f", among: {', '.join(names)[:400]}" if names else ""

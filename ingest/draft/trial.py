@@ -15,7 +15,7 @@ from ..sources import File
 from ..streams import instruments
 from ..telemetry import Telemetry, read_files
 from .entries import Entry
-from .sensors import can_fix_an_attitude
+from .sensors import senses_a_direction
 
 _UNITS = {"_nt": "nT", "_deg_s": "deg/s", "_rad_s": "rad/s", "_km": "km", "_deg": "deg", "_a_m2": "A m2"}
 _MOST_RETRIES = 4
@@ -24,7 +24,7 @@ _MOST_RETRIES = 4
 def tried(text: Callable[[], str], entries: list[Entry], files: list[File]) -> tuple[list[str], str]:
     """What was read, or else why nothing was. An entry that is refused, or that gives no reading, is put in doubt."""
     for _ in range(_MOST_RETRIES):
-        if not files or not can_fix_an_attitude(entries):
+        if not files or not senses_a_direction(entries):
             break
         active = [entry for entry in entries if not entry.doubt]
         try:

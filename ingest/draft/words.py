@@ -17,6 +17,7 @@ POSITION = r"\bpos(ition)?\b|gps|gnss|ecef|\beci\b|itr[fs]|teme|^r ?[xyz]\b"
 NO_READING = r"te?mp(?!o)|cmd|command|target|goal|desired|setp|\bref|model|igrf|bias|offset|sigma|std|\berr|\bcov"
 NO_READING += r"|flag|valid|status|gain|limit|thresh|\bm(in|ax)\b"
 OTHER_VECTOR = r"\bacc|accel|\bvel|^[va] ?[xyz]\b|euler|angle|torq|moment|volt|bus ?v|curr|nadir|power"
+OF_A_FACE = r"\b[itvp] ?([pmn] ?[xyz]|[xyz] ?[pmn])\b|°|℃|\bdeg ?c\b|\bm[av]\b"  # its current, temperature or voltage
 OTHER_SENSOR = f"{GYRO}|{SUN}|{PANEL}|{POSITION}|{QUATERNION}"
 NO_RATE = r"torq|moment|volt|bus ?v|curr|euler|power|baud|data rate|bit rate|ang\w* acc"
 NO_QUATERNION = f"{MAGNETOMETER}|{GYRO}|{WHEEL}|{SUN}|{PANEL}|{OTHER_VECTOR}"

@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 from ...mission.errors import InputError
 from ...numerics.vectors import Array
 from ..content import check_size
+from ..clocks.sheet_names import date_in_title
 from ..ledger import Ledger
 from .blocks import Block
 from .names import SENSOR_TITLE, is_time_name, parse_unit
@@ -219,6 +220,7 @@ class _Walk:
         titles = tuple(filter(None, (self.title, self.sheet.name)))
         # Numbered titles, as of pages or passes, do not make another section.
         key = (*header, GAP, *(re.sub(r"\d{2,}|(?<=[Pp]age )\d|(?<=Sheet)\d", "", title) for title in titles))
+        key += (str(date_in_title(self.sheet.name)),)  # but a date does, as its times may count from it
         if key not in self.sections:
             check_size(self.path, 1, len(self.sections))
             self.sections[key] = Section(header, titles, self.preamble, self.sheet.delimiter)

@@ -16,6 +16,7 @@ from ...numerics.vectors import Array
 from ...physics.timescale import DAY_NS, NO_TIME, SECOND_NS, from_ns, to_ns
 from ..clocks.file_names import time_in_name
 from ..clocks.readings import Clock, Wrap, counter_clock, numeric_clock, numeric_formats, shifted
+from ..clocks.sheet_names import date_in_title
 from ..timestamps import ZONE_HOURS, Parsed, from_local, parse_pattern, parse_stamps
 from .blocks import SAMPLE_ROWS, as_strings
 from .names import UNITS, is_time_name, parse_unit, split_note
@@ -32,6 +33,7 @@ _FRACTIONS |= {"ms": "ms|msecs?|millis?(ec(ond)?s?)?", "s": "frac(tion)?|subsec(
 _WINTER_ZONES = {"CET": "Europe/Berlin", "MEZ": "Europe/Berlin", "EET": "Europe/Athens", "WET": "Europe/Lisbon"}
 _WINTER_ZONES |= {"EST": "America/New_York", "MST": "America/Denver", "PST": "America/Los_Angeles"}
 _OTHER_ZONES = r"(?i:local|ortszeit)|(?<![A-Za-z])(LT|BST|IST|CST|CLS?T|AST|ET|PT)(?![A-Za-z])"
+NO_FORMAT = "is in no known format"
 _FROM_START_S = 60.0  # a count that begins below this is the time since its file was opened
 
 
@@ -182,6 +184,16 @@ def _from_counts(table: "Table", counts: Array, settings: Time) -> Clock:
     stated = "seconds_per_count" in settings.model_fields_set
     unit_s = unit.size if unit and unit.quantity == "time" and not stated else settings.seconds_per_count
     if not (epoch or formats or settings.correlate):
+        stem = table.path.name.partition(".")[0]
+        titles = [[title for title in block.titles if title != stem] for block in table.blocks]
+        dates = [next(filter(None, map(date_in_title, own)), None) for own in titles]
+        if all(dates) and first * unit_s < DAY_NS / SECOND_NS and time_in_name(table.path, settings) is None:
+            table.ledger.warn(
+                f"'{settings.column}' is read as a count of {unit_s:g} s from midnight on the date in its sheet's name, "
+                "so the time of day may be wrong; an attitude needs the true start, in time.epoch"
+            )
+            midnights_s = np.repeat([each.timestamp() for each in dates if each], [each.length for each in table.blocks])
+            return replace(numeric_clock(midnights_s + counts * unit_s, "unix", settings), format="counter")
         named_ns = time_in_name(table.path, settings) if settings.file_name or first * unit_s < _FROM_START_S else None
         if named_ns:
             epoch = from_ns(np.array([named_ns]))[0].to_pydatetime()
@@ -194,7 +206,7 @@ def _from_counts(table: "Table", counts: Array, settings: Time) -> Clock:
         wrap = Wrap(counts * unit_s, settings.rollover * unit_s, unit_s) if settings.rollover else None
         return replace(counter_clock(counts * unit_s, epoch, wrap, settings, table.ledger), format="counter")
     if len(formats) != 1:
-        cause = f"may be {' or '.join(formats)} days" if formats else "is in no known format"
+        cause = f"may be {' or '.join(formats)} days" if formats else NO_FORMAT
         advice = "set time.format in the profile, or time.epoch if it is a counter"
         raise InputError(table.path, f"the time '{first:.15g}' in column '{settings.column}' {cause}; {advice}")
     clock = numeric_clock(counts, formats[0], settings)

@@ -30,7 +30,8 @@ def show_result(result: "Result") -> None:
         complain("warning", warning)
     for line in plain_lines(result.summary):
         say(line)
-    say_bias(result.calibration)
+    if result.attitude["field_body_x_nt"].notna().any():
+        say_bias(result.calibration)
     if result.suggested and result.folder:
         say(f"A profile that fits the data better is in {result.folder / result.summary['suggested_file']}.")
     say(f"Results are in {result.folder}; open report.html there.")

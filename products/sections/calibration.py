@@ -18,7 +18,7 @@ def calibration_section(subject: Subject) -> Section | None:
     sensors: dict[str, list[Row]] = {}
     for row in sorted(calibration["parameters"], key=_weight, reverse=True):
         sensors.setdefault(row["name"].partition(".")[0], []).append(row)
-    if not sensors:
+    if not sensors or (calibration["method"] != "joint" and not any(map(_shown, calibration["parameters"]))):
         return None
     rows = calibration["parameters"]
     moved = [row for row in sorted(rows, key=_weight, reverse=True) if _moved(row)]

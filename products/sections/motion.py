@@ -9,7 +9,7 @@ from ..page import Section
 from ..plots import AXIS_COLOURS, DARK, Line, Panel, evenly, log_axis, xyz_lines
 from ..summary import accuracy_line, axis_within, motion_line, nearest_axis
 from ..track import TARGETS
-from ..verdict import UNKNOWN_DEG, is_unknown
+from ..verdict import UNKNOWN_DEG, is_unknown, known_without_attitude
 from ..wording import counted, figures_of, sentence
 from .subject import Subject
 
@@ -58,7 +58,8 @@ def rate_section(subject: Subject) -> Section:
         Panel("Total rate, deg/s", [Line("Total", track.total_rate_deg_s, DARK, faint=weak)]),
         Panel("Rate about the body axes, deg/s", xyz_lines(track.rate_deg_s, faint=weak)),
     ]
-    answer, spinning = motion_line(subject.summary), subject.in_modes(SPINNING) & subject.pointed
+    known = known_without_attitude(subject.summary["motion"])
+    answer, spinning = f"{known} {motion_line(subject.summary)}".strip(), subject.in_modes(SPINNING) & subject.pointed
     if (rated := track.good & track.has_rate).any():
         low, high = (figures_of(extreme(track.total_rate_deg_s[rated])) for extreme in (np.min, np.max))
         answer += f" The rate ranged from {low} to {high} deg/s." * (low != high)
