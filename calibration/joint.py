@@ -13,6 +13,7 @@ from ..estimation.problem import Problem
 from ..estimation.smoother.descent import descend
 from ..numerics.vectors import Array
 from .axes import with_gyro_bias
+from .noise_floor import noise_floors
 from .proposers.motions import MotionProposers
 
 MOST_SAMPLES, _PIECES = 20_000, 4
@@ -29,6 +30,6 @@ def representative_rows(samples: int) -> Array:
 def fit_jointly(problem: Problem, guesses: Sequence[Parameters], prior: Parameters, to_beat: float = math.inf) -> Pool:
     """`guesses` are those of the field's magnitude. Less work goes into a pool whose cost is far over `to_beat`."""
     problem, _ = without_impossible_fields(problem, guesses[0])
-    pool = Pool(problem, partial(descend, prior=prior))
+    pool = Pool(problem, partial(descend, prior=prior, floors=noise_floors(problem, guesses[0])))
     pool.fill(MotionProposers([with_gyro_bias(problem, guess) for guess in guesses], prior, to_beat).in_order())
     return pool

@@ -17,6 +17,7 @@ from ...estimation.state import RATE
 from ..amendments import face_paths
 from ..axes import with_gyro_axes
 from ..directions import with_directions
+from ..noise_floor import noise_floors
 from ..scales import gain_finding, with_wide_gain
 from ..solution import Solution, Solver, fitted
 from ..trial import Trial
@@ -76,7 +77,12 @@ class ProfileProposers:
             prior, sigma_s = best.calibration.prior, fault_sigmas(best.trial.profile)[:1]
             wide = prior.updated(prior.indices(TIME_OFFSET_GROUP), prior.mean[:1], np.diag(sigma_s**2))
             with suppress(NoSolution):
-                fit = descend(best.fit.problem, best.fit.start, wide)
+                fit = descend(
+                    best.fit.problem,
+                    best.fit.start,
+                    wide,
+                    floors=noise_floors(best.fit.problem, best.trial.first_guess),
+                )
                 calibration = fitted(replace(best.calibration, prior=wide), fit)
                 yield Solution(replace(best.trial, clock_is_free=True), calibration, fit, best.contested)
 

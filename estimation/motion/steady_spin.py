@@ -53,6 +53,7 @@ _STEADY_RAD = math.radians(3)  # a filter's own noise moves its axis in the body
 _AXIS_JUMP_RAD, _AXIS_DRIFT_RAD_H, _RATE_CHANGE = math.radians(0.5), math.radians(0.5), 0.02
 _MANOEUVRE_RAD = math.radians(15)  # an axis that is further off than that and its drift was moved on purpose
 _FREE_PHASE_RAD = 0.7
+_WOBBLE_RAD = math.radians(2)  # assumed: how far the axis moves in the body over a gap. Each arc shows it anew
 
 
 def axis_drift_rad(span_s: float) -> float:
@@ -156,5 +157,7 @@ class SteadySpin(MotionModel):
         transition[RATE:, RATE:] = across
         noise[:RATE, :RATE] = drift_rad**2 * across + _FREE_PHASE_RAD**2 * along
         noise[RATE:, RATE:] = speed_rad_s**2 * (_AXIS_JUMP_RAD**2 * across + _RATE_CHANGE**2 * along)
+        wobble = np.vstack([across, np.cross(rates_rad_s[1], across).T])  # as the walk of that name turns the body
+        noise += _WOBBLE_RAD**2 * wobble @ wobble.T
         defect = np.r_[(after.inv() * before * spin).as_rotvec(), rates_rad_s[0] - rates_rad_s[1]]
         return Bridge(transition, np.r_[across @ defect[:RATE], across @ defect[RATE:]], noise)

@@ -62,7 +62,7 @@ def descend(
         if step and (change := step.rise_from(lowest)) < allowed:
             lowest, share, rises = step, min(share * (1.5 if not rises else 1), 1.0), 0
             changes.append(change)
-            if settled and objective.has_sigmas and (floors or change > -settled_cost):
+            if settled and objective.has_sigmas and (consider or change > -settled_cost):
                 break
             objective.update_determinant_gradient()
         elif step is None or settled or (rises := rises + 1) == _STEPS_A_ROUND:

@@ -14,7 +14,7 @@ from ..sensors.interface import SUFFIXES, NoiseSigmas
 from ..sensors.rows import REGIMES, UNUSED
 from .linear import LinearModel
 
-_MODEL_ERROR_MEMORY_S = 100.0  # assumed
+MODEL_ERROR_MEMORY_S = 100.0  # assumed
 _FORGOTTEN = 1.5  # memories, after which a twentieth of a variance is left: both sides are then solved at once
 _FIRST_JITTER_S = 0.005
 REJECTED_WEIGHT = 0.2
@@ -58,7 +58,7 @@ def slow_variance(time_s: Array, slow_sigma: Array) -> Array:
     if not slow_sigma.any():
         return slow_sigma
     so_far = np.cumsum(np.vstack([np.zeros(slow_sigma.shape[1]), slow_sigma != 0]), axis=0)
-    first, stop = (np.searchsorted(time_s, time_s + way * _MODEL_ERROR_MEMORY_S / 2) for way in (-1, 1))
+    first, stop = (np.searchsorted(time_s, time_s + way * MODEL_ERROR_MEMORY_S / 2) for way in (-1, 1))
     return slow_sigma**2 * (so_far[stop] - so_far[first])
 
 

@@ -136,8 +136,9 @@ class Objective:
         self.basis[self.free] = self.root
         values = prior.mean.copy()
         values[self.free] = start.parameters[self.free]
-        self.start = start._replace(parameters=values if self.admits(values) else self._drawn_in(values))
-        self.tuner, self.buffers = Tuner(problem, floors), Buffers()
+        noise = {name: max(sigma, floors.get(name, 0.0)) for name, sigma in start.noise.items()}
+        self.start = Start(start.trajectory, values if self.admits(values) else self._drawn_in(values), noise)
+        self.tuner, self.buffers = Tuner(problem, floors, () if consider else floors.keys()), Buffers()
         self.determinant_gradient = np.zeros(len(self.free))
         self.last: Evaluation | None = None
         self._steps, self._probed_at, self._dropped = 0, -1, np.zeros(len(problem), dtype=bool)
@@ -207,7 +208,7 @@ class Objective:
         found = self.evaluate(point, nearly_settled or may_be_last, self._needs_probes(nearly_settled))
         if found is None:
             return None
-        path, linear, smoothed, floors = point.trajectory, found.linear, found.smoothed, self.tuner.floors
+        path, linear, smoothed = point.trajectory, found.linear, found.smoothed
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             scores = self.tuner.scores(point.noise, self.prior, linear, smoothed, path.weights)
             terms, breaks = found.cost(scores), self._revised_breaks(found)
@@ -217,7 +218,7 @@ class Objective:
         noise, retuning = self.tuner.retune(point.noise, scores)
         weights = cost.revised_weights(smoothed, linear.model, linear.variance)
         weights[is_still_suspect(found.problem, path.weights, linear.model)] = SUSPECT_WEIGHT
-        if floors and self._steps == 1:
+        if self.consider and self._steps == 1:
             # A calibration's sigmas are already tight, and the start's errors of linearisation would pass for noise.
             # Only a wrong star solution is dropped already: the search is too coarse to see it, and it bends the fit.
             wrong = (weights < _GROSS_WEIGHT) & found.problem.sensing_any("attitude")

@@ -6,7 +6,7 @@ Shephard, Exact score for time series models in state space form (1992).
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -53,6 +53,7 @@ class Tuner:
 
     problem: Problem
     floors: NoiseSigmas
+    inflated: Collection[str] = ()  # channels whose floors already allow for the correlation of their errors
     strides: NoiseSigmas = field(default_factory=dict)
     last_moves: NoiseSigmas = field(default_factory=dict)
 
@@ -99,7 +100,7 @@ class Tuner:
                 own, guess = noise[name] ** 2 / weights[rows, number], self.problem.first_noise[name]
                 score = smoothed.reading_score[rows, number] * np.sqrt(own)
                 seen, expected = score @ score, own @ smoothed.reading_information[rows, number]
-                correlation, excess = _correlation(score, rows), 1.0
+                correlation, excess = 0.0 if name in self.inflated else _correlation(score, rows), 1.0
                 if face := self.problem.faces.get(number):
                     # A sensor this far off its cosine is shaded or lit by the structure, the same way every turn.
                     misses = np.abs(score) * np.sqrt(own)

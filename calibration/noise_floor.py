@@ -1,0 +1,62 @@
+"""A floor under a magnetometer's noise, where the misfit of its magnitude repeats with each turn of a spin.
+
+No attitude changes the magnitude, so that misfit is the sensor's own error, such as a nonlinearity or a drifting gain.
+An error that repeats does not average out. Taken for noise, it would be fitted as a wobble of the attitude, and the
+calibration would be bent to let the wobble reach it.
+"""
+
+import math
+
+import numpy as np
+
+from ..estimation.parameters import Parameters, cholesky
+from ..estimation.problem import Problem
+from ..estimation.sensors.interface import NoiseSigmas
+from ..estimation.smoother.noise import MODEL_ERROR_MEMORY_S
+from ..numerics.statistics import robust_sigma
+from ..numerics.vectors import Array
+from .magnitude import Magnitudes
+
+_FEWEST_READINGS = 200
+_FAST_S, _LONGEST_STEP_S = 0.5, 3.0  # changes over so short a time leave out the slow errors of the field and the bias
+_CLIP_SIGMAS = 4.0
+_GUESS_SIGMAS = 2.0  # the first guess's sigmas are generous
+_PLAIN_INFLATION = 5.0  # chance, and a sensor's own low-pass filter, give less
+
+
+def noise_floors(problem: Problem, guess: Parameters) -> NoiseSigmas:
+    """For the first magnetometer's channels, whose errors across the field are taken to be as large as along it."""
+    if problem.magnetometer is None or len((data := Magnitudes.of(problem, most=len(problem))).rows) < _FEWEST_READINGS:
+        return {}
+    if (step_s := float(np.median(np.diff(data.time_s)))) > _LONGEST_STEP_S:
+        return {}
+    lag, (size_nt, slopes) = min(math.ceil(_FAST_S / step_s), _FEWEST_READINGS // 10), data.linearised(guess)
+    free = np.flatnonzero((guess.sigmas > 0) & slopes.any(axis=0))
+    slopes = slopes[:, free] @ cholesky(guess.covariance[np.ix_(free, free)])
+    change_nt = _unexplained(*(each[lag:] - each[:-lag] for each in (size_nt - data.model_nt, slopes)))
+    if not (sigma_nt := robust_sigma(change_nt)):
+        return {}
+    last = min(round(MODEL_ERROR_MEMORY_S / step_s), len(change_nt) // 4)
+    inflation = _bartlett_inflation(np.clip(change_nt / sigma_nt, -_CLIP_SIGMAS, _CLIP_SIGMAS), lag + 1, last)
+    if inflation < _PLAIN_INFLATION:
+        return {}
+    return dict.fromkeys(problem.magnetometer.channels, sigma_nt * math.sqrt(inflation / 2))
+
+
+def _unexplained(change_nt: Array, terms: Array) -> Array:
+    """Less what the first guess's own errors could explain. `terms` are the derivatives by those, in their sigmas.
+
+    It is a ridge regression that leaves the spikes aside, with the least ridge that keeps the errors plausible.
+    """
+    usual = np.abs(change_nt) <= np.quantile(np.abs(change_nt), 0.95)
+    left, sizes, right = np.linalg.svd(terms[usual], full_matrices=False)
+    ridges = np.geomspace(1e-12, 1e4, 65)[:, None] * (sizes.max(initial=0) ** 2 + 1)
+    errors = (left.T @ change_nt[usual]) * sizes / (sizes**2 + ridges)
+    return change_nt - terms @ (errors[np.argmax(np.linalg.norm(errors, axis=1) < _GUESS_SIGMAS)] @ right)
+
+
+def _bartlett_inflation(values: Array, first_lag: int, last_lag: int) -> float:
+    """How many readings count as one in a correlation with a signal like them: 1 + 2 sum(r^2), less chance's share."""
+    products = np.fft.irfft(np.abs(np.fft.rfft(values - values.mean(), 2 * len(values))) ** 2)
+    correlations = products[first_lag:last_lag] / products[0]
+    return float(1 + 2 * np.sum(correlations**2 - 1.5 / len(values)))
