@@ -28,6 +28,7 @@ from ...estimation.search.starts import Clues
 from ...estimation.smoother.fit import Fit, Start
 from ...estimation.state import ATTITUDE_JUMP, GAP, LONGEST_STEP_S, Trajectory
 from ..held_guess import held_guesses
+from .sun import has_only_the_sun, sun_searches, turns_about_the_sun
 
 _MOST_SEARCHES = 3  # after the first
 _SHORT_FIT_STEPS, _LONG_PASS_SAMPLES = 8, 5000
@@ -45,7 +46,8 @@ class MotionProposers:
     to_beat: float  # the cost of the best candidate under any other profile
 
     def in_order(self) -> list[Callable[[Pool], Iterator[Proposal]]]:
-        return [self.regressed_holds, self.searches, self.last_resort, self.steady_spin, self.turns, self.fitted_holds]
+        general = [self.regressed_holds, self.searches, self.last_resort, self.steady_spin, self.turns, self.fitted_holds]
+        return [partial(sun_searches, self.guesses[0]), *general, turns_about_the_sun]
 
     def regressed_holds(self, pool: Pool) -> Iterator[Proposal]:
         """With the gain and bias of a regression on the field. A gyro or a star tracker needs its own fit first."""
@@ -53,7 +55,7 @@ class MotionProposers:
             yield from _first_hold(pool.problem, held_guesses(pool.problem, self.prior))
 
     def searches(self, pool: Pool) -> Iterator[Proposal]:
-        if pool.best and _is_plainly_held(pool.best):
+        if pool.best and (_is_plainly_held(pool.best) or (has_only_the_sun(pool.problem) and is_tight(pool.best))):
             return
         yield from self._searches(pool, FREE_MOTIONS)
         best = pool.best
