@@ -22,6 +22,7 @@ from ..field_vector import field_misfit
 from ..parameters import Parameters
 from ..pool import apart
 from ..problem import Problem, build_problem
+from ..quality.motion import is_tight
 from ..references import SUNLIT
 from ..smoother.descent import descend
 from ..smoother.fit import Fit, NoSolution, Start
@@ -36,8 +37,9 @@ _CHANGE_A_STEP, _LONGEST_STEP_S = 0.12, 10.0  # of full scale: the samples are t
 _WINDOW = 120  # thinned samples in the first window
 _GUESSES, _STAGES = 1500, ((0.25, 400), (0.5, 100), (1.0, 8))  # the share of the window, and how many are kept
 _GUESS_SIGMA_RAD, _GUESS_SHARE_SIGMA = 0.25, 0.1
-_GROWTH, _LEAST_GROWTH = 0.4, 10  # on each side: a share of the window, and in samples
-_MOST_RETREATS = 6  # to a shorter extension, where a long one slipped
+_GROWTH, _LEAST_GROWTH = 0.7, 10  # a share of the window, and in samples
+_MOST_SLIPS, _MOST_DAYS = 8, 2  # extensions that are tried again shorter, and first windows
+_LOOSENING = 5.0  # of the rate walk from one window to the next: more than new readings could show
 _STEPS_A_WINDOW = 8
 _HOPELESS_COST, _MOST_CARRIED = 40.0, 3
 _WIDENING = 2.0  # of a fit's sigmas, for the filter that extends it
@@ -65,9 +67,10 @@ def _change(shares: Array, lag: int) -> float:
 
 
 def _has_slipped(fit: Fit, before: Fit) -> bool:
-    """A track that went astray shows as a new jump, or as a looser motion and so a wider sigma."""
+    """A track that went astray shows as a new jump, or as a much looser motion."""
     jumps = [np.count_nonzero(each.trajectory.breaks) for each in (fit, before)]
-    return bool(jumps[0] > jumps[1] or np.median(fit.sigma_deg) > _WIDENING * np.median(before.sigma_deg))
+    walks = [max(each.noise[name] for name in each.motions[0].sigma_names()) for each in (fit, before)]
+    return bool(jumps[0] > jumps[1] or walks[0] > _LOOSENING * max(walks[1], fit.motions[0].searched[0]))
 
 
 @dataclass(frozen=True)
@@ -77,19 +80,31 @@ class SunSearch:
 
     def fits(self) -> list[Fit]:
         """Over the whole problem, the best first."""
-        days = true_runs(self.problem.references.light == SUNLIT)
-        first, stop = max(days.tolist(), key=lambda day: day[1] - day[0], default=(0, 0))
-        if stop - first < _WINDOW / 2:
-            return []
-        rows = slice(first, min(first + _WINDOW, stop))
-        fits = self._best(rows, list(self._first_starts(rows)))
-        growth, retreats = _GROWTH, 0
-        while fits and rows.stop - rows.start < len(self.problem):
+        days = [day for day in true_runs(self.problem.references.light == SUNLIT).tolist() if np.ptp(day) >= _WINDOW / 2]
+        best: list[Fit] = []
+        for first, stop in days[:_MOST_DAYS]:
+            rows = slice(first, min(first + _WINDOW, stop))
+            # Forwards first: hysteresis cannot be run backwards, so that way needs the best calibration.
+            fits = self._grown(self._best(rows, list(self._first_starts(rows))), rows, len(self.problem))
+            if fits := self._grown(fits, slice(first, len(self.problem)), 0):
+                best = fits if not best or fits[0].cost < best[0].cost else best
+                if is_tight(best[0]) and not best[0].trajectory.breaks[1:].any():
+                    break
+        return best
+
+    def _grown(self, fits: list[Fit], rows: slice, edge: int) -> list[Fit]:
+        """Extended as far as one edge of the problem; none if the track keeps slipping."""
+        growth, slips = _GROWTH, 0
+        while fits and edge not in (rows.start, rows.stop):
             more = max(round(growth * (rows.stop - rows.start)), _LEAST_GROWTH)
-            wider = slice(max(rows.start - more, 0), min(rows.stop + more, len(self.problem)))
+            wider = slice(rows.start, min(rows.stop + more, edge)) if edge else slice(max(rows.start - more, 0), rows.stop)
             found = self._best(wider, [self._extended(fit, rows, wider) for fit in fits])
-            if (not found or _has_slipped(found[0], fits[0])) and more > _LEAST_GROWTH and retreats < _MOST_RETREATS:
-                growth, retreats = growth / 3, retreats + 1
+            slipped = not found or _has_slipped(found[0], fits[0])
+            if (slips := slips + slipped) > _MOST_SLIPS:
+                return []
+            added = wider.stop - wider.start - (rows.stop - rows.start)
+            if slipped and added > _LEAST_GROWTH:
+                growth = added / (rows.stop - rows.start) / 3
             else:
                 rows, fits, growth = wider, found, min(1.5 * growth, _GROWTH)
         return fits
@@ -157,7 +172,8 @@ class SunSearch:
 
     def _extended(self, fit: Fit, rows: slice, wider: slice) -> Start:
         tracker, known = self._tracker, fit.trajectory
-        family = tracker.family(self._model, self.problem.models[self._model].searched[0], fit.parameters)
+        lacks_hysteresis = bool(wider.start < rows.start and self.problem.profile.body.rods)
+        family = tracker.family(self._model, fit.motions[0].searched[lacks_hysteresis], fit.parameters)
         for end, row, last in ((0, rows.start, wider.start), (-1, rows.stop - 1, wider.stop - 1)):
             sigmas = _WIDENING * np.sqrt(np.abs(np.diag(fit.motion_covariance[end])))
             guess = Guess(known.quaternions[end], sigmas[:RATE].max(), known.rates_rad_s[end], sigmas[RATE:].max())
