@@ -30,6 +30,7 @@ def representative_rows(samples: int) -> Array:
 def fit_jointly(problem: Problem, guesses: Sequence[Parameters], prior: Parameters, to_beat: float = math.inf) -> Pool:
     """`guesses` are those of the field's magnitude. Less work goes into a pool whose cost is far over `to_beat`."""
     problem, _ = without_impossible_fields(problem, guesses[0])
-    pool = Pool(problem, partial(descend, prior=prior, floors=noise_floors(problem, guesses[0])))
-    pool.fill(MotionProposers([with_gyro_bias(problem, guess) for guess in guesses], prior, to_beat).in_order())
+    guesses, floors = [with_gyro_bias(problem, guess) for guess in guesses], noise_floors(problem, guesses[0])
+    pool = Pool(problem, partial(descend, prior=prior, floors=floors))
+    pool.fill(MotionProposers(guesses, prior, floors, to_beat).in_order())
     return pool

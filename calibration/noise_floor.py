@@ -19,6 +19,7 @@ from .magnitude import Magnitudes
 
 _FEWEST_READINGS = 200
 _FAST_S, _LONGEST_STEP_S = 0.5, 3.0  # changes over so short a time leave out the slow errors of the field and the bias
+_DRIFT_S, _FEWEST_FOR_A_DRIFT = 30.0, 20  # over this time, or this many readings, the bias is taken as constant
 _CLIP_SIGMAS = 4.0
 _GUESS_SIGMAS = 2.0  # the first guess's sigmas are generous
 _PLAIN_INFLATION = 5.0  # chance, and a sensor's own low-pass filter, give less
@@ -32,8 +33,10 @@ def noise_floors(problem: Problem, guess: Parameters) -> NoiseSigmas:
         return {}
     lag, (size_nt, slopes) = min(math.ceil(_FAST_S / step_s), _FEWEST_READINGS // 10), data.linearised(guess)
     free = np.flatnonzero((guess.sigmas > 0) & slopes.any(axis=0))
-    slopes = slopes[:, free] @ cholesky(guess.covariance[np.ix_(free, free)])
-    change_nt = _unexplained(*(each[lag:] - each[:-lag] for each in (size_nt - data.model_nt, slopes)))
+    by_bias, by_errors = slopes[:, guess.groups[f"{data.sensor.name}.bias_nt"]], slopes[:, free]
+    columns = np.c_[size_nt - data.model_nt, by_errors @ cholesky(guess.covariance[np.ix_(free, free)]), by_bias]
+    changes = _less_drift(columns[lag:] - columns[:-lag], max(round(_DRIFT_S / step_s), _FEWEST_FOR_A_DRIFT))
+    change_nt = _unexplained(changes[:, 0], changes[:, 1:])
     if not (sigma_nt := robust_sigma(change_nt)):
         return {}
     last = min(round(MODEL_ERROR_MEMORY_S / step_s), len(change_nt) // 4)
@@ -41,6 +44,14 @@ def noise_floors(problem: Problem, guess: Parameters) -> NoiseSigmas:
     if inflation < _PLAIN_INFLATION:
         return {}
     return dict.fromkeys(problem.magnetometer.channels, sigma_nt * math.sqrt(inflation / 2))
+
+
+def _less_drift(columns: Array, window: int) -> Array:
+    """All but the last three columns, less their regression on those in each window: a bias's drift is modelled."""
+    window = min(window, len(columns))
+    pieces = columns[: len(columns) // window * window].reshape(-1, window, columns.shape[1])
+    by_bias = np.linalg.qr(pieces[..., -3:])[0]
+    return np.concatenate(pieces[..., :-3] - by_bias @ (by_bias.swapaxes(1, 2) @ pieces[..., :-3]))
 
 
 def _unexplained(change_nt: Array, terms: Array) -> Array:

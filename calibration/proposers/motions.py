@@ -20,11 +20,13 @@ from ...estimation.quality.thresholds import (
     LONG_MEMORY_S,
     MOST_OF_AN_ORBIT_S,
     PLAIN_MISTAKE_COST,
+    SHORTEST_SLEW_S,
     TRUSTED_DOUBT_SHARE,
 )
 from ...estimation.search.acquisition import acquire, holds_of
 from ...estimation.search.rivals import turns_about_the_field
 from ...estimation.search.starts import Clues
+from ...estimation.sensors.interface import NoiseSigmas
 from ...estimation.smoother.fit import Fit, Start
 from ...estimation.state import ATTITUDE_JUMP, GAP, LONGEST_STEP_S, Trajectory
 from ..held_guess import held_guesses
@@ -42,6 +44,7 @@ class MotionProposers:
 
     guesses: Sequence[Parameters]  # from the field's magnitude
     prior: Parameters
+    floors: NoiseSigmas
     to_beat: float  # the cost of the best candidate under any other profile
 
     def in_order(self) -> list[Callable[[Pool], Iterator[Proposal]]]:
@@ -57,9 +60,13 @@ class MotionProposers:
             return
         yield from self._searches(pool, FREE_MOTIONS)
         best = pool.best
-        if best and best.motions[0].is_spin and not _reads_the_motion(pool.problem) and has_coloured_noise(best, max):
-            # It may nutate, and a wrong axis would then fit as well as the right one.
+        if best and best.motions[0].is_spin and not _reads_the_motion(pool.problem) and self._may_nutate(best):
             yield from self._searches(pool, [name for name in FREE_MOTIONS if name not in SPINS])
+
+    def _may_nutate(self, fit: Fit) -> bool:
+        """Nutation leaves far more noise than the field's magnitude shows. A wrong axis would then fit as well."""
+        above_floors = not self.floors or any(fit.noise[name] > 2 * floor for name, floor in self.floors.items())
+        return above_floors and has_coloured_noise(fit, max)
 
     def last_resort(self, pool: Pool) -> Iterator[Proposal]:
         """The search's coarse filter may choose a rigid body where the samples are too sparse for one."""
@@ -154,9 +161,17 @@ def _is_lost(fit: Fit) -> bool:
 
 def _is_driven(fit: Fit) -> bool:
     """Whether it is a rigid body whose reported actuators explain its motion. That gives all that a hold would."""
-    obeys_coils = fit.parameters["coils.strength"][0] > LEAST_COIL_STRENGTH
-    dynamic = all(model.is_dynamic for model in fit.motions)
-    return dynamic and bool((is_tight(fit) and obeys_coils) or fit.problem.profile.wheels)
+    if not all(model.is_dynamic for model in fit.motions):
+        return False
+    if fit.problem.profile.wheels:  # which cannot explain a slew unless they are read during it
+        return _usual_step_s(fit) < SHORTEST_SLEW_S
+    return is_tight(fit) and bool(fit.parameters["coils.strength"][0] > LEAST_COIL_STRENGTH)
+
+
+def _usual_step_s(fit: Fit) -> float:
+    """The step that most of the time is spent in. Sensors at their own stamps make many short ones."""
+    steps_s = np.sort(np.minimum(np.diff(fit.problem.time_s, prepend=fit.problem.time_s[0]), LONGEST_STEP_S))
+    return float(steps_s[np.searchsorted(np.cumsum(steps_s), steps_s.sum() / 2)])
 
 
 def _lacks_an_inertia(problem: Problem, start: Start) -> bool:

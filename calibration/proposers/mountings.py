@@ -8,8 +8,9 @@ import numpy as np
 from ...estimation.layout import FIELD_ERROR_NT
 from ...estimation.quality import thresholds as limits
 from ...estimation.quality.field import field_is_given_up, has_coloured_noise
-from ...estimation.quality.motion import memory_s
+from ...estimation.quality.motion import memory_s, too_fast
 from ...estimation.quality.optics import an_optic_is_off, most_optics_are_off
+from ...estimation.smoother.fit import Fit
 from ..axes import in_words, rival_mountings, with_further_magnetometers_axes, with_gyro_axes
 from ..held_guess import mirrored_axis
 from ..solution import Solution, Solver
@@ -26,6 +27,8 @@ def other_mountings(best: Solution, first: Trial, solver: Solver) -> Iterator[So
         return
     if np.ptp(problem.time_s) < limits.FLAT_PATH_S:
         return  # other axes could make up for a wrong clock, or for swapped sun sensors
+    if best.fit and not first.profile.gyro and _is_undersampled(best.fit):
+        return
     held_mirror = mirrored_axis(problem)
     if held_mirror is None and not (_misfits(best) or _could_be_mirrored(best)):
         return
@@ -50,6 +53,11 @@ def turns_plainly(found: Solution) -> bool:
     """Whether it is well resolved, and turns much faster than the field does."""
     rate_rad_s = np.median(np.linalg.norm(found.fit.trajectory.rates_rad_s, axis=1)) if found.fit else 0.0
     return bool(np.degrees(rate_rad_s) > _PLAIN_TURN_DEG_S) and _is_mostly_resolved(found)
+
+
+def _is_undersampled(fit: Fit) -> bool:
+    """Whether it turns too far between samples to be followed under any axes."""
+    return bool(too_fast(fit, memory_s(fit), np.zeros(len(fit.problem), dtype=bool)).mean() > 0.5)
 
 
 def _is_mostly_resolved(found: Solution) -> bool:

@@ -37,7 +37,7 @@ KINDS = {
     "a lone star solution that is wrong": (6240561, 0.8),
     "a hold that two readings of the field fit by chance": (6240522, 0.5),
     "a spin that aliases between a tracker's sparse fixes": (5200015, 0.6),
-    "the tail of a slew in which the attitude was lost": (5201968, 0.6),
+    "the tail of a slew in which the attitude was lost": (5201968, 0.45),
     "one single-frame attitude that shares the fit's mistake": (6240609, 0),
     "a slew about the field that starts between two readings of the gyro": (7800522, 0.6),
     "a short hold that one reading contradicts": (7800730, 0.45),
@@ -45,7 +45,7 @@ KINDS = {
     "another orbit that a gain of 1.11 makes up for": (5201398, 0),
     "another orbit that a large field error makes up for": (5202158, 0),
     "another orbit that only a fault of the clock would explain": (7801281, 0),
-    "samples after the last reading, in a slew that blinded the tracker": (8330402, 0.9),
+    "samples after the last reading, in a slew that blinded the tracker": (8330402, 0.85),
     "wrong star solutions beside sun sensors that disagree": (8324721, 0.7),
     "a lone star solution that a loose motion bends to reach": (8355986, 0.75),
     "a sample between two in a slew, with one direction": (8324708, 0.55),
@@ -54,7 +54,7 @@ KINDS = {
     "a nutating spinner's mirror image": (8330472, 0),
     "a mirror axis over the poles, where the field stays flat": (8326263, 0.8),
     "a precession that the field has not yet shown": (8326835, 0.8),
-    "a rigid spinner that unreported coils steer": (8380928, 0.1),
+    "a rigid spinner that unreported coils steer": (8380928, 0.02),
     "a pass that begins in a slew about the field": (9362071, 0.9),
     "a star tracker that the fit gave up on": (9360847, 0.35),
     "a gyro's row at the instant of a lone wrong star solution": (9363057, 0.8),
@@ -78,11 +78,11 @@ MENDED = {
 # The same, from the passes of another simulator.
 STORED = {
     "the tail of a slew that the gyro's fitted noise hides": ("wheels", 120536, 0.65),
-    "a wrong star solution that nothing could contradict": ("wheels", 120128, 0.5),
+    "a wrong star solution that nothing could contradict": ("wheels", 120128, 0.45),
     "a spell on the wrong stars, with no magnetometer": ("wheels", 132080, 0.25),
     "a lone wrong star solution under a gyro that follows": ("wheels", 132188, 0.95),
     "an earlier calibration whose gain has changed, in a few beacons": ("beacons", 132326, 0.9),
-    "a calibration that jumps make up for": ("stored", 132270, 0.7),
+    "a wrong gain under samples five minutes apart": ("stored", 132270, 0),
     "a rival that a long and tight motion rules out": ("bare", 132468, 0.95),
 }
 

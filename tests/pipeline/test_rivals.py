@@ -104,7 +104,10 @@ def test_a_block_that_found_another_solution_is_caught_at_the_seam(can_be_solved
             return block
         path = block.fit.trajectory.copy()
         path.quaternions[:] = (Rotation.from_rotvec([0, 0, 3]) * Rotation.from_quat(path.quaternions)).as_quat()
-        return replace(block, fit=replace(block.fit, trajectory=path, sample_costs=block.fit.sample_costs + 1))
+        return replace(
+            block,
+            fit=replace(block.fit, trajectory=path, sample_costs=block.fit.sample_costs + 1, cost=block.fit.cost + 800),
+        )
 
     monkeypatch.setattr(history, "BLOCK_SAMPLES", 800)
     monkeypatch.setattr(history, "OVERLAP_SAMPLES", 100)
