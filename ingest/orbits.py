@@ -107,7 +107,7 @@ def _from_files(
             except InputError as error:
                 refusals.append(str(error))
         if usable:
-            best = min(usable, key=lambda path: _staleness(usable[path], time_ns))
+            best = min(usable, key=lambda path: (_staleness(usable[path], time_ns), -path.stat().st_mtime))
             return _found(usable[best], best, time_ns)
         if len(refusals) > before:
             break  # the pass's own orbit file is bad, and another's must not stand in for it
@@ -160,7 +160,9 @@ def read_orbit(path: Path, profile: Profile, time_ns: Array) -> ElementHistory |
 def _history(sets: list[Satrec], source: str | Path, profile: Profile, time_ns: Array) -> ElementHistory:
     if not sets:
         raise InputError(source, "has no orbit: it is not a TLE, OMM or OEM file")
-    history = ElementHistory(_of_one_object(sets, source, profile.norad_id))
+    # Of two sets with one epoch, the later in the file is the correction.
+    by_epoch = {epoch_ns(elements): elements for elements in _of_one_object(sets, source, profile.norad_id)}
+    history = ElementHistory(list(by_epoch.values()))
     ages, limit = history.age_days(time_ns), profile.orbit.max_age_days
     if ages.min() > limit:
         nearest_ns = time_ns[ages.argmin()]

@@ -49,7 +49,18 @@ def parse_tle(text: str, source: str | Path, norad_id: int | None = None) -> lis
     for number, line in (first for first, elements in zip(firsts, sets, strict=True) if elements.satnum not in served):
         cause = f"has ephemeris type {line[62]} in column 63: {_OTHER_THEORIES[line[62]]}"
         raise InputError(source, f"line {number} {cause}; use ordinary elements or an ephemeris:\n  {line}")
-    return usable
+    return _corrected(usable, [first for first in firsts if first[1][62] not in _OTHER_THEORIES], lines)
+
+
+def _corrected(sets: list[Satrec], firsts: list[tuple[int, str]], lines: list[tuple[int, str]]) -> list[Satrec]:
+    """The last of any sets with one name, number, designator and epoch. A set with no name has that of the last."""
+    found, name = {}, ""
+    for elements, (number, line) in zip(sets, firsts, strict=True):
+        above = lines[number - 2][1].strip() if number > 1 else ""
+        if above and not above.startswith("#") and not _LOOKS_LIKE_ELEMENTS.match(above):
+            name = above
+        found[name, line[2:32]] = number, elements
+    return [elements for _, elements in sorted(found.values())]
 
 
 def _check(number: int, line: str, source: str | Path) -> None:
