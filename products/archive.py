@@ -16,8 +16,13 @@ from .ownership import check_replaceable, is_own
 from .suggestions import suggestion_name, suggestions_in
 
 PASSES, DATASET, CHECKPOINTS, INDEX, LOCK = "passes", "dataset", "checkpoints", "index.html", ".lock"
+MEMORY = "archive.json"
 # Beside a pass's five usual files: what it was made from, with its trends; and its calibration with no earlier pass.
 ENTRY, OWN_CALIBRATION = "entry.json", "own_calibration.json"
+# How a pass was calibrated.
+ALONE, CARRIED, CONFLICT, TOGETHER = "alone", "carried", "alone: in conflict", "together"
+# A column of the dataset. A run also notes under this key why a pass could not be made with the archive's profile.
+OTHER_PROFILE = "other_profile"
 
 Entry = dict[str, Any]
 _ENTRY_KEYS = {"source", "key", "mission", "start", "end", "dates", "status", "quality", "trends", "bytes"}
@@ -95,6 +100,10 @@ class Archive:
                 old.parent.mkdir()
                 target.rename(old)
             staging.rename(target)
+
+    def amend_entry(self, name: str, changes: Entry) -> None:
+        path = self.pass_folder(name) / ENTRY
+        self.replace_file(path, lambda staging: files.write_json(staging, files.read_json(path) | changes))
 
     def keep_script(self, name: str, content: bytes) -> None:
         """The one copy of the plotting library. Other versions stay, for the pages that were made with them."""

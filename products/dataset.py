@@ -13,7 +13,7 @@ import pandas as pd
 from ..mission.profile import MAG_COLUMNS
 from ..numerics.columns import make_signs_continuous
 from . import files
-from .archive import DATASET, Archive, Entry
+from .archive import DATASET, OTHER_PROFILE, Archive, Entry
 from .atomic import unwritable
 from .columns import vectors
 from .ownership import is_own
@@ -21,25 +21,35 @@ from .ownership import is_own
 _FILE = "attitude.parquet"
 _NOTES = files.ATTITUDE_NOTES | {"content": "attitude dataset"}
 _SAME_SAMPLE = pd.Timedelta(seconds=2)  # two downlinks of one sample may be dated this differently
+_WHOLE = ("q_", "rate_", "sigma_", "covariance_", "position_", "velocity_")  # the columns that keep all their digits
 
 
 def dates_of(times: pd.Series) -> list[str]:
     return [f"{day:%Y-%m-%d}" for day in times.dt.floor("D").unique()]
 
 
+def compacted(attitude: pd.DataFrame) -> pd.DataFrame:
+    """With the diagnostic columns rounded to single precision, which halves their size. Their type stays double."""
+    reals = (name for name in attitude if attitude[name].dtype == float and not name.startswith(_WHOLE))
+    with np.errstate(over="ignore"):
+        return attitude.assign(**{name: attitude[name].to_numpy(np.float32).astype(float) for name in reals})
+
+
 def update_dataset(archive: Archive, entries: dict[str, Entry]) -> None:
     """Each file notes what it was made from, so only those that are out of date are written."""
-    by_date: dict[str, dict[str, str]] = {}
+    by_date: dict[str, dict[str, tuple[str, bool]]] = {}
     for name, entry in entries.items():
         for date in entry["dates"]:
-            by_date.setdefault(date, {})[name] = entry["attitude_sha256"]
+            by_date.setdefault(date, {})[name] = entry["attitude_sha256"], OTHER_PROFILE in entry
     paths = {date: archive.folder / DATASET / f"date={date}" / _FILE for date in by_date}
     for date, passes in by_date.items():
         made_from = hashlib.sha256(json.dumps(passes).encode()).hexdigest()
         if files.table_notes(paths[date]).get("made_from") != made_from:
             if files.table_notes(paths[date]):  # what is no table at all is one of ours that was damaged
                 archive.check_file(paths[date])
-            table = _each_sample_once(_rows_on(date, archive.pass_folder(name)) for name in passes)
+            table = _each_sample_once(
+                _rows_on(date, archive.pass_folder(name), other) for name, (_, other) in passes.items()
+            )
             write = partial(files.write_table, table=table, notes=_NOTES | {"made_from": made_from})
             archive.replace_file(paths[date], write)
     for stale in filter(is_own, set((archive.folder / DATASET).glob(f"date=*/{_FILE}")).difference(paths.values())):
@@ -51,24 +61,28 @@ def update_dataset(archive: Archive, entries: dict[str, Entry]) -> None:
             stale.parent.rmdir()
 
 
-def _rows_on(date: str, folder: Path) -> pd.DataFrame:
+def _rows_on(date: str, folder: Path, other_profile: bool) -> pd.DataFrame:
+    """Another profile may have other body axes, so none of its rows is `good` beside the archive's own."""
     attitude, telemetry = (files.read_table(folder / name) for name in (files.ATTITUDE, files.TELEMETRY))
     rows = attitude["time"].dt.floor("D") == pd.Timestamp(date, tz="UTC")
     field_nt = telemetry.reindex(columns=MAG_COLUMNS)[rows]
-    return pd.concat([attitude[rows], field_nt.assign(pass_name=folder.name)], axis=1)
+    if other_profile:
+        attitude.loc[attitude["quality"] == "good", "quality"] = "weak"
+    return pd.concat([attitude[rows], field_nt.assign(pass_name=folder.name, other_profile=other_profile)], axis=1)
 
 
 def _each_sample_once(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
-    """Of a sample's rows, the one of the best quality, and then of the smallest sigma."""
+    """Of a sample's rows, the one of the archive's profile, then of the best quality, then of the smallest sigma."""
     table = pd.concat(tables, ignore_index=True)
     order = pd.DataFrame(
         {
+            "other": table[OTHER_PROFILE],
             "quality": table["quality"].map({"good": 0, "weak": 1, "none": 2}),
             "sigma": np.linalg.norm(vectors(table, "sigma_{}_deg"), axis=1),
             "sample": _first_stamps(table),
             "time": table["time"],
         }
-    ).sort_values(["quality", "sigma"], kind="stable")
+    ).sort_values(["other", "quality", "sigma"], kind="stable")
     kept = order.drop_duplicates("sample").drop_duplicates("time").sort_values("time").index
     table = table.loc[kept].reset_index(drop=True)
     make_signs_continuous(table)

@@ -8,16 +8,20 @@ import numpy as np
 
 from ..numerics.runs import runs_from
 from . import files
-from .archive import PASSES, Entry
-from .page import Banner, Cell, Link, Marked, Section, Tile, render_page
+from .archive import CARRIED, OTHER_PROFILE, PASSES, TOGETHER, Entry
+from .page import Banner, Cell, Lines, Link, Marked, Section, Tile, render_page
 from .plots import COLOURS, DARK, TONE_COLOURS, Figure, Trace, stacked
 from .trends import KINDS, is_sound, misdated
-from .verdict import NOT_USABLE, PARTLY_USABLE, TONES, USABLE, Verdict, is_unknown, judge
-from .wording import capitalised, clock, counted, figures_of, percent, without_elements
+from .verdict import NOT_USABLE, PARTLY_USABLE, TONES, USABLE, Verdict, as_reason, is_unknown, judge
+from .wording import capitalised, clock, counted, figures_of, percent, sentence, without_elements
 
 _MISDATED = "Its date is in the future, or far from the other passes': check its clock."
 _NOT_FROM_ZERO = ("bias_nt", "scale_percent", "full_scale", "gyro_bias_deg_s")
 _CHANNELS = {"bias_nt": "mag_{}_nt", "residual_nt": "mag_{}_nt", "gyro_bias_deg_s": "gyro_{}_deg_s"}
+_DARK_SHARE = 0.5  # of a pass in eclipse, from which that is named as a cause of its weakness
+_ECLIPSE = "It is mostly in eclipse, where sun sensors and panels cannot fix the turn about the field."
+_LATER_PASSES = "Later passes improve the calibration, and this one is then made again."
+_BY_HAND = "To try that on one pass, run attpipe process on its folder, with --out."
 _LONG_SILENCE = 3.0  # times the rest of the archive's span: such a gap is closed up in the trends
 
 
@@ -28,8 +32,12 @@ def render_index(
     *,
     last_run: str | None = None,
     plotly_path: str | None = None,
+    warnings: Sequence[str] = (),
+    error: str | None = None,
+    overdue_h: float = 0.0,
 ) -> str:
-    """`entries` are in time order, and `last_run` is an ISO time in UTC. For `plotly_path`, see `render_page`."""
+    """`entries` are in time order, and `last_run` is an ISO time in UTC. `warnings` are that run's, and `error` is
+    what stopped it. For `plotly_path` and `overdue_h`, see `render_page`."""
     astray = misdated(entries, last_run)
     dated = {name: entry for name, entry in entries.items() if name not in astray}
     verdicts = {name: judge(entry) for name, entry in entries.items()}
@@ -40,6 +48,15 @@ def render_index(
         ]
         text = "Each run tries them again, until they are mended or taken out of the inbox."
         sections.append(Section("Files that failed", text, table=[("Status", "File", "Cause"), *rows], name="failed"))
+    if others := [
+        (_link(name), capitalised(each[OTHER_PROFILE])) for name, each in entries.items() if OTHER_PROFILE in each
+    ]:
+        text = (
+            "Their body axes may not be the archive's, so they are left out of the trends, and in the dataset they are "
+            "marked other_profile and are never good. Put their files in the inbox again, or delete their folders."
+        )
+        title = "Passes made with another profile"
+        sections.append(Section(title, text, table=[("Pass", "Why it was kept"), *others], name=OTHER_PROFILE))
     if astray:
         odd = [(_link(name), clock(entries[name]["start"])) for name in entries if name in astray]
         text = "They are dated in the future or far from the rest, and are left out of the trends. Check their clocks."
@@ -49,12 +66,25 @@ def render_index(
         table: list[Sequence[Cell]] = [("Pass", "Start, UTC", "Change"), *changes]
         sections.append(Section("Sudden changes", "Newest first.", table=table, name="changes"))
     if entries:
-        header = ("Pass", "Start, UTC", "Verdict", "Samples", "Good", "Mode", "Rate, deg/s", "Sigma, deg", "Notes")
+        header = (
+            "Pass",
+            "Start, UTC",
+            "Verdict",
+            "Samples",
+            "Good",
+            "Eclipse",
+            "Mode",
+            "Rate, deg/s",
+            "Sigma, deg",
+            "Notes",
+        )
         order = [*reversed(dated), *(name for name in entries if name in astray)]
         passes = [_row(name, entries[name], verdicts[name], name in astray) for name in order]
         text = "Newest first. The rate and the attitude's 1-sigma are medians."
+        if again := sum(entry["calibration"] == TOGETHER for entry in entries.values()):
+            text += f" {counted(again, 'weak pass was', 'weak passes were')} made again from a fit with other passes."
         sections.append(Section("Passes", text, table=[header, *passes], name="passes"))
-    if figure := _trends(dated, flags):
+    if figure := _trends({name: each for name, each in dated.items() if OTHER_PROFILE not in each}, flags):
         text = (
             "A point for each pass, against UTC; click one for its report. Hollow points are from mostly weak passes, "
             "and red rings mark sudden changes."
@@ -63,11 +93,19 @@ def render_index(
             text += " The angle to the field is from the profile's magnet, or else from body +Z."
         sections.append(Section("Trends", text, figure, name="trends"))
     lead = [f"Last run: {clock(last_run)} UTC."] if last_run else []
+    banner = _banner(dated, verdicts, flags, failed)
+    if error:
+        stale = "Mend that, and run the job again. Until then, new passes are missing from this page."
+        banner = Banner("bad", "needs attention", "The last run failed.", [without_elements(error)[0]], [stale])
+    elif others:
+        warnings = [*warnings, f"{counted(len(others), 'pass was', 'passes were')} made with another profile"]
     return render_page(
         f"Attitude archive of {[*entries.values()][-1]['mission']}" if entries else "Attitude archive",
         lead if entries else [*lead, "There is no pass yet."],
         sections,
-        banner=_banner(dated, verdicts, flags, failed),
+        [sentence(warning) for warning in warnings],
+        banner=banner,
+        overdue_h=overdue_h if last_run else 0.0,
         tiles=_tiles(dated, verdicts),
         simulated=any(entry.get("simulated") for entry in entries.values()),
         plotly_path=plotly_path,
@@ -84,10 +122,31 @@ def _banner(
     latest, changes = verdicts[name], [f"{flag['text']}." for flag in flags if flag["pass"] == name]
     headline = f"{counted(len(failed), 'file')} failed. " * bool(failed)
     headline += f"The latest pass is {latest.level}" + ", and shows a sudden change" * bool(changes) + "."
+    changes += ["The latest pass was made with another profile."] * (OTHER_PROFILE in dated[name])
     if not (failed or changes) and latest.level == USABLE:
         return Banner("good", "usable", headline)
     tone = "bad" if failed or latest.level == NOT_USABLE else "weak"
-    return Banner(tone, "needs attention", headline, [*changes, *latest.reasons], latest.advice)
+    reasons = [*changes, *[_ECLIPSE] * _is_weak_for_eclipse(dated[name], latest), *latest.reasons]
+    return Banner(tone, "needs attention", headline, reasons, _advice(latest, dated[name]))
+
+
+def _is_weak_for_eclipse(entry: Entry, verdict: Verdict) -> bool:
+    poorly_observed = not {"uncertain", "ambiguous"}.isdisjoint(entry.get("weak") or ())
+    has_optics = any(name.startswith(("pd_", "uv", "panel_", "sun_vector_")) for name in entry.get("columns") or ())
+    return (
+        verdict.level != USABLE and poorly_observed and has_optics and (entry.get("eclipse_share") or 0) > _DARK_SHARE
+    )
+
+
+def _advice(verdict: Verdict, entry: Entry) -> list[str]:
+    """The verdict's, which is written for `process`, as it applies to an archive."""
+    advice = []
+    for step in verdict.advice:
+        if "--calibration to start" in step:
+            advice += [_LATER_PASSES, *[step] * (not _is_weak_for_eclipse(entry, verdict))]
+        else:
+            advice.append(f"{step} {_BY_HAND}" if "--ignore" in step else step)
+    return advice
 
 
 def _tiles(dated: dict[str, Entry], verdicts: dict[str, Verdict]) -> list[Tile]:
@@ -115,22 +174,24 @@ def _mode(entry: Entry) -> str:
 
 def _row(name: str, entry: Entry, verdict: Verdict, astray: bool) -> tuple[Cell, ...]:
     motion, samples = entry["motion"], sum(entry["quality"].values())
-    notes = [_MISDATED] * astray + verdict.reasons[:1] * (verdict.level != USABLE)
-    notes += [f"Calibrated {entry['calibration']}."] * (
-        entry["calibration"] != "carried" and verdict.level != NOT_USABLE
-    )
-    if verdict.level == USABLE and entry["warnings"]:
-        notes.append(f"{counted(len(entry['warnings']), 'warning')}.")
+    notes = [_MISDATED] * astray + ["Made with another profile."] * (OTHER_PROFILE in entry)
+    notes += [_ECLIPSE] * _is_weak_for_eclipse(entry, verdict) + verdict.reasons
+    if entry["calibration"] == TOGETHER:
+        notes.append(f"Made again from a fit with other passes; at first, {entry['first_result']['good']:,} were good.")
+    elif entry["calibration"] != CARRIED and verdict.level != NOT_USABLE:
+        notes.append(f"Calibrated {entry['calibration']}.")
+    notes += map(as_reason, entry["warnings"])
     return (
         _link(name),
         clock(entry["start"]),
         Marked(verdict.level, TONES[verdict.level]),
         f"{samples:,}",
         percent(entry["quality"]["good"], samples),
+        "-" if entry.get("eclipse_share") is None else percent(entry["eclipse_share"], 1),
         _mode(entry),
         figures_of(motion.get("rate_deg_s")),
         "unknown" if is_unknown(motion) else figures_of(motion["attitude_sigma_deg"], 2),
-        " ".join(notes),
+        Lines(list(dict.fromkeys(notes))),
     )
 
 

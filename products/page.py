@@ -45,7 +45,17 @@ class Span(NamedTuple):
     end_ms: float
 
 
-Cell = str | Link | Marked | Span
+class Lines(NamedTuple):
+    """A table cell of several sentences, each on a line of its own."""
+
+    lines: Sequence[str]
+
+    @property
+    def text(self) -> str:
+        return " ".join(self.lines)
+
+
+Cell = str | Link | Marked | Span | Lines
 
 
 class Tile(NamedTuple):
@@ -101,8 +111,12 @@ def render_page(
     suggested_file: str = "",
     simulated: bool = False,
     plotly_path: str | None = None,
+    overdue_h: float = 0.0,
 ) -> str:
-    """All text is escaped. `plotly_path` leads from the page to a copy of `plotly_script()`; without, it is inside."""
+    """All text is escaped. `plotly_path` leads from the page to a copy of `plotly_script()`; without, it is inside.
+
+    With `overdue_h`, the banner turns red in a reader's browser that long after the time in the first line of `lead`.
+    """
     arrays = _Arrays()
     every = [part for section in sections for part in section.walk()]
     plots = {id(part): arrays.pack(part.figure or part.body_view) for part in every if part.figure or part.body_view}
@@ -116,6 +130,7 @@ def render_page(
         findings=findings,
         suggested_file=suggested_file,
         simulated=simulated,
+        overdue_h=overdue_h,
         sections=sections,
         number_of=lambda section: list(plots).index(id(section)),
         numeric_columns=_numeric_columns,
@@ -155,7 +170,10 @@ def _template() -> Template:
 
 def _numeric_columns(table: Sequence[Sequence[Cell]]) -> list[bool]:
     texts = [[cell if isinstance(cell, str) else cell.text for cell in row] for row in table[1:]]
-    return [n > 0 and all(_NUMBER.fullmatch(row[n]) for row in texts) for n in range(len(table[0]))]
+    return [
+        n > 0 and any(row[n] for row in texts) and all(_NUMBER.fullmatch(row[n]) for row in texts)
+        for n in range(len(table[0]))
+    ]
 
 
 class _Arrays:

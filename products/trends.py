@@ -53,7 +53,7 @@ KINDS = {
 
 def measure_trends(result: Result, profile: Profile) -> Trends:
     known, calibration, residuals = best_rows(result.attitude), result.calibration, result.summary["residuals"]
-    trends: Trends = {kind: {} for kind in KINDS} | {"lost_percent": {"": [_lost_percent(result), 0.0]}}
+    trends: Trends = {kind: {} for kind in KINDS} | {"lost_percent": {"": _lost_percent(result)}}
     if known.empty:
         return trends
     axis = np.array(profile.body.dipole_a_m2 if any(profile.body.dipole_a_m2) else (0.0, 0.0, 1.0))
@@ -130,6 +130,7 @@ def sudden_changes(entries: dict[str, Entry]) -> list[dict[str, Any]]:
     """Values far from both the pass before and the median of several. So a lasting step is flagged once."""
     flags = []
     before: dict[tuple[str, str], list[tuple[float, float]]] = {}
+    since: dict[tuple[str, str], str] = {}
     for name, entry in entries.items():
         for key, kind in KINDS.items():
             if kind.needs_attitude and not is_sound(entry):
@@ -140,9 +141,18 @@ def sudden_changes(entries: dict[str, Entry]) -> list[dict[str, Any]]:
                     label = f"{kind.label} {series}".strip()
                     text = f"{label} went from {_short(earlier[-1][0])} to {_short(value)} {kind.unit}"
                     flag = {"pass": name, "start": entry["start"], "kind": key, "series": series, "value": value}
-                    flags.append(flag | {"before": earlier[-1][0], "text": text})
+                    flags.append(flag | {"before": earlier[-1][0], "since": since[key, series], "text": text})
                 earlier.append((value, spread))
+                since[key, series] = entry["start"]
     return flags
+
+
+def is_same_change(one: dict[str, Any], other: dict[str, Any]) -> bool:
+    """Whether two flags are of one step. A pass that arrives late, or is made again, may move a flag to itself."""
+    alike = all(one[key] == other[key] for key in ("kind", "series"))
+    same_way = (one["value"] > one["before"]) == (other["value"] > other["before"])
+    overlap = one["start"] == other["start"] or (one["since"] < other["start"] and other["since"] < one["start"])
+    return alike and same_way and overlap
 
 
 def _is_sudden(kind: Kind, value: float, spread: float, earlier: list[tuple[float, float]]) -> bool:
@@ -166,7 +176,7 @@ def _median_and_swing(values: Array) -> dict[str, list[float]]:
     return {"": [float(np.median(values)), float(np.std(values)) / 3]} if len(values) else {}
 
 
-def _lost_percent(result: Result) -> float:
+def _lost_percent(result: Result) -> list[float]:
     """The readings missing from their regular steps, or the damaged frames and rows if those are more.
 
     The readings are the magnetometer's, or with none those of the fullest column.
@@ -177,7 +187,22 @@ def _lost_percent(result: Result) -> float:
     steps_s = steps_s[steps_s <= _LONGEST_LOSS_S]
     missing = np.maximum(np.round(steps_s / np.median(steps_s)) - 1, 0).sum() if len(steps_s) else 0
     lost = max(missing, sum(result.summary["dropped"].get(cause, 0) for cause in _DAMAGED))
-    return float(100 * lost / max(lost + len(readings), 1))
+    percent = float(100 * lost / max(lost + len(readings), 1))
+    return [percent, _binomial_sigma_percent(percent, len(readings))]
+
+
+def _binomial_sigma_percent(lost_percent: float, received: int) -> float:
+    """Of the share that is lost, where each frame is lost by chance. Laplace's rule keeps it above zero."""
+    sent = received / max(1 - lost_percent / 100, 1e-9)
+    chance = (sent - received + 1) / (sent + 2)
+    return 100 * math.sqrt(chance * (1 - chance) / max(sent, 1))
+
+
+def with_chance_of_loss(entry: Entry) -> Entry:
+    """The first releases stored the share of lost frames with no uncertainty."""
+    percent, spread = entry["trends"]["lost_percent"][""]
+    spread = spread or _binomial_sigma_percent(percent, sum(entry["quality"].values()))
+    return entry | {"trends": entry["trends"] | {"lost_percent": {"": [percent, spread]}}}
 
 
 def _short(value: float) -> str:

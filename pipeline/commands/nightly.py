@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from ..console import complain, say, stage_progress
-from .options import Force, Orbit, Scheduler
+from .options import Orbit, Scheduler
 from .outcome import PARTLY_DONE
 
 
@@ -18,8 +18,19 @@ def nightly(
     archive: Annotated[
         Path, typer.Option(metavar="DIR", help="Where the results, the dataset and the index are kept.")
     ],
-    mission: Annotated[str, typer.Option(metavar="NAME|FILE", help="A bundled profile or a TOML file.")] = "tns0",
+    mission: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME|FILE", help="A bundled profile or a TOML file. Default: the archive's own, or tns0."
+        ),
+    ] = None,
     orbit: Orbit = None,
+    calibration: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="An earlier calibration.json to start the archive from.")
+    ] = None,
+    reprocess: Annotated[
+        bool, typer.Option("--reprocess", help="Make every pass again, from its file or its stored telemetry.")
+    ] = False,
     workers: Annotated[
         int | None, typer.Option(metavar="N", min=1, help="Local processes. Default: one a core, up to 4.")
     ] = None,
@@ -30,8 +41,14 @@ def nightly(
     wait: Annotated[
         float, typer.Option(metavar="SECONDS", min=0, help="How long to wait for another run on the archive.")
     ] = 600.0,
+    overdue: Annotated[
+        float, typer.Option(metavar="HOURS", min=0, help="With no run for this long, the index turns red. 0: never.")
+    ] = 36.0,
     as_json: Annotated[bool, typer.Option("--json", help="Print the summary as JSON, for monitoring.")] = False,
-    force: Force = False,
+    force: Annotated[
+        bool,
+        typer.Option("--force", help="Take another satellite's profile, and replace files that attpipe did not write."),
+    ] = False,
 ) -> None:
     """Process what is new or changed in an inbox, and keep an archive of it.
 
@@ -42,6 +59,7 @@ def nightly(
     from ..functions import nightly as work
 
     options: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "settle_s": settle, "wait_s": wait}
+    options |= {"calibration": calibration, "reprocess": reprocess, "overdue_h": overdue}
     try:
         with stage_progress() as progress:
             summary = work.nightly(inbox, archive, mission, orbit, force=force, progress=progress, **options)
@@ -55,6 +73,12 @@ def nightly(
         complain("error", f"{each['file']}: {each['cause']}")
     for each in summary["incomplete"]:
         complain("warning", f"{each['file']} is only partly done: {'; '.join(each['warnings'][:2])}")
+    for warning in summary["warnings"]:
+        complain("warning", warning)
+    if others := summary["other_profile"]:
+        which = f"{others[0]['pass']} was" if len(others) == 1 else f"{len(others):,} passes were"
+        cause = others[0]["cause"] if len(others) == 1 else "the index lists them"
+        complain("warning", f"{which} made with another profile, and marked so in the dataset: {cause}")
     for flag in summary["flags"]:
         if flag["new"]:
             complain("warning", f"{flag['pass']}: {flag['text']}")
@@ -72,6 +96,7 @@ def _show(summary: dict[str, Any], archive: Path) -> None:
     for each in summary["duplicates"]:
         say(f"{each['file']} is a copy of {each['same_as']}.")
     processed, failed = len(summary["processed"]), len(summary["failed"])
-    counts = f"{processed:,} processed, {summary['unchanged']:,} unchanged, {failed:,} failed"
+    improved = f"{len(summary['improved']):,} improved by later ones, " * bool(summary["improved"])
+    counts = f"{processed:,} processed, {improved}{summary['unchanged']:,} unchanged, {failed:,} failed"
     ignored = f" Files that are not telemetry: {len(summary['ignored']):,}." * bool(summary["ignored"])
     say(f"Passes: {counts}.{ignored} The archive holds {summary['passes']:,}; open {archive / 'index.html'}.")

@@ -1,36 +1,34 @@
 """The public function: bring an archive up to date with an inbox."""
 
 import os
-import tempfile
-import time
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from ...calibration.record import to_document
 from ...ingest.orbits import load_orbit_file
 from ...mission.errors import InputError
 from ...mission.profile import Profile, load_profile
-from ...physics.timescale import SECOND_NS, iso
 from ...products import files
-from ...products.archive import DATASET, INDEX, PASSES, Archive, Entry, opened
+from ...products.archive import DATASET, INDEX, PASSES, opened
 from ...products.atomic import STANDARD_OUTPUT
 from ...products.dataset import update_dataset
-from ...products.index_page import render_index
 from ...products.ownership import check_replaceable, is_own
-from ...products.page import plotly_name, plotly_script
-from ...products.trends import misdated, sudden_changes
+from ...products.page import plotly_script
 from ..console import Progress, silent
 from ..folders import paths_among
-from ..inputs import DEFAULT_MISSION, Mission, mission_note
+from ..inputs import EarlierCalibration, Mission, load_calibration
+from ..night import outcome
 from ..night.inbox import scan
-from ..night.plan import Plan, make_plan, source_of
-from ..night.schedule import Schedule
+from ..night.memory import Memory, OtherSatellite, check_satellite, own_mission
+from ..night.plan import profile_digest, source_of
+from ..night.run import Run
+from ..night.stored import StoredTelemetry
 from ..workers import open_workers
 
 _MOST_WORKERS = 4  # by default; each may take a gigabyte
-_SPOOL_BYTES = 200_000_000  # of ingested passes in memory; more go to a temporary file
-_IDLE_S = 600  # so that a job which runs every minute does not rewrite the index only for its date
 _WAITING = "Waiting for another run on this archive"
+_DROPPED = "the archive's starting calibration was for another profile, and is dropped; give --calibration for this one"
+_ONLY_NEW = "--calibration serves the passes from now on; give --reprocess to apply it to those in the archive too"
 
 
 def nightly(
@@ -39,62 +37,88 @@ def nightly(
     mission: Mission | None = None,
     orbit: str | Path | None = None,
     *,
+    calibration: EarlierCalibration | None = None,
+    reprocess: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
     settle_s: float = 5.0,
     wait_s: float = 600.0,
+    overdue_h: float = 36.0,
     force: bool = False,
     progress: Progress = silent,
 ) -> dict[str, Any]:
     """Process what is new or changed, and give the summary that `--json` prints.
 
-    InputError means that the run could not go on; a bad file is only listed.
+    `mission` defaults to the archive's own, and `calibration` is an earlier result to start the archive from.
+    `reprocess` makes every pass again. InputError means that the run could not go on; a bad file is only listed.
     """
     if workers is not None and workers < 1:
         raise ValueError("workers must be at least 1")
     folder, orbit_file = Path(inbox).absolute(), Path(orbit).absolute() if orbit else None
-    _check_folders(Path(inbox), Path(archive))
-    mission = mission or DEFAULT_MISSION
-    profile = load_profile(mission)
-    mission_name = mission_note(mission, profile)["mission"]
-    xtce = [Path(profile.frame.xtce)] if profile.frame and profile.frame.xtce else []
-    inputs = paths_among([mission_name, orbit_file, *xtce])
-    index = Path(archive, INDEX)
-    check_replaceable(index, inputs, force, is_own(index))
-    with opened(Path(archive), wait_s, lambda: progress(_WAITING), inputs, force) as store:
-        progress("Looking through the inbox")
-        found = scan(folder, orbit_file, xtce, settle_s, _column_names(profile))
-        if orbit_file and orbit_file not in found.unsettled and not load_orbit_file(orbit_file, profile.norad_id):
-            raise InputError(orbit_file, "has no orbit: it is not a TLE, OMM or OEM file")
-        entries, processed = store.entries(), []
-        plan = make_plan(folder, found, entries, profile, mission_name, orbit_file)
-        _check_satellite(store, entries, plan, profile)
-        _spare_strangers(store, plan)
-        store.keep_script(*plotly_script())
-        if plan.jobs:
-            with (
-                open_workers(workers or _default_workers(), scheduler) as pool,
-                tempfile.SpooledTemporaryFile(_SPOOL_BYTES) as spool,
-            ):
-                schedule = Schedule(plan, store, entries, profile, pool, progress, spool)
-                schedule.run()
-            entries, processed = store.reread(entries, schedule.processed), schedule.processed
-        for name in store.damaged(entries):
-            plan.failed[f"{PASSES}/{name}"] = "is damaged in the archive; put its file in the inbox again, or delete it"
-        progress("Bringing the dataset and the index up to date")
-        summary = _summary(store, entries, plan, processed)
-        update_dataset(store, entries)
-        _update_index(store, entries, summary)
+    _check_apart(Path(inbox), Path(archive))
+    try:
+        if not folder.is_dir():
+            raise InputError(inbox, "is not a folder" if folder.exists() else "no such folder")
+        profile = load_profile(mission) if mission else None  # so that a bad one leaves no empty archive
+        inputs = paths_among([mission, orbit_file, calibration, *_xtce(profile)])
+        check_replaceable(Path(archive, INDEX), inputs, force, is_own(Path(archive, INDEX)))
+        with opened(Path(archive), wait_s, lambda: progress(_WAITING), inputs, force) as store:
+            memory, entries = Memory.read(store), store.entries()
+            mission = mission or own_mission(store, memory, entries)
+            profile = profile or load_profile(mission)
+            check_satellite(store, memory, entries, profile)
+            if memory.flags is None:
+                memory.flags = outcome.flags_of(entries)
+            memory.reprocess |= reprocess
+            stored = StoredTelemetry(store, profile, memory.last_profile(), memory.reprocess)
+            warnings = _note_calibration(memory, calibration, profile, is_empty=not entries)
+            memory.note_profile(mission, profile)
+
+            progress("Looking through the inbox")
+            found = scan(folder, orbit_file, _xtce(profile), settle_s, _column_names(profile))
+            if orbit_file and orbit_file not in found.unsettled and not load_orbit_file(orbit_file, profile.norad_id):
+                raise InputError(orbit_file, "has no orbit: it is not a TLE, OMM or OEM file")
+            store.keep_script(*plotly_script())
+            run = Run(store, memory, entries, stored, folder, found, orbit_file, progress, warnings=warnings)
+            run.work(lambda: open_workers(workers or _default_workers(), scheduler))
+
+            progress("Bringing the dataset and the index up to date")
+            entries = outcome.marked(run.entries, memory, run.plan.not_remade)
+            summary = outcome.summarise(run, entries)
+            update_dataset(store, entries)
+            outcome.update_index(store, entries, summary, overdue_h)
+            memory.flags, memory.pending, memory.reprocess = outcome.flags_of(entries), [], False
+            memory.save(store)
+    except OtherSatellite:
+        raise
+    except Exception as error:
+        outcome.show_failure(Path(archive), error, overdue_h)
+        raise
     return summary | {"ignored": sorted(source_of(path, folder) for path in found.ignored)}
+
+
+def _note_calibration(memory: Memory, given: EarlierCalibration | None, profile: Profile, is_empty: bool) -> list[str]:
+    """The archive keeps the calibration that it starts from, for as long as the profile stays. Gives any warnings."""
+    before = memory.calibration
+    if given:
+        memory.calibration = files.plain(to_document(load_calibration(given, profile), profile))
+        is_for_all = is_empty or memory.reprocess or memory.profile_digest not in (None, profile_digest(profile))
+        return [_ONLY_NEW] * (memory.calibration != before and not is_for_all)
+    if before and memory.profile_digest != profile_digest(profile):
+        memory.calibration = None
+        return [_DROPPED]
+    return []
+
+
+def _xtce(profile: Profile | None) -> list[Path]:
+    return [Path(profile.frame.xtce)] if profile and profile.frame and profile.frame.xtce else []
 
 
 def _column_names(profile: Profile) -> list[str]:
     return [*(channel.source for channel in profile.channels), *profile.table.aliases]
 
 
-def _check_folders(inbox: Path, archive: Path) -> None:
-    if not inbox.is_dir():
-        raise InputError(inbox, "is not a folder" if inbox.exists() else "no such folder")
+def _check_apart(inbox: Path, archive: Path) -> None:
     if archive.resolve().is_relative_to(inbox.resolve()):
         raise InputError(archive, f"lies in the inbox {inbox}, which is never altered; keep the archive elsewhere")
     if any(inbox.resolve().is_relative_to(archive.resolve() / part) for part in (PASSES, DATASET)):
@@ -103,73 +127,5 @@ def _check_folders(inbox: Path, archive: Path) -> None:
         raise InputError("--archive -", "is standard output, but an archive is a folder; name one")
 
 
-def _check_satellite(store: Archive, entries: dict[str, Entry], plan: Plan, profile: Profile) -> None:
-    """Two satellites in one archive would share one dataset and one set of trends."""
-    redone = {job.name for job in plan.jobs}
-    for name, entry in entries.items():
-        same = entry["mission"] == profile.name or (profile.norad_id and entry["norad_id"] == profile.norad_id)
-        if plan.jobs and not same and name not in redone:
-            cause = f"holds passes of '{entry['mission']}', and the profile is '{profile.name}'"
-            raise InputError(store.folder, f"{cause}; check --mission, or give each satellite its own archive")
-
-
-def _spare_strangers(store: Archive, plan: Plan) -> None:
-    """A pass whose folder holds someone else's files of our names fails, and the others go on."""
-    for job in list(plan.jobs):
-        try:
-            store.check_pass(job.name)
-        except InputError as error:
-            plan.jobs.remove(job)
-            plan.failed[job.source] = str(error)
-
-
 def _default_workers() -> int:
     return min(len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1, _MOST_WORKERS)
-
-
-def _summary(store: Archive, entries: dict[str, Entry], plan: Plan, processed: list[str]) -> dict[str, Any]:
-    def passes(names: list[str]) -> list[dict[str, Any]]:
-        keys, wanted = ("start", "end", "status", "quality", "calibration", "warnings"), set(names)
-        return [
-            {"pass": name, "file": entry["source"]} | {key: entry[key] for key in keys}
-            for name, entry in entries.items()
-            if name in wanted
-        ]
-
-    astray = misdated(entries, iso(time.time_ns()))
-    incomplete = passes([name for name in (*processed, *plan.unchanged) if entries[name]["status"] != "done"])
-    return {
-        "format_version": files.FORMAT_VERSION,
-        "status": "partly_done" if plan.failed or incomplete else "done",
-        "archive": str(store.folder.absolute()),
-        "passes": len(entries),
-        "latest_sample": max((entry["end"] for name, entry in entries.items() if name not in astray), default=None),
-        "processed": passes(processed),
-        "unchanged": len(plan.unchanged),
-        "failed": [{"file": source, "cause": cause} for source, cause in sorted(plan.failed.items())],
-        "incomplete": incomplete,
-        "waiting": sorted(plan.waiting),
-        "duplicates": [{"file": source, "same_as": first} for source, first in sorted(plan.duplicates.items())],
-        "flags": [flag | {"new": flag["pass"] in processed} for flag in sudden_changes(entries)],
-    }
-
-
-def _update_index(store: Archive, entries: dict[str, Entry], summary: dict[str, Any]) -> None:
-    """The page says when the job last ran, and the file is dated to that same second."""
-    path, now_s = store.folder / INDEX, int(time.time())
-
-    def page(run_s: int) -> str:
-        options = {"last_run": iso(run_s * SECOND_NS), "plotly_path": plotly_name()}
-        return render_index(entries, summary["flags"], summary["failed"], **options)
-
-    def write(staging: Path) -> None:
-        files.write_text(staging, page(now_s))
-        with suppress(OSError):
-            os.utime(staging, (now_s, now_s))
-
-    with suppress(OSError):
-        last_s = int(path.stat().st_mtime)
-        is_idle = not summary["processed"] and 0 <= now_s - last_s < _IDLE_S
-        if is_idle and path.read_bytes() == page(last_s).encode(errors="replace"):
-            return
-    store.replace_file(path, write)

@@ -2,21 +2,38 @@
 
 import hashlib
 import json
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from enum import Enum, auto
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from ...calibration.amendments import are_alike
 from ...calibration.carry import Chain
 from ...calibration.record import Calibration, from_document, to_document
 from ...mission.errors import InputError
 from ...mission.profile import Profile
 from ...products import files
-from ...products.archive import CHECKPOINTS, OWN_CALIBRATION, Archive
+from ...products.archive import CHECKPOINTS, MEMORY, OWN_CALIBRATION, Archive, Entry
 from ...products.ownership import is_own
 from .plan import code_version
 
 CHECKPOINT_PASSES = 16  # at most these are replayed for a new pass, which takes a tenth of a second
+
+
+class Agreement(Enum):
+    """What a pass's own calibration says of the chain before it."""
+
+    NOTHING = auto()  # it is not trusted, or it is under other changes to the profile and cannot be compared
+    AGREES = auto()
+    DIFFERS = auto()
+    FOLLOWS = auto()  # it agrees with the pass that differed, so the satellite has changed
+
+
+class Step(NamedTuple):
+    earlier: Calibration | None  # what the pass may start from
+    agreement: Agreement
 
 
 class ArchiveChain:
@@ -26,11 +43,12 @@ class ArchiveChain:
     after it. The chain always goes on from a checkpoint as it is stored, so no result depends on where a run began.
     """
 
-    def __init__(self, archive: Archive, profile: Profile) -> None:
+    def __init__(self, archive: Archive, profile: Profile, start: dict[str, Any] | None = None) -> None:
+        """`start` is the document of a calibration from outside the archive."""
         self._archive, self._profile = archive, profile
-        self._chain = Chain(profile)
+        self._chain = Chain(profile, from_document(start, profile, archive.folder / MEMORY) if start else None)
         self._names: list[str] = []
-        self._digests = [code_version()]  # of the passes before each
+        self._digests = [json.dumps([code_version(), start])]  # of the passes before each
         self._taken = 0
 
     def note_stored(self, name: str, key: dict[str, str]) -> None:
@@ -41,7 +59,19 @@ class ArchiveChain:
         """The calibration that this pass may start from."""
         self._catch_up()
         self.note_stored(name, key)
-        return self._take(own)
+        return self._take(own).earlier
+
+    def replay(self, entries: Mapping[str, Entry], window: Sequence[str]) -> dict[str, Step]:
+        """The step of each stored pass from the window's first to its last, on a chain that has been told of none."""
+        names, steps = list(entries), {}
+        first, last = names.index(window[0]), names.index(window[-1])
+        for name in names[:first]:
+            self.note_stored(name, entries[name]["key"])
+        self._catch_up()
+        for name in names[first : last + 1]:
+            self.note_stored(name, entries[name]["key"])
+            steps[name] = self._take(self._own(name))
+        return steps
 
     def _catch_up(self) -> None:
         last = len(self._names) // CHECKPOINT_PASSES * CHECKPOINT_PASSES
@@ -52,19 +82,28 @@ class ArchiveChain:
                     self._resume(document, count)
                     break
         for name in self._names[self._taken :]:
-            path = self._archive.pass_folder(name) / OWN_CALIBRATION
-            try:
-                own = from_document(files.read_json(path), self._profile, path)
-            except InputError:
-                own = None
-            self._take(own)
+            self._take(self._own(name))
 
-    def _take(self, own: Calibration | None) -> Calibration | None:
+    def _own(self, name: str) -> Calibration | None:
+        path = self._archive.pass_folder(name) / OWN_CALIBRATION
+        try:
+            return from_document(files.read_json(path), self._profile, path)
+        except InputError:
+            return None
+
+    def _take(self, own: Calibration | None) -> Step:
+        held, rival = self._chain.held, self._chain.rival
         earlier = own and self._chain.take(own)
+        if not (own and own.trusted and earlier):
+            agreement = Agreement.NOTHING
+        elif self._chain.rival is None or self._chain.rival is rival:
+            agreement = Agreement.AGREES if earlier is held else Agreement.FOLLOWS
+        else:
+            agreement = Agreement.DIFFERS if are_alike(own.changes, earlier.changes) else Agreement.NOTHING
         self._taken += 1
         if self._taken % CHECKPOINT_PASSES == 0:
             self._save()
-        return earlier
+        return Step(earlier, agreement)
 
     def _save(self) -> None:
         links = {"held": self._chain.held, "rival": self._chain.rival}
@@ -77,6 +116,9 @@ class ArchiveChain:
             self._resume(document, self._taken)
         except InputError:
             return  # rounding has spoilt a covariance; the next checkpoint will serve
+        with suppress(InputError):
+            if files.read_json(path) == document:
+                return
         if not path.exists() or is_own(path):
             self._archive.replace_file(path, partial(files.write_json, document=document))
 

@@ -1,6 +1,7 @@
 """Which of an inbox's files are new or changed, and the name of each one's folder."""
 
 import hashlib
+import json
 import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -8,6 +9,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from ...ingest.content import read_content
 from ...mission.errors import InputError
@@ -18,6 +20,7 @@ from ..inputs import describe_file, printable
 from .inbox import Inbox
 
 _LONGEST_NAME_BYTES = 150
+_NOT_OF_THE_LAYOUT = {"frame": {"xtce"}, "time": {"offset_sigma_s"}}
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,8 @@ class Job:
     nearby: list[Path]  # the orbit files in its folder
     key: dict[str, str]  # what its result depends on
     plotly_name: str  # of the archive's copy, which a worker's own install need not match
+    is_stored: bool = False  # it is made from its stored telemetry, and `path` is only where its file once was
+    former_orbit: list[str] | str | None = None  # the element lines or the file that its last result was made with
 
 
 @dataclass
@@ -42,6 +47,7 @@ class Plan:
     waiting: list[str] = field(default_factory=list)  # sources
     duplicates: dict[str, str] = field(default_factory=dict)  # the source that each is a copy of
     failed: dict[str, str] = field(default_factory=dict)  # the cause for each source
+    not_remade: dict[str, str] = field(default_factory=dict)  # by name, why stored telemetry could not serve
 
 
 def make_plan(
@@ -51,6 +57,7 @@ def make_plan(
     profile: Profile,
     mission: str | None,
     orbit: Path | None,
+    reprocess: bool = False,
 ) -> Plan:
     plan = Plan(failed={source_of(Path(error.source), folder): error.cause for error in inbox.unreadable})
     sources = {path: source_of(path, folder) for path in inbox.passes}
@@ -89,7 +96,7 @@ def make_plan(
             plan.duplicates[source] = first
             continue
         name = name_of.get(source) or gone.pop(content, None) or _new_name(source, taken)
-        if name in entries and entries[name]["whole"] and entries[name]["key"] == key:
+        if name in entries and entries[name]["whole"] and entries[name]["key"] == key and not reprocess:
             plan.unchanged.append(name)
         else:
             plan.jobs.append(Job(name, path, source, profile, mission, orbit, nearby, key, script))
@@ -132,8 +139,19 @@ def source_of(path: Path, inbox: Path) -> str:
 
 def profile_digest(profile: Profile) -> str:
     """Of what it says, so that a comment, a move or a key that a later release adds changes nothing."""
-    xtce = describe_file(Path(profile.frame.xtce))["sha256"] if profile.frame and profile.frame.xtce else ""
-    return _digest([profile.model_dump_json(exclude_defaults=True, exclude={"frame": {"xtce"}}), xtce])
+    return _digest([profile.model_dump_json(exclude_defaults=True, exclude={"frame": {"xtce"}}), _xtce_digest(profile)])
+
+
+def reading_of(profile: Profile) -> dict[str, Any]:
+    """The part of a profile that a telemetry table depends on: a hash of the layout, and each column's source."""
+    parts = profile.model_dump(mode="json", exclude_defaults=True, exclude=_NOT_OF_THE_LAYOUT)
+    layout = json.dumps([parts.get(key) or {} for key in ("time", "table", "frame")], sort_keys=True)
+    channels = {channel.name: [channel.source, channel.factor] for channel in profile.channels}
+    return {"layout": _digest([layout, _xtce_digest(profile)]), "channels": channels}
+
+
+def _xtce_digest(profile: Profile) -> str:
+    return describe_file(Path(profile.frame.xtce))["sha256"] if profile.frame and profile.frame.xtce else ""
 
 
 @cache

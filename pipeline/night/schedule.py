@@ -21,7 +21,9 @@ from ..console import Progress
 from ..workers import Died, Workers, answers
 from . import tasks
 from .chain import ArchiveChain
+from .orbits import NO_ORBIT
 from .plan import Job, Plan, profile_digest
+from .stored import StoredTelemetry
 
 Call = tuple[Any, ...]  # a task, its job, and its other arguments
 _KEPT = "; its earlier result is kept"
@@ -37,13 +39,14 @@ class Schedule:
     profile: Profile
     workers: Workers
     progress: Progress
+    chain: ArchiveChain
+    stored: StoredTelemetry
     spool: IO[bytes]  # holds the passes as they were read, which a large inbox would not fit in memory
     processed: list[str] = field(default_factory=list)
     _places: dict[str, tuple[int, int]] = field(default_factory=dict)  # in the spool
 
-    def run(self) -> None:
-        spans = self._survey()
-        jobs = {job.name: job for job in self.plan.jobs if job.name in spans}
+    def run(self, surveyed: dict[str, Span]) -> None:
+        jobs, spans = {job.name: job for job in self.plan.jobs if job.name in surveyed}, dict(surveyed)
         digest = profile_digest(self.profile)
         for name, entry in self.entries.items():
             if entry["key"]["profile"] == digest:
@@ -61,30 +64,46 @@ class Schedule:
             else:
                 own[job.name] = answer
 
-    def _survey(self) -> dict[str, Span]:
+    def survey(self) -> dict[str, Span]:
         """The span of each pass that is to be processed."""
         count = len(self.plan.jobs)
-        self.progress(f"Reading {count:,} new or changed file{'s' * (count != 1)}")
-        calls, spans = ((tasks.survey, job) for job in self.plan.jobs), {}
+        self.progress(f"Reading {count:,} new or changed pass{'es' * (count != 1)}")
+        calls, spans = self._survey_calls(), {}
         for job, found in self._answers(lambda: next(calls, None)):
             entry = self.entries.get(job.name)
-            if found and entry and _still_holds(entry, job, found):
+            if found and entry and _still_holds(entry, job, found) and not self.stored.reprocess:
                 self.plan.unchanged.append(job.name)
-            elif found and entry and found.orbit == tasks.NO_ORBIT != entry["orbit"]:
-                self.plan.failed[job.source] = f"has no orbit now, so it cannot be done again{_KEPT}"
+            elif found and entry and found.orbit == NO_ORBIT != entry["orbit"]:
+                self._fail(job, "has no orbit now, so it cannot be done again")
             elif found:
                 spans[job.name] = found.span
                 self._keep(job.name, found.ingested)
         return spans
 
+    def _survey_calls(self) -> Iterator[Call]:
+        for job in self.plan.jobs:
+            try:
+                yield (
+                    tasks.survey,
+                    job,
+                    self.stored.ingested(job.name, self.entries[job.name]) if job.is_stored else None,
+                )
+            except InputError as error:
+                self._fail(job, error.cause)
+
+    def _fail(self, job: Job, cause: str) -> None:
+        if job.is_stored:
+            self.plan.not_remade[job.name] = cause
+        else:
+            self.plan.failed[job.source] = cause + _KEPT * (job.name in self.entries)
+
     def _chained(
         self, order: list[str], jobs: dict[str, Job], own: dict[str, dict[str, Any] | None]
     ) -> Iterator[Call | None]:
         """The call that finishes each job, and None for as long as its own calibration is not yet in `own`."""
-        chain = ArchiveChain(self.archive, self.profile)
         for name in order:
             if name not in jobs:
-                chain.note_stored(name, self.entries[name]["key"])
+                self.chain.note_stored(name, self.entries[name]["key"])
                 continue
             while name not in own:
                 yield None
@@ -92,10 +111,10 @@ class Schedule:
             try:
                 alone = document and from_document(document, self.profile, job.path)
             except InputError as error:
-                self.plan.failed[job.source] = f"its calibration came out unusable: {error.cause}"
+                self._fail(job, f"its calibration came out unusable: {error.cause}")
                 continue
             if alone:
-                earlier = chain.take_new(name, job.key, alone)
+                earlier = self.chain.take_new(name, job.key, alone)
                 yield tasks.finish, job, self._ingested(name), document, earlier, self.archive.suggestion_name(name)
 
     def _keep(self, name: str, ingested: bytes) -> None:
@@ -120,7 +139,8 @@ class Schedule:
         for name, answer in answers(self.workers, next_attempt):
             job = jobs[name]
             if isinstance(answer, tasks.Failure | Died):
-                self.plan.failed[job.source], answer = answer.cause + _KEPT * (name in self.entries), None
+                self._fail(job, answer.cause)
+                answer = None
             elif isinstance(answer, tasks.Changed):
                 self.plan.waiting.append(job.source)
                 answer = None
@@ -130,4 +150,4 @@ class Schedule:
 def _still_holds(entry: Entry, job: Job, found: tasks.Survey) -> bool:
     """Whether only the orbit files have changed, and they put this pass where it was, or no longer reach it."""
     same_key = entry["key"] | {"orbit_files": job.key["orbit_files"]} == job.key
-    return entry["whole"] and same_key and found.orbit in (entry["orbit"], tasks.NO_ORBIT)
+    return entry["whole"] and same_key and found.orbit in (entry["orbit"], NO_ORBIT)

@@ -10,26 +10,43 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ...calibration.carry import contradicts
 from ...calibration.record import Calibration, from_document
 from ...ingest.orbits import FoundOrbit
 from ...mission.errors import InputError
 from ...numerics.compiled import on_compilation
-from ...physics.orbit import OrbitError
-from ...physics.timescale import SECOND_NS, to_ns
 from ...products import files
-from ...products.archive import OWN_CALIBRATION, Entry
-from ...products.dataset import dates_of
+from ...products.archive import ALONE, CARRIED, CONFLICT, OWN_CALIBRATION, TOGETHER, Entry
+from ...products.dataset import compacted, dates_of
+from ...products.result import Result
 from ...products.trends import measure_trends
 from ..console import COMPILING, complain, silent
 from ..finishing import build_result, calibration_document, name_suggestion, write_result
-from ..inputs import Pass, read_pass
-from ..stages import Prepared, calibrate_from, covered_rows, prepare, span_of
-from .plan import Job, code_version
+from ..inputs import Pass, join_orbits, mission_note, read_pass
+from ..stages import Prepared, calibrate_from, calibrate_pass, covered_rows, prepare, span_of
+from .orbits import lasting_form, orbit_digest, orbit_of
+from .plan import Job, code_version, reading_of
+from .windows import PASS_SAMPLES
 
-NO_ORBIT = "none"
-_ORBIT_STEP_NS = 60 * SECOND_NS
+_SHARPER = 0.7  # of its sigma, which is half the variance: a smaller gain is not worth a changed result
+# From a pass's summary to its entry.
+_COPIED = (
+    "format_version",
+    "mission",
+    "norad_id",
+    "start",
+    "end",
+    "status",
+    "quality",
+    "motion",
+    "warnings",
+    "weak",
+    "simulated",
+    "held_out",
+    "columns",
+)
 
 
 class Survey(NamedTuple):
@@ -72,14 +89,21 @@ def _announce_compilation() -> None:
     complain("note", COMPILING)
 
 
-def survey(job: Job) -> Survey:
-    source = read_pass([job.path], job.profile, job.orbit)
-    if source.origin["inputs"][0]["sha256"] != job.key["content"]:
-        raise Changed
-    if job.mission:
-        source.origin.update(mission=job.mission, profile=None)
-    orbit = source.find_orbit(job.orbit, job.nearby)
-    return Survey(span_of(source.table), _orbit_digest(source, orbit), pickle.dumps((source.table, source.origin)))
+def survey(job: Job, stored: bytes | None = None) -> Survey:
+    """Of the pass's file, or of its stored telemetry."""
+    if stored:
+        table, origin = pickle.loads(stored)  # of this same run
+        source = Pass(table, job.profile, origin)
+    else:
+        source = read_pass([job.path], job.profile, job.orbit)
+        if source.origin["inputs"][0]["sha256"] != job.key["content"]:
+            raise Changed
+        source.origin["reading"] = reading_of(job.profile)
+    source.origin.update(
+        {"mission": job.mission, "profile": None} if job.mission else mission_note(job.profile, job.profile)
+    )
+    orbit = orbit_of(job, source)
+    return Survey(span_of(source.table), orbit_digest(source, orbit), pickle.dumps((source.table, source.origin)))
 
 
 def calibrate_alone(job: Job, ingested: bytes) -> dict[str, Any]:
@@ -94,34 +118,62 @@ def finish(
 ) -> Finished:
     source, orbit = _unpacked(job, ingested)
     own = from_document(own_document, job.profile, job.path)
-    prepared, calibration, how = _prepare(source, orbit), own, "alone"
+    prepared, calibration, how = _prepare(source, orbit), own, ALONE
     if earlier:
-        calibration, how = calibrate_from(prepared, earlier, own.spans, silent), "carried"
+        calibration, how = calibrate_from(prepared, earlier, own.spans, silent), CARRIED
         if contradicts(calibration, own, earlier):
-            calibration, how = replace(own, refutes_earlier=True), "alone: in conflict"
+            calibration, how = replace(own, refutes_earlier=True), CONFLICT
     result = build_result(source, prepared, calibration, "numba", 1, silent)
+    finished, stream = _packed(job, source, orbit, result, how, suggestion), io.BytesIO()
+    files.write_json(stream, own_document)
+    finished.contents[OWN_CALIBRATION] = stream.getvalue()
+    return finished
+
+
+def calibrate_together(job: Job, passes: list[tuple[Job, bytes]], earlier: Calibration | None) -> Calibration | None:
+    """One calibration from those of the passes that still have an orbit; None if that leaves only one."""
+    sources, orbits = [], []
+    for each, ingested in passes:
+        source, orbit = _unpacked(each, ingested)
+        if len(rows := source.table.iloc[covered_rows(source.table, orbit)][:PASS_SAMPLES]):
+            sources.append(replace(source, table=rows))
+            orbits.append(orbit)
+    if len(sources) < 2:
+        return None
+    table = pd.concat([each.table for each in sources]).drop_duplicates("time").sort_values("time", ignore_index=True)
+    prepared = prepare(table, job.profile, join_orbits(sources, orbits), [], silent)
+    found = calibrate_pass(prepared, earlier, [span_of(each.table) for each in sources], silent)
+    return replace(found, refutes_earlier=False)  # that warning speaks of one pass
+
+
+def finish_if_better(
+    job: Job, ingested: bytes, calibration: Calibration, entry: Entry, suggestion: str
+) -> Finished | None:
+    """The pass is in that calibration already, so it is held, as `estimate` holds one, and not fitted again."""
+    source, orbit = _unpacked(job, ingested)
+    result = build_result(source, _prepare(source, orbit), calibration, "numba", 1, silent)
+    now, then = result.summary["quality"], entry["quality"]
+    now_deg, then_deg = (each["motion"].get("attitude_sigma_deg") or np.inf for each in (result.summary, entry))
+    is_sharper = now["good"] == then["good"] and now["none"] <= then["none"] and now_deg < _SHARPER * then_deg
+    return (
+        _packed(job, source, orbit, result, TOGETHER, suggestion) if now["good"] > then["good"] or is_sharper else None
+    )
+
+
+def _packed(job: Job, source: Pass, orbit: FoundOrbit, result: Result, how: str, suggestion: str) -> Finished:
+    result = replace(result, attitude=compacted(result.attitude))
     name_suggestion(result, suggestion)
     streams: dict[str, io.BytesIO] = defaultdict(io.BytesIO)
     write_result(source, result, streams.__getitem__, f"../../{job.plotly_name}")
-    files.write_json(streams[OWN_CALIBRATION], own_document)
-    copied: tuple[str, ...] = (
-        "format_version",
-        "mission",
-        "norad_id",
-        "start",
-        "end",
-        "status",
-        "quality",
-        "motion",
-        "warnings",
-    )
-    copied += ("weak", "simulated", "held_out", "columns")
-    entry = {key: result.summary[key] for key in copied if key in result.summary} | {
+    sunlit = result.attitude["sunlit"].dropna()
+    entry = {key: result.summary[key] for key in _COPIED if key in result.summary} | {
         "source": job.source,
         "key": job.key,
-        "orbit": _orbit_digest(source, orbit),
+        "orbit": orbit_digest(source, orbit),
+        "orbit_used": lasting_form(source, orbit),
         "attitude_sha256": hashlib.sha256(streams[files.ATTITUDE].getbuffer()).hexdigest(),
         "dates": dates_of(source.table["time"]),
+        "eclipse_share": (sunlit < 0.5).mean() if len(sunlit) else None,
         "calibration": how,
         "trends": measure_trends(result, job.profile),
     }
@@ -129,23 +181,10 @@ def finish(
 
 
 def _unpacked(job: Job, ingested: bytes) -> tuple[Pass, FoundOrbit]:
-    table, origin = pickle.loads(ingested)  # of this same run's survey
+    table, origin = pickle.loads(ingested)  # of this same run
     source = Pass(table, job.profile, origin)
-    return source, source.find_orbit(job.orbit, job.nearby)
+    return source, orbit_of(job, source)
 
 
 def _prepare(source: Pass, orbit: FoundOrbit) -> Prepared:
     return prepare(source.table, source.profile, orbit, [], silent)
-
-
-def _orbit_digest(source: Pass, found: FoundOrbit) -> str:
-    """Of the position once a minute, to a metre. So elements that are added for other days change nothing."""
-    time_ns = to_ns(source.table["time"])[covered_rows(source.table, found)]
-    if found.orbit is None or not len(time_ns):
-        return NO_ORBIT
-    time_ns = time_ns[np.r_[np.diff(time_ns // _ORBIT_STEP_NS) > 0, True]]
-    try:
-        position_km = found.orbit.state_gcrs(time_ns)[0]
-    except OrbitError as error:
-        raise InputError(found.source or source.profile.name, str(error)) from error
-    return hashlib.sha256(np.round(1000 * position_km).astype("<i8").tobytes()).hexdigest()

@@ -1,0 +1,105 @@
+"""The second half of a night: recent passes are fitted together, and the weak ones are made again from that fit."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...calibration.record import Calibration
+from ...mission.errors import InputError, read_bytes
+from ...products.archive import OWN_CALIBRATION, Archive, Entry
+from ..console import Progress
+from ..workers import Died, Workers, answers
+from . import tasks
+from .chain import ArchiveChain
+from .plan import Job
+from .windows import first_result, has_more_to_learn, is_apart, is_weak, unchanged_groups, windows
+
+Call = tuple[Any, ...]  # a label, a task and its arguments
+
+
+@dataclass(frozen=True)
+class Group:
+    members: list[str]
+    weak: list[str]  # those to make again
+    earlier: Calibration | None  # from the passes before it
+
+
+@dataclass
+class JointFits:
+    archive: Archive
+    entries: dict[str, Entry]  # those of this profile
+    new_chain: Callable[[], ArchiveChain]
+    job_of: Callable[[str], Job]
+    ingested: Callable[[str, Entry], bytes]
+    progress: Progress
+    changed: list[str] = field(default_factory=list)  # the passes whose entries were written
+    improved: list[str] = field(default_factory=list)  # those of them that were made again
+    warnings: list[str] = field(default_factory=list)
+
+    def run(self, pending: Iterable[str], workers: Workers) -> None:
+        groups = self._groups(pending)
+        fit_calls = (call for number, group in enumerate(groups) if (call := self._fit_call(number, group)))
+        ready: list[tuple[int, str, Calibration]] = []
+
+        def next_call() -> Call | None:
+            return self._remake_call(*ready.pop(0)) if ready else next(fit_calls, None)
+
+        for (number, name), answer in answers(workers, next_call):
+            group = groups[number]
+            if isinstance(answer, tasks.Failure | Died):
+                self.warnings.append(f"{name or group.weak[-1]} could not be fitted with other passes: {answer.cause}")
+            elif name:
+                self._store(name, group, answer)
+            elif answer:
+                ready += [(number, each, answer) for each in group.weak]
+
+    def _groups(self, pending: Iterable[str]) -> list[Group]:
+        found, claimed = [], set[str]()
+        for window in windows(self.entries, pending):
+            unclaimed = {name for name in window if name not in claimed and is_weak(self.entries[name])}
+            claimed.update(window)
+            if not unclaimed:
+                continue
+            steps = self.new_chain().replay(self.entries, window)
+            for members in unchanged_groups(window, self.entries, {name: steps[name].agreement for name in window}):
+                weak = [
+                    name for name in members if name in unclaimed and has_more_to_learn(name, members, self.entries)
+                ]
+                first = steps[members[0]]
+                earlier = None if is_apart(self.entries[members[0]], first.agreement) else first.earlier
+                found += [Group(members, weak, earlier)] * bool(weak)
+        return found
+
+    def _fit_call(self, number: int, group: Group) -> Call | None:
+        self.progress(f"Fitting {len(group.members)} passes together, up to {group.members[-1]}")
+        passes = list(self._readable(group.members))
+        group.weak[:] = [job.name for job, _ in passes if job.name in group.weak]
+        if not group.weak:
+            return None
+        return (number, None), tasks.attempt, tasks.calibrate_together, passes[0][0], passes, group.earlier
+
+    def _readable(self, names: Iterable[str]) -> Iterator[tuple[Job, bytes]]:
+        for name in names:
+            try:
+                yield self.job_of(name), self.ingested(name, self.entries[name])
+            except InputError as error:
+                self.warnings.append(f"{name} could not be fitted with other passes: {error.cause}")
+
+    def _remake_call(self, number: int, name: str, calibration: Calibration) -> Call:
+        entry, suggestion = self.entries[name], self.archive.suggestion_name(name)
+        arguments = self.job_of(name), self.ingested(name, entry), calibration, entry, suggestion
+        return (number, name), tasks.attempt, tasks.finish_if_better, *arguments
+
+    def _store(self, name: str, group: Group, finished: tasks.Finished | None) -> None:
+        """A pass that did not gain notes the attempt too, so that it waits for a fit with more in it."""
+        entry, note = self.entries[name], {"fitted_with": group.members}
+        if finished:
+            own = {OWN_CALIBRATION: read_bytes(self.archive.pass_folder(name) / OWN_CALIBRATION)}
+            made = finished.entry | note | {"first_result": first_result(entry)}
+            made |= {key: entry[key] for key in ("key", "orbit")}  # what its own calibration was made from
+            self.archive.publish(name, finished.contents | own, made)
+            self.improved.append(name)
+            self.progress(f"Made {name} again")
+        else:
+            self.archive.amend_entry(name, note)
+        self.changed.append(name)
