@@ -28,13 +28,28 @@ _MOST_SPANS = 50
 def widened(earlier: Calibration, profile: Profile, spans: Sequence[Span]) -> Parameters:
     """What an earlier result says of the parameters during these spans."""
     stock, found = _stock(earlier, profile), earlier.parameters
-    change = np.where(found.sigmas < stock.sigmas, (_CHANGE_OF_STOCK_SIGMA * stock.sigmas) ** 2, 0)
-    bias = stock.indices("magnetometer.bias")
-    change[bias] = (stock.sigmas[bias] > 0) * _BIAS_CHANGE_NT**2
+    learnt, bias = found.sigmas < stock.sigmas, stock.indices("magnetometer.bias")
+    learnt[bias] = True
+    change = np.where(learnt, pass_to_pass_sigmas(stock) ** 2, 0)
     change = np.minimum(change * (1 + _days_apart(earlier.spans, spans)), stock.sigmas**2)
     change[bias] += (stock.sigmas[bias] > 0) * earlier.noise.get("bias_drift_nt", 0) ** 2
-    mean, covariance = found.mean.copy(), found.covariance + np.diag(change)
-    fresh = stock.indices(*_NOT_CARRIED)
+    return _afresh(replace(found, covariance=found.covariance + np.diag(change)), stock, _NOT_CARRIED)
+
+
+def pass_to_pass_sigmas(stock: Parameters) -> Array:
+    """How far each parameter may move from one pass to the next, given the profile's prior."""
+    sigmas, bias = _CHANGE_OF_STOCK_SIGMA * stock.sigmas, stock.indices("magnetometer.bias")
+    sigmas[bias] = (stock.sigmas[bias] > 0) * _BIAS_CHANGE_NT
+    return sigmas
+
+
+def without_sensor(earlier: Calibration, profile: Profile, sensor: str) -> Calibration:
+    """What still holds of a calibration once this sensor has changed."""
+    return replace(earlier, parameters=_afresh(earlier.parameters, _stock(earlier, profile), [f"{sensor}."]))
+
+
+def _afresh(found: Parameters, stock: Parameters, prefixes: Sequence[str]) -> Parameters:
+    mean, covariance, fresh = found.mean.copy(), found.covariance.copy(), stock.indices(*prefixes)
     mean[fresh], covariance[fresh], covariance[:, fresh] = stock.mean[fresh], 0, 0
     covariance[fresh, fresh] = stock.covariance[fresh, fresh]
     return replace(found, mean=mean, covariance=covariance)
@@ -97,6 +112,11 @@ class Chain:
     profile: Profile
     held: Calibration | None = None
     rival: Calibration | None = None
+
+    @property
+    def known(self) -> Calibration | None:
+        """Wide enough for the rival too, while there is one."""
+        return _covering(self.held, self.rival) if self.held and self.rival else self.held
 
     def take(self, own: Calibration) -> Calibration | None:
         """`own` was fitted from the profile's priors. Only a trusted one is passed on."""

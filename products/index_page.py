@@ -82,7 +82,7 @@ def render_index(
         passes = [_row(name, entries[name], verdicts[name], name in astray) for name in order]
         text = "Newest first. The rate and the attitude's 1-sigma are medians."
         if again := sum(entry["calibration"] == TOGETHER for entry in entries.values()):
-            text += f" {counted(again, 'weak pass was', 'weak passes were')} made again from a fit with other passes."
+            text += f" {counted(again, 'pass was', 'passes were')} made again from a fit with other passes."
         sections.append(Section("Passes", text, table=[header, *passes], name="passes"))
     if figure := _trends({name: each for name, each in dated.items() if OTHER_PROFILE not in each}, flags):
         text = (

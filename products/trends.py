@@ -22,6 +22,7 @@ Trends = dict[str, dict[str, list[float]]]  # by kind, then by series: a value a
 _DAMAGED = ("bad_checksum_frames", "cut_frames", "corrupt_rows", "ragged_rows", "unreadable_rows", "not_hex_lines")
 _LONGEST_LOSS_S = 600.0  # a longer gap is taken for the time between two recordings
 _BASELINE_PASSES, _SUDDEN_SPREADS = 8, 5.0
+_AGREEING_SPREADS = 3.0
 _APART_DAYS = 10.0  # longer than a holiday; a pass is far from the rest if also further than they span
 _CLOCK_SLACK_DAYS = 1.0  # covers a time zone taken for UTC
 
@@ -67,7 +68,7 @@ def measure_trends(result: Result, profile: Profile) -> Trends:
     for letter, column, value, sigma in zip("XYZ", MAG_COLUMNS, bias_nt, sigmas_nt, strict=False):
         trends["bias_nt"][letter] = [value, sigma]
         if column in residuals:
-            trends["residual_nt"][letter] = [residuals[column]["rms"], 0.0]
+            trends["residual_nt"][letter] = _with_sampling_error(residuals[column])
     if GYRO_COLUMNS[0] in residuals and "bias_deg_s" in calibration.get("gyro", ()):
         pairs = zip(calibration["gyro"]["bias_deg_s"], calibration["gyro"]["bias_sigma_deg_s"], strict=True)
         trends["gyro_bias_deg_s"] = {letter: list(pair) for letter, pair in zip("XYZ", pairs, strict=True)}
@@ -92,6 +93,17 @@ def _full_scales(result: Result, profile: Profile) -> Trends:
         elif f"{name}.full_scale" not in calibration.get("at_prior", ()):
             trends["full_scale"][sensor.column] = pair
     return trends
+
+
+def biases_differ(one: Trends, other: Trends) -> bool:
+    """Whether two results of one pass disagree on a bias by more than their sigmas allow."""
+    pairs = (
+        (one[kind][axis], theirs)
+        for kind in ("bias_nt", "gyro_bias_deg_s")
+        for axis, theirs in other.get(kind, {}).items()
+        if axis in one[kind]
+    )
+    return any(abs(ours[0] - theirs[0]) > _AGREEING_SPREADS * math.hypot(ours[1], theirs[1]) for ours, theirs in pairs)
 
 
 def is_sound(entry: Entry) -> bool:
@@ -137,11 +149,12 @@ def sudden_changes(entries: dict[str, Entry]) -> list[dict[str, Any]]:
                 continue
             for series, (value, spread) in entry["trends"].get(key, {}).items():
                 earlier = before.setdefault((key, series), [])
-                if earlier and _is_sudden(kind, value, spread, earlier[-_BASELINE_PASSES:]):
+                if earlier and _is_sudden(kind, value, spread, baseline := earlier[-_BASELINE_PASSES:]):
+                    last = _last_known(baseline)[0]
                     label = f"{kind.label} {series}".strip()
-                    text = f"{label} went from {_short(earlier[-1][0])} to {_short(value)} {kind.unit}"
+                    text = f"{label} went from {_short(last)} to {_short(value)} {kind.unit}"
                     flag = {"pass": name, "start": entry["start"], "kind": key, "series": series, "value": value}
-                    flags.append(flag | {"before": earlier[-1][0], "since": since[key, series], "text": text})
+                    flags.append(flag | {"before": last, "since": since[key, series], "text": text})
                 earlier.append((value, spread))
                 since[key, series] = entry["start"]
     return flags
@@ -157,7 +170,7 @@ def is_same_change(one: dict[str, Any], other: dict[str, Any]) -> bool:
 
 def _is_sudden(kind: Kind, value: float, spread: float, earlier: list[tuple[float, float]]) -> bool:
     """In plain Python, which on a few numbers is many times quicker: each night judges every pass of the archive."""
-    last, last_spread = earlier[-1]
+    last, last_spread = _last_known(earlier)
     if abs(value - last) <= kind.least:
         return False
     values = [each for each, _ in earlier]
@@ -168,6 +181,22 @@ def _is_sudden(kind: Kind, value: float, spread: float, earlier: list[tuple[floa
     limit = max(kind.least, kind.least_share * abs(usual), _SUDDEN_SPREADS * uncertainty)
     changes = value - last, value - usual
     return min(changes) > limit or (not kind.only_rises and max(changes) < -limit)
+
+
+def _last_known(earlier: list[tuple[float, float]]) -> tuple[float, float]:
+    """The last value, or a much surer one before it that agrees. Else one vague pass at a step would hide the step."""
+    last, last_spread = earlier[-1]
+    for value, spread in earlier[-2::-1]:
+        if abs(value - last) > _AGREEING_SPREADS * math.hypot(spread, last_spread):
+            break
+        if 2 * spread < last_spread:
+            last, last_spread = value, spread
+    return last, last_spread
+
+
+def _with_sampling_error(residual: dict[str, float]) -> list[float]:
+    """An RMS of few readings is itself uncertain."""
+    return [residual["rms"], residual["rms"] / math.sqrt(2 * residual.get("readings", math.inf))]
 
 
 def _median_and_swing(values: Array) -> dict[str, list[float]]:

@@ -2,38 +2,34 @@
 
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
-from enum import Enum, auto
 from functools import partial
+from itertools import takewhile
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from ...calibration.amendments import are_alike
-from ...calibration.carry import Chain
+from ...calibration.carry import Chain, without_sensor
 from ...calibration.record import Calibration, from_document, to_document
 from ...mission.errors import InputError
 from ...mission.profile import Profile
 from ...products import files
 from ...products.archive import CHECKPOINTS, MEMORY, OWN_CALIBRATION, Archive, Entry
 from ...products.ownership import is_own
+from .changes import Likelihood, find_changes
 from .plan import code_version
+from .windows import WINDOW_PASSES
 
 CHECKPOINT_PASSES = 16  # at most these are replayed for a new pass, which takes a tenth of a second
 
 
-class Agreement(Enum):
-    """What a pass's own calibration says of the chain before it."""
-
-    NOTHING = auto()  # it is not trusted, or it is under other changes to the profile and cannot be compared
-    AGREES = auto()
-    DIFFERS = auto()
-    FOLLOWS = auto()  # it agrees with the pass that differed, so the satellite has changed
-
-
-class Step(NamedTuple):
-    earlier: Calibration | None  # what the pass may start from
-    agreement: Agreement
+def own_calibration(archive: Archive, name: str, profile: Profile) -> Calibration | None:
+    """None if it is damaged."""
+    path = archive.pass_folder(name) / OWN_CALIBRATION
+    try:
+        return from_document(files.read_json(path), profile, path)
+    except InputError:
+        return None
 
 
 class ArchiveChain:
@@ -50,6 +46,7 @@ class ArchiveChain:
         self._names: list[str] = []
         self._digests = [json.dumps([code_version(), start])]  # of the passes before each
         self._taken = 0
+        self._recent: list[Likelihood | None] = []  # of the last passes taken, back to the last step at most
 
     def note_stored(self, name: str, key: dict[str, str]) -> None:
         self._names.append(name)
@@ -59,19 +56,14 @@ class ArchiveChain:
         """The calibration that this pass may start from."""
         self._catch_up()
         self.note_stored(name, key)
-        return self._take(own).earlier
+        return self._take(own)
 
-    def replay(self, entries: Mapping[str, Entry], window: Sequence[str]) -> dict[str, Step]:
-        """The step of each stored pass from the window's first to its last, on a chain that has been told of none."""
-        names, steps = list(entries), {}
-        first, last = names.index(window[0]), names.index(window[-1])
-        for name in names[:first]:
-            self.note_stored(name, entries[name]["key"])
+    def before(self, entries: Mapping[str, Entry], name: str) -> Calibration | None:
+        """What the stored passes before this one say. For a chain that has not yet been told of any."""
+        for each in takewhile(lambda each: each != name, entries):
+            self.note_stored(each, entries[each]["key"])
         self._catch_up()
-        for name in names[first : last + 1]:
-            self.note_stored(name, entries[name]["key"])
-            steps[name] = self._take(self._own(name))
-        return steps
+        return self._chain.known
 
     def _catch_up(self) -> None:
         last = len(self._names) // CHECKPOINT_PASSES * CHECKPOINT_PASSES
@@ -79,35 +71,39 @@ class ArchiveChain:
             with suppress(InputError, KeyError):
                 document = files.read_json(self._checkpoint(count))
                 if document["made_from"] == self._digests[count]:
+                    recent = self._names[count - document["recent"] : count]
                     self._resume(document, count)
+                    self._recent = [Likelihood.of(self._own(name)) for name in recent]
                     break
         for name in self._names[self._taken :]:
             self._take(self._own(name))
 
     def _own(self, name: str) -> Calibration | None:
-        path = self._archive.pass_folder(name) / OWN_CALIBRATION
-        try:
-            return from_document(files.read_json(path), self._profile, path)
-        except InputError:
-            return None
+        return own_calibration(self._archive, name, self._profile)
 
-    def _take(self, own: Calibration | None) -> Step:
-        held, rival = self._chain.held, self._chain.rival
+    def _take(self, own: Calibration | None) -> Calibration | None:
+        self._recent = [*self._recent, Likelihood.of(own)][-WINDOW_PASSES:]
+        for first, sensor in sorted(find_changes(self._recent).steps.items())[-1:]:
+            self._recent = self._recent[first:]
+            self._follow(sensor)
         earlier = own and self._chain.take(own)
-        if not (own and own.trusted and earlier):
-            agreement = Agreement.NOTHING
-        elif self._chain.rival is None or self._chain.rival is rival:
-            agreement = Agreement.AGREES if earlier is held else Agreement.FOLLOWS
-        else:
-            agreement = Agreement.DIFFERS if are_alike(own.changes, earlier.changes) else Agreement.NOTHING
         self._taken += 1
         if self._taken % CHECKPOINT_PASSES == 0:
             self._save()
-        return Step(earlier, agreement)
+        return earlier
+
+    def _follow(self, sensor: str) -> None:
+        """After a step. A rival from after it has the new values; the chain itself may have mixed the two sides."""
+        held, rival = self._chain.held, self._chain.rival
+        if rival and any(rival.spans[-1] in each.spans for each in self._recent if each):
+            self._chain = Chain(self._profile, rival)
+        else:
+            self._chain = Chain(self._profile, held and without_sensor(held, self._profile, sensor))
 
     def _save(self) -> None:
         links = {"held": self._chain.held, "rival": self._chain.rival}
         document = {"format_version": files.FORMAT_VERSION, "made_from": self._digests[self._taken]}
+        document["recent"] = len(self._recent)
         document = files.plain(
             document | {key: link and to_document(link, self._profile) for key, link in links.items()}
         )

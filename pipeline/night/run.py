@@ -84,7 +84,9 @@ class Run:
         ours = {
             name: each for name, each in self.entries.items() if each["key"]["profile"] == self.memory.profile_digest
         }
-        fits = JointFits(self.archive, ours, self._new_chain, self._stored_job, self.stored.ingested, self.progress)
+        fits = JointFits(
+            self.archive, self.profile, ours, self._new_chain, self._stored_job, self.stored.ingested, self.progress
+        )
         fits.run(self.memory.pending, workers)
         self.improved, self.entries = fits.improved, self.archive.reread(self.entries, fits.changed)
         self.warnings += sorted(set(fits.warnings))

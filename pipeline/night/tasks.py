@@ -21,7 +21,7 @@ from ...products import files
 from ...products.archive import ALONE, CARRIED, CONFLICT, OWN_CALIBRATION, TOGETHER, Entry
 from ...products.dataset import compacted, dates_of
 from ...products.result import Result
-from ...products.trends import measure_trends
+from ...products.trends import biases_differ, measure_trends
 from ..console import COMPILING, complain, silent
 from ..finishing import build_result, calibration_document, name_suggestion, write_result
 from ..inputs import Pass, join_orbits, mission_note, read_pass
@@ -152,12 +152,18 @@ def finish_if_better(
     """The pass is in that calibration already, so it is held, as `estimate` holds one, and not fitted again."""
     source, orbit = _unpacked(job, ingested)
     result = build_result(source, _prepare(source, orbit), calibration, "numba", 1, silent)
+    return _packed(job, source, orbit, result, TOGETHER, suggestion) if _is_better(result, job, entry) else None
+
+
+def _is_better(result: Result, job: Job, entry: Entry) -> bool:
+    """It has more good samples, or as many with a plainly smaller sigma; or it shows that the old biases were wrong."""
     now, then = result.summary["quality"], entry["quality"]
+    if now["none"] > then["none"]:
+        return False
     now_deg, then_deg = (each["motion"].get("attitude_sigma_deg") or np.inf for each in (result.summary, entry))
-    is_sharper = now["good"] == then["good"] and now["none"] <= then["none"] and now_deg < _SHARPER * then_deg
-    return (
-        _packed(job, source, orbit, result, TOGETHER, suggestion) if now["good"] > then["good"] or is_sharper else None
-    )
+    is_sharper = now["good"] == then["good"] and now_deg < _SHARPER * then_deg
+    was_wrong = now["good"] > 0 and biases_differ(measure_trends(result, job.profile), entry["trends"])
+    return now["good"] > then["good"] or is_sharper or was_wrong
 
 
 def _packed(job: Job, source: Pass, orbit: FoundOrbit, result: Result, how: str, suggestion: str) -> Finished:

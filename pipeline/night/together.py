@@ -4,15 +4,18 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from ...calibration.carry import without_sensor
 from ...calibration.record import Calibration
 from ...mission.errors import InputError, read_bytes
+from ...mission.profile import Profile
 from ...products.archive import OWN_CALIBRATION, Archive, Entry
 from ..console import Progress
 from ..workers import Died, Workers, answers
 from . import tasks
-from .chain import ArchiveChain
+from .chain import ArchiveChain, own_calibration
+from .changes import Likelihood, find_changes
 from .plan import Job
-from .windows import first_result, has_more_to_learn, is_apart, is_weak, unchanged_groups, windows
+from .windows import first_result, has_more_to_learn, is_short, is_weak, unchanged_groups, windows
 
 Call = tuple[Any, ...]  # a label, a task and its arguments
 
@@ -20,13 +23,14 @@ Call = tuple[Any, ...]  # a label, a task and its arguments
 @dataclass(frozen=True)
 class Group:
     members: list[str]
-    weak: list[str]  # those to make again
+    again: list[str]  # those to make again
     earlier: Calibration | None  # from the passes before it
 
 
 @dataclass
 class JointFits:
     archive: Archive
+    profile: Profile
     entries: dict[str, Entry]  # those of this profile
     new_chain: Callable[[], ArchiveChain]
     job_of: Callable[[str], Job]
@@ -47,34 +51,35 @@ class JointFits:
         for (number, name), answer in answers(workers, next_call):
             group = groups[number]
             if isinstance(answer, tasks.Failure | Died):
-                self.warnings.append(f"{name or group.weak[-1]} could not be fitted with other passes: {answer.cause}")
+                self.warnings.append(f"{name or group.again[-1]} could not be fitted with other passes: {answer.cause}")
             elif name:
                 self._store(name, group, answer)
             elif answer:
-                ready += [(number, each, answer) for each in group.weak]
+                ready += [(number, each, answer) for each in group.again]
 
     def _groups(self, pending: Iterable[str]) -> list[Group]:
+        """A pass is made again if it is weak, or if it follows a step and so may have had a wrong prior."""
         found, claimed = [], set[str]()
         for window in windows(self.entries, pending):
-            unclaimed = {name for name in window if name not in claimed and is_weak(self.entries[name])}
+            changes = find_changes(
+                [Likelihood.of(own_calibration(self.archive, name, self.profile)) for name in window]
+            )
+            for members, changed_sensor in unchanged_groups(window, changes):
+                short = (name for name in members if name not in claimed and is_short(self.entries[name]))
+                wanting = (name for name in short if changed_sensor or is_weak(self.entries[name]))
+                if again := [name for name in wanting if has_more_to_learn(name, members, self.entries)]:
+                    earlier = self.new_chain().before(self.entries, members[0])
+                    if earlier and changed_sensor:
+                        earlier = without_sensor(earlier, self.profile, changed_sensor)
+                    found.append(Group(members, again, earlier))
             claimed.update(window)
-            if not unclaimed:
-                continue
-            steps = self.new_chain().replay(self.entries, window)
-            for members in unchanged_groups(window, self.entries, {name: steps[name].agreement for name in window}):
-                weak = [
-                    name for name in members if name in unclaimed and has_more_to_learn(name, members, self.entries)
-                ]
-                first = steps[members[0]]
-                earlier = None if is_apart(self.entries[members[0]], first.agreement) else first.earlier
-                found += [Group(members, weak, earlier)] * bool(weak)
         return found
 
     def _fit_call(self, number: int, group: Group) -> Call | None:
         self.progress(f"Fitting {len(group.members)} passes together, up to {group.members[-1]}")
         passes = list(self._readable(group.members))
-        group.weak[:] = [job.name for job, _ in passes if job.name in group.weak]
-        if not group.weak:
+        group.again[:] = [job.name for job, _ in passes if job.name in group.again]
+        if not group.again:
             return None
         return (number, None), tasks.attempt, tasks.calibrate_together, passes[0][0], passes, group.earlier
 

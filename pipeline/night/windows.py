@@ -5,10 +5,11 @@ makes the same choices when it resumes.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import pairwise
 
-from ...products.archive import CONFLICT, Entry
+from ...products.archive import Entry
 from ...products.trends import day_of
-from .chain import Agreement
+from .changes import Changes
 
 # These bound the cost of a night. The days also bound how long the parameters are taken as constant (assumed).
 WINDOW_PASSES, WINDOW_SAMPLES, WINDOW_DAYS = 32, 20_000, 14.0
@@ -26,7 +27,7 @@ def first_result(entry: Entry) -> Entry:
 
 def windows(entries: Mapping[str, Entry], pending: Iterable[str]) -> Iterator[list[str]]:
     """The nearest passes to each pending one, latest first, unless an earlier window had it. Each is in time order."""
-    days = {name: day_of(entry["start"]) for name, entry in entries.items() if _has_an_attitude(entry)}
+    days = {name: day_of(entry["start"]) for name, entry in entries.items() if _can_join(entry)}
     left = set(pending)
     for anchor in reversed(days):
         if anchor not in left:
@@ -41,38 +42,19 @@ def windows(entries: Mapping[str, Entry], pending: Iterable[str]) -> Iterator[li
         yield [name for name in days if name in window]
 
 
-def unchanged_groups(
-    window: Sequence[str], entries: Mapping[str, Entry], agreements: Mapping[str, Agreement]
-) -> list[list[str]]:
-    """The window, cut where the satellite changed, and less the bad passes, which agree with neither side."""
-    rivals = {name for name in window if agreements[name] is Agreement.DIFFERS}
-    apart = {name for name in window if is_apart(entries[name], agreements[name])}
-    groups: list[list[str]] = [[]]
-    undecided: list[str] = []  # from a conflict on, until a trusted pass shows what it meant
-    for name in (name for name in window if _OTHER_FIELD.isdisjoint(first_result(entries[name])["weak"])):
-        if agreements[name] is Agreement.FOLLOWS and undecided:
-            refuted = [place for place, each in enumerate(undecided) if each in rivals][:-1]
-            groups.append([*undecided[max(refuted, default=-1) + 1 :], name])
-            undecided = []
-        elif agreements[name] is Agreement.AGREES and name not in apart:
-            groups[-1] += [*(each for each in undecided if each not in apart), name]
-            undecided = []
-        else:
-            (undecided if undecided or name in apart else groups[-1]).append(name)
-    groups.append([name for name in undecided if name in apart - rivals])
-    groups.append([name for name in undecided if name not in apart])
-    return [group for group in groups if len(group) > 1]
+def unchanged_groups(window: Sequence[str], changes: Changes) -> Iterator[tuple[list[str], str | None]]:
+    """The window, cut at its steps and less its bad passes; each with the sensor that changed before it, if any."""
+    for first, stop in pairwise([0, *sorted(changes.steps), len(window)]):
+        if len(group := [window[place] for place in range(first, stop) if place not in changes.bad]) > 1:
+            yield group, changes.steps.get(first)
 
 
-def is_apart(entry: Entry, agreement: Agreement) -> bool:
-    """Whether the pass contradicts the calibration of those before it."""
-    return agreement is Agreement.DIFFERS or first_result(entry)["calibration"] == CONFLICT
+def is_short(entry: Entry) -> bool:
+    return entry["whole"] and sum(entry["quality"].values()) <= PASS_SAMPLES
 
 
 def is_weak(entry: Entry) -> bool:
-    """Whether it is worth making again from a better calibration."""
-    samples = sum(entry["quality"].values())
-    return entry["whole"] and samples <= PASS_SAMPLES and entry["quality"]["weak"] > _WEAK_SHARE * samples
+    return entry["quality"]["weak"] > _WEAK_SHARE * sum(entry["quality"].values())
 
 
 def has_more_to_learn(name: str, group: Sequence[str], entries: Mapping[str, Entry]) -> bool:
@@ -85,5 +67,7 @@ def _lent_samples(entry: Entry) -> int:
     return min(sum(entry["quality"].values()), PASS_SAMPLES)
 
 
-def _has_an_attitude(entry: Entry) -> bool:
-    return entry["quality"]["good"] + entry["quality"]["weak"] > 0
+def _can_join(entry: Entry) -> bool:
+    return entry["quality"]["good"] + entry["quality"]["weak"] > 0 and _OTHER_FIELD.isdisjoint(
+        first_result(entry)["weak"]
+    )
