@@ -47,7 +47,9 @@ def render_index(
             (Marked("failed", "bad"), each["file"], without_elements(each["cause"])[0]) for each in failed
         ]
         text = "Each run tries them again, until they are mended or taken out of the inbox."
-        sections.append(Section("Files that failed", text, table=[("Status", "File", "Cause"), *rows], name="failed"))
+        sections.append(
+            Section("Files that failed", text, table=[("Status", "File", "Cause"), *rows], name="failed", is_list=True)
+        )
     if others := [
         (_link(name), capitalised(each[OTHER_PROFILE])) for name, each in entries.items() if OTHER_PROFILE in each
     ]:
@@ -56,15 +58,29 @@ def render_index(
             "marked other_profile and are never good. Put their files in the inbox again, or delete their folders."
         )
         title = "Passes made with another profile"
-        sections.append(Section(title, text, table=[("Pass", "Why it was kept"), *others], name=OTHER_PROFILE))
+        sections.append(
+            Section(title, text, table=[("Pass", "Why it was kept"), *others], name=OTHER_PROFILE, is_list=True)
+        )
     if astray:
         odd = [(_link(name), clock(entries[name]["start"])) for name in entries if name in astray]
         text = "They are dated in the future or far from the rest, and are left out of the trends. Check their clocks."
-        sections.append(Section("Passes that look mis-dated", text, table=[("Pass", "Start, UTC"), *odd], name="dates"))
+        sections.append(
+            Section(
+                "Passes that look mis-dated", text, table=[("Pass", "Start, UTC"), *odd], name="dates", is_list=True
+            )
+        )
     if flags:
         changes = [(_link(flag["pass"]), clock(flag["start"]), flag["text"]) for flag in reversed(flags)]
         table: list[Sequence[Cell]] = [("Pass", "Start, UTC", "Change"), *changes]
-        sections.append(Section("Sudden changes", "Newest first.", table=table, name="changes"))
+        sections.append(Section("Sudden changes", "Newest first.", table=table, name="changes", is_list=True))
+    if figure := _trends({name: each for name, each in dated.items() if OTHER_PROFILE not in each}, flags):
+        text = (
+            "A point for each pass, against UTC; click one for its report. Hollow points are from mostly weak passes, "
+            "and red rings mark sudden changes."
+        )
+        if any(entry["trends"].get("field_angle_deg") for entry in dated.values()):
+            text += " The angle to the field is from the profile's magnet, or else from body +Z."
+        sections.append(Section("Trends", text, figure, name="trends"))
     if entries:
         header = (
             "Pass",
@@ -83,15 +99,7 @@ def render_index(
         text = "Newest first. The rate and the attitude's 1-sigma are medians."
         if again := sum(entry["calibration"] == TOGETHER for entry in entries.values()):
             text += f" {counted(again, 'pass was', 'passes were')} made again from a fit with other passes."
-        sections.append(Section("Passes", text, table=[header, *passes], name="passes"))
-    if figure := _trends({name: each for name, each in dated.items() if OTHER_PROFILE not in each}, flags):
-        text = (
-            "A point for each pass, against UTC; click one for its report. Hollow points are from mostly weak passes, "
-            "and red rings mark sudden changes."
-        )
-        if any(entry["trends"].get("field_angle_deg") for entry in dated.values()):
-            text += " The angle to the field is from the profile's magnet, or else from body +Z."
-        sections.append(Section("Trends", text, figure, name="trends"))
+        sections.append(Section("Passes", text, table=[header, *passes], name="passes", is_list=True))
     lead = [f"Last run: {clock(last_run)} UTC."] if last_run else []
     banner = _banner(dated, verdicts, flags, failed)
     if error:
@@ -177,7 +185,9 @@ def _row(name: str, entry: Entry, verdict: Verdict, astray: bool) -> tuple[Cell,
     notes = [_MISDATED] * astray + ["Made with another profile."] * (OTHER_PROFILE in entry)
     notes += [_ECLIPSE] * _is_weak_for_eclipse(entry, verdict) + verdict.reasons
     if entry["calibration"] == TOGETHER:
-        notes.append(f"Made again from a fit with other passes; at first, {entry['first_result']['good']:,} were good.")
+        then, now = entry["first_result"]["good"], entry["quality"]["good"]
+        gain = f", which took its good samples from {then:,} to {now:,}" * (now != then)
+        notes.append(f"Made again from a fit with other passes{gain}.")
     elif entry["calibration"] != CARRIED and verdict.level != NOT_USABLE:
         notes.append(f"Calibrated {entry['calibration']}.")
     notes += map(as_reason, entry["warnings"])

@@ -89,6 +89,7 @@ class Section:
     name: str = ""  # of its figure, and of its anchor
     answer: str = ""  # a finding, where `text` says how to read the rest
     parts: Sequence["Section"] = ()
+    is_list: bool = False  # its table is shown whole, however long, and ends in a column of text
     side_by_side: bool = False  # its parts
     chosen_axis: str = ""  # at first, where the reader may choose the body axis of the figure's angles
     terms: Sequence[tuple[str, str]] = ()

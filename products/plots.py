@@ -140,7 +140,7 @@ def stacked(
     """Panels of a title, traces and y axis keys, on one axis of UTC. The page closes up the gaps between stretches."""
     height_px = len(panels) * (panel_px + _BETWEEN_PX) - _BETWEEN_PX
     data: list[Trace] = []
-    layout: dict[str, Any] = _layout(height_px) | {"meta": {"stretches_ms": stretches_ms}}
+    layout: dict[str, Any] = _layout(height_px) | {"meta": {"stretches_ms": stretches_ms, "panel_px": panel_px}}
     for row, (title, traces, y_axis) in enumerate(panels):
         tag, top = _tag(row), 1 - row * (panel_px + _BETWEEN_PX) / height_px
         layout[f"xaxis{tag}"] = _GRID | {"type": "date", "anchor": f"y{tag}"} | ({"matches": "x"} if row else {})
@@ -165,6 +165,7 @@ def grid(
     width = (1 + gutter) / across
     data: list[Trace] = []
     layout: dict[str, Any] = _layout(height_px) | {"showlegend": False}
+    layout["meta"] = {"across": across, "cell_px": px, "gutter": gutter}  # from which a narrow page lays it out anew
     for number, (title, traces, x_axis, y_axis) in enumerate(cells):
         tag, left, top = _tag(number), number % across * width, 1 - number // across * (px + between_px) / height_px
         layout[f"xaxis{tag}"] = _GRID | {"anchor": f"y{tag}", "domain": [left, min(left + width - gutter, 1)]} | x_axis

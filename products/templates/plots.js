@@ -60,15 +60,19 @@ function framed(figure, closed, width) {
 }
 
 function showPlot(place, figure) {
-  const config = { displaylogo: false, responsive: true, doubleClick: false, showTips: false, modeBarButtons: [["toImage", "zoom2d", "pan2d"]] };
+  const config = { displaylogo: false, doubleClick: false, showTips: false, modeBarButtons: [["toImage", "zoom2d", "pan2d"]] };
   const stretches = figure.layout.meta?.stretches_ms, closed = stretches?.length ? closedAxis(stretches) : null;
-  if (!stretches) return Plotly.newPlot(place, figure.data, figure.layout, { ...config, doubleClick: "reset" });
+  if (!stretches) {
+    const drawGrid = () => Plotly.react(place, figure.data, arrange(place, structuredClone(figure.layout), figure.data), { ...config, doubleClick: "reset" });
+    onNewWidth(place, drawGrid);
+    return drawGrid();
+  }
   let zoomed = {}, pending;
   const draw = () => {
     const { data, layout } = framed(figure, closed, place.clientWidth);
     for (const name in zoomed) Object.assign(layout[name], { range: zoomed[name], autorange: false });
     zoomed = {};
-    Plotly.react(place, data, { ...layout, dragmode: place.layout?.dragmode }, config);
+    Plotly.react(place, data, arrange(place, layout, data), config);
   };
   // The plots on screen are drawn first, and the page answers between them.
   figure.redraw = () => {
@@ -77,6 +81,7 @@ function showPlot(place, figure) {
     pending = setTimeout(draw, bottom > 0 && top < innerHeight ? 0 : 100);
   };
   onView.push(figure.redraw);
+  onNewWidth(place, figure.redraw);
   draw();
   place.on("plotly_doubleclick", () => setView(null));
   place.on("plotly_relayout", change => {
