@@ -11,9 +11,10 @@ from attpipe.physics.timescale import iso
 from attpipe.products import files
 from attpipe.products.archive import ENTRY, OWN_CALIBRATION, PASSES
 from attpipe.products.dataset import dates_of
+from attpipe.products.result import stored_origin
 
 APART = pd.Timedelta(hours=4)
-EVERY_NTH_ROW = 20  # a night reads the tables of no stored pass but that day's, so the copies' are thinned
+EVERY_NTH_ROW = 20  # a night reads the tables of only the latest passes, so the copies' are thinned
 
 
 def add_copies(inbox, archive, name, count):
@@ -23,6 +24,7 @@ def add_copies(inbox, archive, name, count):
     frames = Path(inbox, entry["source"]).read_bytes()
     tables = {each: files.read_table(original / each)[::EVERY_NTH_ROW] for each in (files.ATTITUDE, files.TELEMETRY)}
     notes = {files.ATTITUDE: files.ATTITUDE_NOTES, files.TELEMETRY: files.TELEMETRY_NOTES}
+    notes[files.TELEMETRY] = notes[files.TELEMETRY] | {"origin": json.dumps(stored_origin(original / files.TELEMETRY))}
     for number in range(1, count + 1):
         folder, content = original.with_name(f"copy-{number}"), frames + b"%d" % number
         folder.mkdir()

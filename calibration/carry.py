@@ -61,6 +61,11 @@ def as_prior(earlier: Calibration, profile: Profile, spans: Sequence[Span]) -> P
     return _weighted_product((known, 1 - shared), (_stock(earlier, profile), shared)) if shared else known
 
 
+def covers(earlier: Calibration, spans: Sequence[Span]) -> bool:
+    """Whether it has seen all these times, so that as a prior it would count for nothing."""
+    return all(_shared([span], earlier.spans) == 1 for span in spans)
+
+
 def may_contradict(carried: Calibration, earlier: Calibration) -> bool:
     """Whether it is worth fitting the pass alone, to find out. Until then, the earlier fit stands in for that one."""
     return contradicts(carried, earlier, earlier)

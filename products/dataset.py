@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..mission.profile import MAG_COLUMNS
 from ..numerics.columns import make_signs_continuous
+from ..numerics.vectors import Array
 from . import files
 from .archive import DATASET, OTHER_PROFILE, Archive, Entry
 from .atomic import unwritable
@@ -21,7 +22,8 @@ from .ownership import is_own
 _FILE = "attitude.parquet"
 _NOTES = files.ATTITUDE_NOTES | {"content": "attitude dataset"}
 _SAME_SAMPLE = pd.Timedelta(seconds=2)  # two downlinks of one sample may be dated this differently
-_WHOLE = ("q_", "rate_", "sigma_", "covariance_", "position_", "velocity_")  # the columns that keep all their digits
+# The bits that are kept of each number, by its column's name. 29 are eight digits, and 21 are six.
+_BITS, _DIAGNOSTIC_BITS = {"q": 53} | dict.fromkeys(("rate", "sigma", "covariance", "position", "velocity"), 29), 21
 
 
 def dates_of(times: pd.Series) -> list[str]:
@@ -29,10 +31,14 @@ def dates_of(times: pd.Series) -> list[str]:
 
 
 def compacted(attitude: pd.DataFrame) -> pd.DataFrame:
-    """With the diagnostic columns rounded to single precision, which halves their size. Their type stays double."""
-    reals = (name for name in attitude if attitude[name].dtype == float and not name.startswith(_WHOLE))
-    with np.errstate(over="ignore"):
-        return attitude.assign(**{name: attitude[name].to_numpy(np.float32).astype(float) for name in reals})
+    """Without the digits that are far below any sensor's noise, and are half of a file. The types stay as they are."""
+
+    def rounded(name: str) -> Array:
+        fractions, exponents = np.frexp(attitude[name].to_numpy())
+        bits = _BITS.get(name.partition("_")[0], _DIAGNOSTIC_BITS)
+        return np.ldexp(np.round(np.ldexp(fractions, bits)), exponents - bits)
+
+    return attitude.assign(**{name: rounded(name) for name in attitude if attitude[name].dtype == np.float64})
 
 
 def update_dataset(archive: Archive, entries: dict[str, Entry]) -> None:

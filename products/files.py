@@ -46,7 +46,10 @@ class NewerFormat(InputError):
 
 def write_table(target: Target, table: pd.DataFrame, notes: dict[str, str]) -> None:
     arrow = pa.Table.from_pandas(table, preserve_index=False)
-    metadata = {**arrow.schema.metadata, "format_version": str(FORMAT_VERSION), **notes}
+    # Doubles need no note for pandas, and those notes are a tenth of a short pass's file.
+    about = arrow.schema.pandas_metadata
+    about["columns"] = [each for each in about["columns"] if each["numpy_type"] != "float64"]
+    metadata = {"pandas": json.dumps(about), "format_version": str(FORMAT_VERSION), **notes}
     text_columns = [field.name for field in arrow.schema if not pa.types.is_primitive(field.type)]
     real_columns = [field.name for field in arrow.schema if pa.types.is_floating(field.type)]
     # Opened here, because pyarrow takes only names that are valid text.

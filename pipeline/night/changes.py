@@ -40,7 +40,7 @@ class Likelihood:
     @classmethod
     def of(cls, own: Calibration | None) -> "Likelihood | None":
         """None for a pass to which no motion was fitted."""
-        if not (own and own.noise):
+        if not (own and own.noise and np.isfinite(own.parameters.covariance).all()):
             return None
         prior, found = own.prior, own.parameters
         free = np.intersect1d(prior.indices(*SENSORS), np.flatnonzero(prior.sigmas > 0))

@@ -24,9 +24,10 @@ class OtherSatellite(InputError):
 class Memory:
     mission: str | None = None  # the profile's bundled name or file
     profile: dict[str, Any] | None = None  # its content, in case the file goes
-    profile_digest: str | None = None  # a pass whose entry has another is in another body frame, perhaps
+    profile_digest: str | None = None  # a pass whose entry has another may have other body axes
     calibration: dict[str, Any] | None = None  # that the chain starts from
     flags: list[dict[str, Any]] | None = None  # that runs have reported
+    refused_orbits: list[str] = field(default_factory=list)  # files of the inbox
     # What a run that is cut short leaves to the next.
     pending: list[str] = field(default_factory=list)  # passes that are yet to be fitted with their neighbours
     reprocess: bool = False

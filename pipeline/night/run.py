@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
+from ...ingest.orbits import own_and_others
 from ...mission.errors import InputError
 from ...mission.profile import Profile
 from ...products.archive import PASSES, Archive, Entry
@@ -53,9 +54,7 @@ class Run:
         plan.jobs = [self._with_former_orbit(job) for job in plan.jobs]
         self._add_stored_passes(plan)
         self._spare_strangers(plan)
-        paths = [self.orbit] if self.orbit else [path for each in self.inbox.orbits.values() for path in each]
-        for path, cause in refused((path for path in paths if path not in self.inbox.unsettled), self.profile).items():
-            plan.failed[source_of(path, self.folder) if path.is_relative_to(self.folder) else path.name] = cause
+        self._check_orbit_files(plan)
         return plan
 
     def work(self, open_workers: Callable[[], AbstractContextManager[Workers]]) -> None:
@@ -125,6 +124,22 @@ class Run:
 
     def _is_this_satellites(self, entry: Entry) -> bool:
         return is_of(self.profile, entry["mission"], entry["norad_id"])
+
+    def _check_orbit_files(self, plan: Plan) -> None:
+        """Only those that this run's passes choose among, or that were refused before: there may be thousands."""
+        paths = {self.orbit} if self.orbit else set()
+        if not self.orbit:
+            for job in plan.jobs:
+                own, others = own_and_others([job.path], job.nearby)
+                paths.update(own or others)
+            present = (path for each in self.inbox.orbits.values() for path in each)
+            paths.update(path for path in present if source_of(path, self.folder) in self.memory.refused_orbits)
+        causes = {
+            source_of(path, self.folder) if path.is_relative_to(self.folder) else path.name: cause
+            for path, cause in refused(paths - self.inbox.unsettled, self.profile).items()
+        }
+        plan.failed |= causes
+        self.memory.refused_orbits = sorted(causes)
 
     def _spare_strangers(self, plan: Plan) -> None:
         """A pass whose folder holds someone else's files of our names fails, and the others go on."""

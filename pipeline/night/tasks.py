@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...calibration.carry import contradicts
+from ...calibration.carry import contradicts, covers
 from ...calibration.record import Calibration, from_document
 from ...ingest.orbits import FoundOrbit
 from ...mission.errors import InputError
@@ -124,6 +124,10 @@ def finish(
         if contradicts(calibration, own, earlier):
             calibration, how = replace(own, refutes_earlier=True), CONFLICT
     result = build_result(source, prepared, calibration, "numba", 1, silent)
+    if earlier and how == CARRIED and covers(earlier, own.spans):
+        # As with a starting calibration from these very passes: it is no prior, but it can be held.
+        held = build_result(source, prepared, earlier, "numba", 1, silent)
+        result = held if _is_better(held, job, result.summary | {"trends": {}}) else result
     finished, stream = _packed(job, source, orbit, result, how, suggestion), io.BytesIO()
     files.write_json(stream, own_document)
     finished.contents[OWN_CALIBRATION] = stream.getvalue()

@@ -47,6 +47,14 @@ def test_the_index_says_when_it_ran_and_why_a_pass_has_no_attitude():
     assert "There is no pass yet" in index({})[1]
 
 
+def test_the_index_gives_eclipse_and_the_warnings_themselves():
+    dark = entry("2024-02-05", "weak") | {"eclipse_share": 1.0, "weak": {"uncertain": 600}, "columns": {"panel_1": "a"}}
+    body = index(archive(noted=entry("2024-02-04", warnings=["the <b> is hot", "x.tle is old"]), dark=dark))[1]
+    assert re.search(r">noted</a>.*<p>The &lt;b&gt; is hot\.</p><p>x\.tle is old\.</p>", body)
+    assert re.search(r'>dark</a>.*"Eclipse">100 %.*It is mostly in eclipse', body)
+    assert "Later passes improve the calibration" in body and "Give the profile any sensor" not in body
+
+
 @pytest.mark.parametrize(
     ("day", "quality", "now"),
     [

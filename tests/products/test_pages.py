@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from attpipe.pipeline import Result, compare, process, simulate, validate
+from attpipe.products.index_page import render_index
 from attpipe.products.report import render_report
 from attpipe.products.result import load_result
 from support import ROOT, browse
@@ -52,6 +53,41 @@ def test_the_report_draws_and_its_slider_moves_the_body(folder):
     assert "following the field" in body and "&lt;img src=x" in body
     assert 1 <= body.count("<polygon") <= 3 and ">Nadir</text>" in body
     assert len(logged) == 1 and "beside.png" in logged[0]
+
+
+MEASURE = """<script>setTimeout(() => {
+  const boxes = selector => [...document.querySelectorAll(selector)]
+    .map(each => each.getBoundingClientRect()).filter(each => each.width > 2);
+  const meet = (a, b) => a.left < b.right - 2 && b.left < a.right - 2 && a.top < b.bottom - 2 && b.top < a.bottom - 2;
+  const titles = boxes(".annotation text"), legends = boxes(".legendtext");
+  const others = [...boxes(".xaxislayer-above text"), ...boxes(".nsewdrag")];
+  const meeting = (some, rest) => some.filter(a => rest.some(b => meet(a, b)));
+  const clashes = [...meeting(titles, [...legends, ...others]), ...meeting(legends, others)];
+  const outside = [...titles, ...legends, ...boxes("td")].filter(each => each.right > innerWidth || each.left < 0);
+  const counts = [titles, legends, clashes, outside].map(each => each.length);
+  parent.postMessage([...counts, document.documentElement.scrollWidth].join(), "*");
+}, 3000)</script></body>"""
+
+
+def test_on_a_phone_nothing_overlaps_or_leaves_the_screen(folder):
+    head, _, tail = (
+        (folder / "report.html").read_text().replace("pd_", "a_long_name_of_a_column_").rpartition("</body>")
+    )
+    (folder / "measured.html").write_text(head + MEASURE + tail)
+    show = "<script>onmessage = ({data}) => document.body.append(`found ${data}.`)</script>"
+    (folder / "phone.html").write_text(f'<body><iframe src="measured.html" width="375" height="700"></iframe>{show}')
+    titles, legends, clashes, outside, width = map(
+        int, re.search(r"found ([\d,]+)\.", browse(folder / "phone.html")[0])[1].split(",")
+    )
+    assert titles > 15 and legends > 15 and (clashes, outside) == (0, 0) and width <= 375
+
+
+@pytest.mark.parametrize(("hours", "is_late"), [(30, False), (40, True)])
+def test_an_index_turns_red_when_the_job_is_overdue(hours, is_late, tmp_path):
+    last_run = f"{pd.Timestamp.now('UTC') - pd.Timedelta(hours=hours):%Y-%m-%dT%H:%M:%SZ}"
+    (tmp_path / "index.html").write_text(render_index({}, [], [], last_run=last_run, overdue_h=36))
+    body, logged = browse(tmp_path / "index.html")
+    assert logged == [] and ("banner bad" in body) == ("has not run for 40 hours" in body) == is_late
 
 
 def test_a_days_report_is_under_10_mb(folder):

@@ -6,7 +6,7 @@ import pytest
 
 from attpipe.mission.profile import load_profile
 from attpipe.pipeline import Result
-from attpipe.products.trends import measure_trends, sudden_changes
+from attpipe.products.trends import is_same_change, measure_trends, sudden_changes, with_chance_of_loss
 from made_up import attitude_table, result_of, spinning
 
 
@@ -29,6 +29,37 @@ def test_a_step_or_a_spike_is_flagged_once_and_a_drift_or_scatter_never():
     assert flagged("rate_deg_s", 10 * 0.9 ** np.arange(40)) == []
     assert flagged("bias_nt", [0, 200, 0, 200, 0, 500, 0, -400]) == []
     assert flagged("lost_percent", [20, 0, 0, 0, 30], weak=range(5)) == [4]
+
+
+def flags_of(kind, *pairs, days=None):
+    quality = {"good": 30, "weak": 0}
+    days = days or range(len(pairs))
+    entries = {
+        str(day): {"start": str(day), "quality": quality, "trends": {kind: {"": pair}}}
+        for day, pair in zip(days, pairs, strict=True)
+    }
+    return sudden_changes(
+        {name: with_chance_of_loss(each) if kind == "lost_percent" else each for name, each in entries.items()}
+    )
+
+
+def test_beacons_that_are_lost_by_chance_are_no_change_but_a_failing_link_is():
+    def flags(*percents):
+        return [flag["pass"] for flag in flags_of("lost_percent", *([each, 0.0] for each in percents))]
+
+    assert flags(*100 * np.random.default_rng(0).binomial(40, 0.25, 300) / 40) == []
+    assert flags(3, 0, 3, 55, 50) == ["3"]
+
+
+def test_a_vague_pass_at_a_step_neither_hides_nor_repeats_it():
+    flags = flags_of("bias_nt", [0, 40], [20, 40], [2500, 1200], [3000, 50], [1900, 900], [3020, 50])
+    assert [(flag["pass"], flag["before"]) for flag in flags] == [("3", 20)]
+
+
+def test_a_flag_that_moves_to_a_late_pass_is_the_same_change_and_a_second_step_is_not():
+    [first] = flags_of("bias_nt", [0, 0], [1000, 0], days=[1, 3])
+    moved, second = flags_of("bias_nt", [0, 0], [1000, 0], [1000, 0], [2000, 0], days=[1, 2, 3, 4])
+    assert moved["pass"] == "2" and is_same_change(moved, first) and not is_same_change(second, first)
 
 
 def test_the_trends_of_a_known_motion():

@@ -2,16 +2,35 @@
 
 import json
 import shutil
+from contextlib import closing
 from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 
 from attpipe.pipeline import ingest, simulate
+from attpipe.pipeline.functions import nightly
 from support import run_cli, run_here, write_frames
 
 # Rows, 2 s apart. The names run against time; the last two overlap, and the one before them crosses midnight.
 PASSES = {"z_long": slice(0, 1500), "m_short": slice(1720, 1870), "b": slice(2200, 2400), "a": slice(2350, 2550)}
+
+
+class WorkersHere(list):
+    """Runs each task at once in this process, where it can be watched."""
+
+    def has_room(self):
+        return not self
+
+    def submit(self, label, task, *arguments):
+        self.append((label, task(*arguments)))
+
+    collect, close = list.pop, list.clear
+
+
+@pytest.fixture
+def workers_here(monkeypatch):
+    monkeypatch.setattr(nightly, "open_workers", lambda *_: closing(WorkersHere()))
 
 
 @pytest.fixture(scope="session")

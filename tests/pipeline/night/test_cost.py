@@ -5,48 +5,36 @@ import os
 import shutil
 import time
 from collections import Counter
-from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from attpipe.pipeline import ingest, inputs, nightly
-from attpipe.pipeline.functions import nightly as nightly_module
-from attpipe.pipeline.night import chain
+from attpipe.pipeline.night import chain, windows
+from attpipe.products.dataset import compacted
 from support import write_frames
 
 pytestmark = pytest.mark.usefixtures("released")
 
 
-class WorkersHere(list):
-    """Runs each task at once in this process, where it can be watched."""
-
-    def has_room(self):
-        return not self
-
-    def submit(self, label, task, *arguments):
-        self.append((label, task(*arguments)))
-
-    collect, close = list.pop, list.clear
-
-
 @pytest.fixture
-def calls(released, monkeypatch):
+def calls(released, workers_here, monkeypatch):
     counts = Counter()
 
     def count(owner, name):
         original = getattr(owner, name)
         monkeypatch.setattr(owner, name, lambda *arguments: counts.update([name]) or original(*arguments))
 
-    monkeypatch.setattr(nightly_module, "open_workers", lambda *_: closing(WorkersHere()))
     monkeypatch.setattr(chain, "CHECKPOINT_PASSES", 2)
     count(inputs, "read_telemetry")
     count(chain.Chain, "take")
     return counts
 
 
-def test_a_new_pass_is_read_once_and_resumes_the_chain_with_the_result_of_a_full_replay(calls):
+def test_a_new_pass_is_read_once_and_resumes_the_chain_with_the_result_of_a_full_replay(calls, monkeypatch):
+    monkeypatch.setattr(windows, "WINDOW_PASSES", 1)  # so that the chain alone is at work
     table = ingest("sim/pass.bin")
     Path("new").mkdir()
 
@@ -75,14 +63,24 @@ def test_a_new_pass_is_read_once_and_resumes_the_chain_with_the_result_of_a_full
     assert calibration("grown", 5) == calibration("at_once", 5) != without_the_late_pass
 
 
-def test_a_ten_minute_passes_folder_takes_under_a_megabyte(evening, calls):
+def test_a_ten_minute_pass_takes_under_a_megabyte_with_its_rows_of_the_dataset(evening, calls):
     Path("new").mkdir()
     rows = evening.table[:600]  # as many samples as at 1 Hz
     write_frames(rows, Path("new/a.bin"))
     nightly("new", "small", orbit=evening.inbox / "history.tle", settle_s=0)
-    assert sum(path.stat().st_size for path in Path("small").glob("passes/a/*")) < 1_000_000
+    paths = [*Path("small").glob("passes/a/*"), *Path("small").glob("dataset/*/*")]
+    assert len(paths) > 7 and sum(path.stat().st_size for path in paths) < 1_000_000
     [script] = Path("small").glob("plotly-*.js")
     assert f'src="../../{script.name}"' in Path("small/passes/a/report.html").read_text()
+
+
+def test_rounding_keeps_the_quaternion_whole_and_six_digits_of_the_rest():
+    values = np.r_[np.random.default_rng(0).normal(size=200) * np.logspace(-12, 12, 200), 0, np.nan, np.inf]
+    table = pd.DataFrame(dict.fromkeys(("q_x", "rate_x_deg_s", "field_body_x_nt"), values))
+    kept = compacted(table)
+    for name, share in zip(table, (0, 2e-9, 5e-7), strict=True):
+        np.testing.assert_allclose(kept[name], values, rtol=share)
+    assert (kept["field_body_x_nt"] != values).sum() > 190
 
 
 def test_an_idle_run_dates_the_index(calls, monkeypatch):

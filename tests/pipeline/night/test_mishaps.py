@@ -141,7 +141,7 @@ def test_a_full_disk_leaves_no_half_result(evening, tmp_path):
     assert list(contents(archive)) == [Path(".lock")]
     script = Path(shutil.copy(next(evening.archive.glob("plotly-*")), archive)).relative_to(archive)
     assert "cannot be written" in finish(start(evening, archive, preexec_fn=limit), 1)["error"]
-    assert set(contents(archive)) == {Path(".lock"), script}
+    assert set(contents(archive)) == {Path(".lock"), Path("archive.json"), script}
     assert len(finish(start(evening, archive))["processed"]) == 4
     assert_same(archive, evening.archive)
 
