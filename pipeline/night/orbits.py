@@ -45,8 +45,11 @@ def orbit_of(job: Job, source: Pass) -> FoundOrbit:
         time_ns = to_ns(source.table["time"])
         former = ElementHistory(parse_tle("\n".join(job.former_orbit), job.path))
         ages_days = former.age_days(time_ns)
-        is_nearer = job.is_stored and isinstance(found.orbit, ElementHistory)
-        is_nearer = is_nearer and ages_days.mean() + _SAME_EPOCH_DAYS < found.orbit.age_days(time_ns).mean()
+        is_nearer = (
+            job.is_stored
+            and isinstance(found.orbit, ElementHistory)
+            and ages_days.mean() + _SAME_EPOCH_DAYS < found.orbit.age_days(time_ns).mean()
+        )
         if (found.orbit is None or is_nearer) and ages_days.max() <= job.profile.orbit.max_age_days:
             how = f"SGP4 on the elements that the archive kept, at most {ages_days.max():.1f} days from the data"
             return FoundOrbit(former, None, how, [])
