@@ -18,7 +18,7 @@ from ...calibration.record import Calibration, entry_names
 from ...numerics.vectors import Array
 
 SENSORS = ("magnetometer.", "gyro.")
-# Both are twice the log of a Bayes factor. Simulated passes with no step stay under 5, and the sigmas are not exact.
+# Both are twice the log of a Bayes factor. Simulated passes with no step reached 12, and the sigmas are not exact.
 _PLAIN, _STEP_OVER_BAD_PASS = 20.0, 10.0
 _FEWEST_PASSES = 3  # of two that differ, either may be the bad one
 _MOST_BAD_SHARE = 0.25  # with more, it is the scatter between passes that was assumed too small
