@@ -21,6 +21,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -29,6 +30,7 @@ from flights import Flight, StoredFlight, flight_number
 from scipy.spatial.transform import Rotation
 from troubles import PROFILES, TROUBLES, Pass, apply_some
 
+from attpipe.estimation import history
 from attpipe.pipeline import InputError, process
 
 WRONG_DEG, RIGHT_DEG = 10, 3
@@ -69,7 +71,10 @@ def score(attitude, truth):
     errors_deg, sigmas_deg = (found.inv() * true).as_rotvec(degrees=True), rows[SIGMAS].to_numpy()
     angles_deg, good = np.linalg.norm(errors_deg, axis=1), (rows["quality"] == "good").to_numpy()
     covered = (np.abs(errors_deg) <= 3 * sigmas_deg).mean(axis=1)
+    sharp = (rows["linear_sigma_deg"] < RIGHT_DEG).to_numpy() if "linear_sigma_deg" in rows else np.zeros_like(good)
     sums = {
+        "sharp": sharp.sum(),
+        "sharp_wrong": (sharp & (angles_deg > WRONG_DEG)).sum(),
         "unscored_good": counts["unscored_good"] - good.sum(),
         "good": good.sum(),
         "good_wrong": (good & (angles_deg > WRONG_DEG)).sum(),
@@ -85,6 +90,15 @@ def score(attitude, truth):
     return counts | {name: value.item() for name, value in sums.items()}
 
 
+def with_linear_sigma(attitude, blocks):
+    """The smoother's own sigma of the whole angle, before the verdict widens it. It shows the solver's part alone."""
+    sigma_rad = np.full(len(attitude), np.nan)
+    for block in (block for block in blocks if block.fit):
+        variance = np.einsum("kii->k", block.fit.motion_covariance[block.kept, :3, :3])
+        sigma_rad[block.first + block.kept.start :][: len(variance)] = np.sqrt(np.abs(variance))
+    return attitude.assign(linear_sigma_deg=np.degrees(sigma_rad))
+
+
 def try_pass(number, flight, folder=None):
     case, line = make_pass(number, flight)
     truth = truth_of(case, flight)
@@ -98,13 +112,15 @@ def try_pass(number, flight, folder=None):
         if folder and earlier:
             (folder / "earlier-calibration.json").write_text(json.dumps(earlier, default=np.ndarray.tolist))
         table = case.table.reset_index(drop=True)
-        result = process(table, case.profile, out=folder and folder / "result", calibration=earlier)
+        with patch.object(history, "record", wraps=history.record) as recorded:
+            result = process(table, case.profile, out=folder and folder / "result", calibration=earlier)
     except Exception as error:  # a crash is a finding, and must not end the run
         if folder:
             raise
         outcome = "refused" if isinstance(error, InputError) else "crashed"
         return line | {"outcome": outcome, "samples": len(truth), "cause": f"{type(error).__name__}: {error}"[:300]}
-    return line | {"outcome": "done", "weak_causes": result.summary["weak"]} | score(result.attitude, truth)
+    attitude = with_linear_sigma(result.attitude, [call.args[1] for call in recorded.call_args_list])
+    return line | {"outcome": "done", "weak_causes": result.summary["weak"]} | score(attitude, truth)
 
 
 def flight_of(number, folders):
@@ -143,6 +159,7 @@ def figures(passes):
     def share(part, whole):
         return f"{total[part] / total[whole]:.1%}" if total[whole] else "-"
 
+    sharp, wrong = ((passes[name] / passes["samples"]).sum() for name in ("sharp", "sharp_wrong"))  # passes weigh alike
     ratios = np.sqrt(with_good["good_sigma_deg2"] / with_good["good_error_deg2"])
     pooled = np.sqrt(total["good_sigma_deg2"] / total["good_error_deg2"]) if len(with_good) else np.nan
     return {
@@ -156,13 +173,14 @@ def figures(passes):
         "Sigma over error of good (median pass)": f"{pooled:.2f} ({ratios.median():.2f})" if len(ratios) else "-",
         "Good within 3 sigma": share("good_covered", "good"),
         "Weak within 3 sigma": share("weak_covered", "weak"),
+        f"Linear sigma under {RIGHT_DEG} deg, but wrong": f"{wrong / sharp:.1%}" if sharp else "-",
     }
 
 
 def summary(lines):
     passes = pd.DataFrame(lines).drop_duplicates("number", keep="last").sort_values("number")
     sums = ["good", "good_wrong", "worst_good_deg", "right", "right_weak", "weak", "good_covered", "weak_covered"]
-    for name in (*sums, "good_error_deg2", "good_sigma_deg2", "unscored_good"):
+    for name in (*sums, "good_error_deg2", "good_sigma_deg2", "unscored_good", "sharp", "sharp_wrong"):
         passes[name] = passes[name].fillna(0) if name in passes else 0
     by_trouble = passes.explode("troubles").fillna({"troubles": "none"})
     # A short pass can fit a wrong orbit as well as the right one, so those passes are also counted apart.

@@ -57,7 +57,8 @@ def _vectors(values: Columns, pattern: str, axes: str = "xyz") -> Array:
 
 def _motion_columns(values: Columns, points_s: Array, time_s: Array, near: Array) -> Columns:
     """The smoother's is interpolated within an arc. The others are carried from the nearest point at its rate."""
-    found, rates_rad_s = {}, np.radians(np.nan_to_num(_vectors(values, "rate_{}_deg_s")))
+    found: Columns = {}
+    rates_rad_s = np.radians(np.nan_to_num(_vectors(values, "rate_{}_deg_s")))
     turns = Rotation.from_rotvec(rates_rad_s[near] * (time_s - points_s[near])[:, None])
     for pattern in ("q_{}", "filter_q_{}", "triad_q_{}"):
         quaternions = _vectors(values, pattern, "xyzw")[near]

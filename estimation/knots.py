@@ -20,8 +20,8 @@ _DECIMALS = {"rotation_vector_rad": 4, "rate_rad_s": 6, "bias_drift_nt": 0}
 
 
 def interpolated_motion(knots_s: Array, quaternions: Array, rates_rad_s: Array, time_s: Array) -> tuple[Array, Array]:
-    """Quaternions and body rates between knots. The rate is linear in time, and what that leaves of the turn to the next
-    knot is spread evenly. Outside the knots, the nearest one's rate goes on."""
+    """Quaternions and body rates between knots. The rate is linear in time, and what that leaves of the turn to the
+    next knot is spread evenly. Outside the knots, the nearest one's rate goes on."""
     before = np.clip(np.searchsorted(knots_s, time_s, side="right") - 1, 0, len(knots_s) - 1)
     after, since_s = np.minimum(before + 1, len(knots_s) - 1), (time_s - knots_s[before])[:, None]
     span_s = (knots_s[after] - knots_s[before])[:, None]
@@ -65,13 +65,12 @@ class Knots:
                 break
             kept[(rows[intervals - 1] + rows[intervals]) // 2] = True
         values = Rotation.from_quat(path.quaternions).as_rotvec(), path.rates_rad_s, fit.drift_nt
-        rounded = (np.round(each[rows], places) + 0.0 for each, places in zip(values, _DECIMALS.values(), strict=True))
-        return cls(
-            fit.problem.references.time_ns[rows], *rounded, path.models[rows], path.breaks[rows], contested[rows]
-        )
+        turns, rates, drift = (np.round(v[rows], n) + 0.0 for v, n in zip(values, _DECIMALS.values(), strict=True))
+        time_ns = fit.problem.references.time_ns[rows]
+        return cls(time_ns, turns, rates, drift, path.models[rows], path.breaks[rows], contested[rows])
 
     def trajectory(self, problem: Problem) -> Trajectory | None:
-        """None unless the problem's samples are some of those that were thinned. Contested ones are marked ambiguous."""
+        """None unless the problem's samples are among those that were thinned. Contested ones are marked ambiguous."""
         time_ns, knots_ns = problem.references.time_ns, self.time_ns
         within = knots_ns[(knots_ns >= time_ns[0]) & (knots_ns <= time_ns[-1])]
         if time_ns[0] < knots_ns[0] or time_ns[-1] > knots_ns[-1] or not np.isin(within, time_ns).all():
@@ -108,4 +107,4 @@ class Knots:
         if not (len(time_ns) and (np.diff(time_ns) > 0).all() and np.isfinite(vectors).all()):
             raise ValueError("its trajectory's times are not in order, or a value is not finite")
         numbers = np.array([[model.name for model in MODELS].index(name) for name in document["model_names"]])
-        return cls(time_ns, *vectors, numbers[models], breaks, contested > 0)
+        return cls(time_ns, vectors[0], vectors[1], vectors[2], numbers[models], breaks, contested > 0)

@@ -1,4 +1,4 @@
-"""The candidates for one set of readings. Proposers suggest starts, each start is descended, and the least cost wins."""
+"""The candidates for one set of readings. Proposers suggest starts, each is descended, and the least cost wins."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator
@@ -73,7 +73,7 @@ class Pool:
 
     def trajectories(self) -> list[Trajectory]:
         """Of all the candidates."""
-        return [each.trajectory for each in (*filter(None, [self.best]), *self.rivals)]
+        return [each.trajectory for each in self.rivals] + ([self.best.trajectory] if self.best else [])
 
     def contested(self) -> Array:
         """The samples at which a rival that is nearly as likely as the best has another attitude."""

@@ -121,7 +121,7 @@ def _representative(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def covered_rows(table: pd.DataFrame, orbit: FoundOrbit) -> slice:
-    """The samples that the orbit reaches. An ephemeris is never extrapolated, and a span of one instant has no rates."""
+    """The samples that the orbit reaches. An ephemeris is never extrapolated, and one instant gives no rates."""
     if orbit.orbit is None or (orbit.orbit.span_ns and np.ptp(orbit.orbit.span_ns) == 0):
         return slice(0, 0)
     time_ns = to_ns(table["time"])

@@ -75,7 +75,7 @@ class MotionProposers:
             yield from map(Proposal, islice(acquire(pool.problem, self.guesses, [LAST_RESORT]), 1))
 
     def steady_spin(self, pool: Pool) -> Iterator[Proposal]:
-        """The other free motions follow a spin too, but know less of how its axis moves where the field cannot show it."""
+        """The other free motions follow a spin too, but know less of how its axis moves unseen by the field."""
         best = None if _reads_the_motion(pool.problem) else pool.best
         if best and (spin := as_a_spin(best.problem, best.start, self.prior)):
             yield Proposal(spin)

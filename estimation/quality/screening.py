@@ -1,4 +1,4 @@
-"""Readings that are wrong whatever the attitude: saturated and stuck channels, and telemetry that is frozen as a whole."""
+"""Readings that are wrong whatever the attitude: saturated and stuck channels, and frozen telemetry."""
 
 import math
 

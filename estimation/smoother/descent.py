@@ -15,7 +15,6 @@ from ..problem import Problem
 from ..sensors.interface import NoiseSigmas
 from ..state import Trajectory
 from . import engine_numba
-from . import objective as _o
 from .fit import Fit, NoSolution, Start
 from .linear import Engine
 from .objective import MOST_STEPS, NEARLY, Objective
@@ -70,8 +69,4 @@ def descend(
             objective.tuner.forget_strides()
             if share < _SHORTEST_SHARE or settled:
                 break
-    if _o.DEBUG is not None:
-        _o.DEBUG.append(
-            (number, len(changes), lowest.size, objective.last is not None and objective.last.point is lowest.origin)
-        )
     return objective.fit_at(lowest, tuple(changes))

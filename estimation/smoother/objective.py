@@ -35,7 +35,6 @@ _SETTLED_SIGMAS = 0.3  # of the attitude and of each parameter
 _GROSS_WEIGHT = 1e-3  # that of a reading which is 20 sigma off
 _SETTLED_NOISE_SIGMAS = 3.0  # of a noise sigma, whose exact value hardly moves the attitude
 NEARLY = 3.0  # a step cuts what is left by about this much
-DEBUG = None
 
 
 @dataclass(frozen=True)
@@ -229,17 +228,6 @@ class Objective:
         size = max(attitude_move / _SETTLED_SIGMAS, parameter_move / _SETTLED_SIGMAS, retuning / _SETTLED_NOISE_SIGMAS)
         if self._steps == 1 or (breaks != path.breaks).any():
             size = math.inf
-        if DEBUG == "print":
-            print(
-                self._steps,
-                f"{sum(terms):.1f}",
-                " ".join(f"{x:.0f}" for x in terms),
-                f"att {attitude_move:.2f} par {parameter_move:.2f} noise {retuning:.2f}",
-                np.count_nonzero(path.breaks),
-                (path.weights < 1).sum(),
-                np.round(point.parameters[self.prior.indices("magnetometer.gain")][:3], 3),
-                np.unique(path.models),
-            )
         gradients = {score.name: score.inflation_gradient for score in scores}
         return Step(point, terms, gradients, smoothed.correction, change, noise, weights, breaks, size)
 
