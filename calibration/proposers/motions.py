@@ -20,6 +20,7 @@ from ...estimation.quality.thresholds import (
     LONG_MEMORY_S,
     MOST_OF_AN_ORBIT_S,
     PLAIN_MISTAKE_COST,
+    SAME_DEG,
     SHORTEST_SLEW_S,
     TRUSTED_DOUBT_SHARE,
 )
@@ -48,7 +49,15 @@ class MotionProposers:
     to_beat: float  # the cost of the best candidate under any other profile
 
     def in_order(self) -> list[Callable[[Pool], Iterator[Proposal]]]:
-        return [self.regressed_holds, self.searches, self.last_resort, self.steady_spin, self.turns, self.fitted_holds]
+        return [
+            self.regressed_holds,
+            self.searches,
+            self.star_fixes,
+            self.last_resort,
+            self.steady_spin,
+            self.turns,
+            self.fitted_holds,
+        ]
 
     def regressed_holds(self, pool: Pool) -> Iterator[Proposal]:
         """With the gain and bias of a regression on the field. A gyro or a star tracker needs its own fit first."""
@@ -67,6 +76,16 @@ class MotionProposers:
         """Nutation leaves far more noise than the field's magnitude shows. A wrong axis would then fit as well."""
         above_floors = not self.floors or any(fit.noise[name] > 2 * floor for name, floor in self.floors.items())
         return above_floors and has_coloured_noise(fit, max)
+
+    def star_fixes(self, pool: Pool) -> Iterator[Proposal]:
+        """The search follows the field. Where that leaves most star fixes far off, they are followed instead."""
+        best, problem = pool.best, pool.problem
+        if best is None or problem.magnetometer is None:
+            return
+        misses_deg = np.sqrt(np.nansum(best.residuals[:, problem.sensing_any("attitude")] ** 2, axis=1))
+        if misses_deg.any() and np.median(misses_deg[misses_deg > 0]) > SAME_DEG:
+            without_field = problem.without(problem.magnetometer, np.arange(len(problem)))
+            yield from map(Proposal, islice(acquire(without_field, self.guesses, FREE_MOTIONS), 1))
 
     def last_resort(self, pool: Pool) -> Iterator[Proposal]:
         """The search's coarse filter may choose a rigid body where the samples are too sparse for one."""

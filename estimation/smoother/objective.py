@@ -64,15 +64,16 @@ class Step:
 
     def taken(self, share: float, admits: Callable[[Array], bool]) -> Start:
         path, parameters, noise = self.origin
-        while share > 1e-3 and not admits(parameters + share * self.parameter_change):
-            share /= 2
+        # It goes at most half of the way to impossible parameters, because the models are singular there.
+        possible = (part for part in 0.5 ** np.arange(12) if admits(parameters + 2 * part * self.parameter_change))
+        share *= next(possible, 0.0)
         weights = self.weights if share == 1 else path.weights * (self.weights / path.weights) ** share
         path = replace(path, weights=weights, breaks=self.breaks if share >= 0.5 else path.breaks)
-        moved = parameters + share * self.parameter_change
         return Start(
             corrected(path, share * self.correction),
-            moved if admits(moved) else parameters,
-            {name: sigma * (self.noise[name] / sigma) ** share for name, sigma in noise.items()},
+            parameters + share * self.parameter_change,
+            # A sigma that grows makes the linear model hold better, so it is not held back.
+            {name: max(self.noise[name], sigma * (self.noise[name] / sigma) ** share) for name, sigma in noise.items()},
         )
 
 

@@ -75,7 +75,12 @@ MENDED = {
     "a spell on the wrong stars, which the field shows": (8323252, 1.5),
     "the same, where the fit would have bent the gain to it": (8340802, 1.5),
 }
-# The same, from the passes of another simulator.
+# With a right attitude, whatever the verdict.
+FOLLOWED = {
+    "star fixes beside a field that a wrong clock has spoilt": 20800119,
+    "an inertia that the first steps would take past positive definite": 20800640,
+}
+# As KINDS, from the passes of another simulator.
 STORED = {
     "the tail of a slew that the gyro's fitted noise hides": ("wheels", 120536, 0.65),
     "a wrong star solution that nothing could contradict": ("wheels", 120128, 0.45),
@@ -107,6 +112,12 @@ def test_the_fit_is_right(kind):
     number, worst_deg = MENDED[kind]
     score = trust.try_pass(number, flown(trust.flight_number(number)))
     assert score["right"] == score["samples"] < 3 * score["good"] and score["worst_good_deg"] < worst_deg
+
+
+@pytest.mark.parametrize("kind", FOLLOWED)
+def test_the_attitude_is_not_lost(kind):
+    score = trust.try_pass(FOLLOWED[kind], flown(trust.flight_number(FOLLOWED[kind])))
+    assert score["right"] == score["samples"]
 
 
 def test_an_earlier_calibration_is_set_aside_only_by_a_pass_that_contradicts_it():
