@@ -20,11 +20,14 @@ from ...estimation.quality.thresholds import (
     LONG_MEMORY_S,
     MOST_OF_AN_ORBIT_S,
     PLAIN_MISTAKE_COST,
+    SAME_DEG,
+    SHORTEST_SLEW_S,
     TRUSTED_DOUBT_SHARE,
 )
 from ...estimation.search.acquisition import acquire, holds_of
 from ...estimation.search.rivals import turns_about_the_field
 from ...estimation.search.starts import Clues
+from ...estimation.sensors.interface import NoiseSigmas
 from ...estimation.smoother.fit import Fit, Start
 from ...estimation.state import ATTITUDE_JUMP, GAP, LONGEST_STEP_S, Trajectory
 from ..held_guess import held_guesses
@@ -43,11 +46,21 @@ class MotionProposers:
 
     guesses: Sequence[Parameters]  # from the field's magnitude
     prior: Parameters
+    floors: NoiseSigmas
     to_beat: float  # the cost of the best candidate under any other profile
 
     def in_order(self) -> list[Callable[[Pool], Iterator[Proposal]]]:
-        general = [self.regressed_holds, self.searches, self.last_resort, self.steady_spin, self.turns, self.fitted_holds]
-        return [partial(sun_searches, self.guesses[0]), *general, turns_about_the_sun]
+        return [
+            partial(sun_searches, self.guesses[0]),
+            self.regressed_holds,
+            self.searches,
+            self.star_fixes,
+            self.last_resort,
+            self.steady_spin,
+            self.turns,
+            self.fitted_holds,
+            turns_about_the_sun,
+        ]
 
     def regressed_holds(self, pool: Pool) -> Iterator[Proposal]:
         """With the gain and bias of a regression on the field. A gyro or a star tracker needs its own fit first."""
@@ -59,9 +72,23 @@ class MotionProposers:
             return
         yield from self._searches(pool, FREE_MOTIONS)
         best = pool.best
-        if best and best.motions[0].is_spin and not _reads_the_motion(pool.problem) and has_coloured_noise(best, max):
-            # It may nutate, and a wrong axis would then fit as well as the right one.
+        if best and best.motions[0].is_spin and not _reads_the_motion(pool.problem) and self._may_nutate(best):
             yield from self._searches(pool, [name for name in FREE_MOTIONS if name not in SPINS])
+
+    def _may_nutate(self, fit: Fit) -> bool:
+        """Nutation leaves far more noise than the field's magnitude shows. A wrong axis would then fit as well."""
+        above_floors = not self.floors or any(fit.noise[name] > 2 * floor for name, floor in self.floors.items())
+        return above_floors and has_coloured_noise(fit, max)
+
+    def star_fixes(self, pool: Pool) -> Iterator[Proposal]:
+        """The search follows the field. Where that leaves most star fixes far off, they are followed instead."""
+        best, problem = pool.best, pool.problem
+        if best is None or problem.magnetometer is None:
+            return
+        misses_deg = np.sqrt(np.nansum(best.residuals[:, problem.sensing_any("attitude")] ** 2, axis=1))
+        if misses_deg.any() and np.median(misses_deg[misses_deg > 0]) > SAME_DEG:
+            without_field = problem.without(problem.magnetometer, np.arange(len(problem)))
+            yield from map(Proposal, islice(acquire(without_field, self.guesses, FREE_MOTIONS), 1))
 
     def last_resort(self, pool: Pool) -> Iterator[Proposal]:
         """The search's coarse filter may choose a rigid body where the samples are too sparse for one."""
@@ -70,7 +97,7 @@ class MotionProposers:
             yield from map(Proposal, islice(acquire(pool.problem, self.guesses, [LAST_RESORT]), 1))
 
     def steady_spin(self, pool: Pool) -> Iterator[Proposal]:
-        """The other free motions follow a spin too, but know less of how its axis moves where the field cannot show it."""
+        """The other free motions follow a spin too, but know less of how its axis moves unseen by the field."""
         best = None if _reads_the_motion(pool.problem) else pool.best
         if best and (spin := as_a_spin(best.problem, best.start, self.prior)):
             yield Proposal(spin)
@@ -156,9 +183,17 @@ def _is_lost(fit: Fit) -> bool:
 
 def _is_driven(fit: Fit) -> bool:
     """Whether it is a rigid body whose reported actuators explain its motion. That gives all that a hold would."""
-    obeys_coils = fit.parameters["coils.strength"][0] > LEAST_COIL_STRENGTH
-    dynamic = all(model.is_dynamic for model in fit.motions)
-    return dynamic and bool((is_tight(fit) and obeys_coils) or fit.problem.profile.wheels)
+    if not all(model.is_dynamic for model in fit.motions):
+        return False
+    if fit.problem.profile.wheels:  # which cannot explain a slew unless they are read during it
+        return _usual_step_s(fit) < SHORTEST_SLEW_S
+    return is_tight(fit) and bool(fit.parameters["coils.strength"][0] > LEAST_COIL_STRENGTH)
+
+
+def _usual_step_s(fit: Fit) -> float:
+    """The step that most of the time is spent in. Sensors at their own stamps make many short ones."""
+    steps_s = np.sort(np.minimum(np.diff(fit.problem.time_s, prepend=fit.problem.time_s[0]), LONGEST_STEP_S))
+    return float(steps_s[np.searchsorted(np.cumsum(steps_s), steps_s.sum() / 2)])
 
 
 def _lacks_an_inertia(problem: Problem, start: Start) -> bool:

@@ -35,7 +35,6 @@ _SETTLED_SIGMAS = 0.3  # of the attitude and of each parameter
 _GROSS_WEIGHT = 1e-3  # that of a reading which is 20 sigma off
 _SETTLED_NOISE_SIGMAS = 3.0  # of a noise sigma, whose exact value hardly moves the attitude
 NEARLY = 3.0  # a step cuts what is left by about this much
-DEBUG = None
 
 
 @dataclass(frozen=True)
@@ -65,15 +64,16 @@ class Step:
 
     def taken(self, share: float, admits: Callable[[Array], bool]) -> Start:
         path, parameters, noise = self.origin
-        while share > 1e-3 and not admits(parameters + share * self.parameter_change):
-            share /= 2
+        # It goes at most half of the way to impossible parameters, because the models are singular there.
+        possible = (part for part in 0.5 ** np.arange(12) if admits(parameters + 2 * part * self.parameter_change))
+        share *= next(possible, 0.0)
         weights = self.weights if share == 1 else path.weights * (self.weights / path.weights) ** share
         path = replace(path, weights=weights, breaks=self.breaks if share >= 0.5 else path.breaks)
-        moved = parameters + share * self.parameter_change
         return Start(
             corrected(path, share * self.correction),
-            moved if admits(moved) else parameters,
-            {name: sigma * (self.noise[name] / sigma) ** share for name, sigma in noise.items()},
+            parameters + share * self.parameter_change,
+            # A sigma that grows makes the linear model hold better, so it is not held back.
+            {name: max(self.noise[name], sigma * (self.noise[name] / sigma) ** share) for name, sigma in noise.items()},
         )
 
 
@@ -229,17 +229,6 @@ class Objective:
         size = max(attitude_move / _SETTLED_SIGMAS, parameter_move / _SETTLED_SIGMAS, retuning / _SETTLED_NOISE_SIGMAS)
         if self._steps == 1 or (breaks != path.breaks).any():
             size = math.inf
-        if DEBUG == "print":
-            print(
-                self._steps,
-                f"{sum(terms):.1f}",
-                " ".join(f"{x:.0f}" for x in terms),
-                f"att {attitude_move:.2f} par {parameter_move:.2f} noise {retuning:.2f}",
-                np.count_nonzero(path.breaks),
-                (path.weights < 1).sum(),
-                np.round(point.parameters[self.prior.indices("magnetometer.gain")][:3], 3),
-                np.unique(path.models),
-            )
         gradients = {score.name: score.inflation_gradient for score in scores}
         return Step(point, terms, gradients, smoothed.correction, change, noise, weights, breaks, size)
 

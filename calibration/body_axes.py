@@ -1,0 +1,57 @@
+"""Which way the body axes lie, where neither a magnetometer nor a star tracker defines them.
+
+Turning all the sensors, the inertia and the dipole together changes no reading, so only the priors fix that turn.
+Hysteresis rods seem to fix it too, because the model holds their axes exact, but their model is too rough for that: its
+errors would turn the axes by degrees. So the fit holds the optical sensors' common turn at zero, and the uncertainty of
+that turn is added afterwards.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..estimation.motion.rigid_body import INERTIA_GROUP
+from ..estimation.parameters import Parameters, symmetric, upper_triangle
+from ..estimation.problem import Problem
+from ..numerics.vectors import Array, perpendicular_pair
+
+_LEFT_SHARE = 0.02  # of the common turn's sigma, so that the covariance stays positive definite
+_WIDEST_DEG = 5.0  # if the sensors' mountings fix the turn no better, the torques may help
+
+
+def common_turn(problem: Problem, prior: Parameters) -> tuple[Array, Array] | None:
+    """The tilts' derivatives by a turn of the body axes in deg, and its covariance; None where it need not be held."""
+    if not problem.profile.body.rods or problem.sensing_any("field", "attitude").any():
+        return None
+    normals = {face.name: face.normal for face in problem.faces.values()}
+    normals |= {"ir": problem.profile.ir.normal} if problem.profile.ir and "ir" in problem.channels else {}
+    slopes = np.zeros((len(prior.mean), 3))
+    for name, normal in normals.items():
+        slopes[prior.groups[f"{name}.tilt_deg"]] = np.cross(normal, perpendicular_pair(np.array(normal)))
+    rows = np.flatnonzero(slopes.any(axis=1))
+    if not len(rows) or not prior.sigmas[rows].all():
+        return None
+    information = slopes[rows].T @ np.linalg.solve(prior.covariance[np.ix_(rows, rows)], slopes[rows])
+    return (slopes, np.linalg.inv(information)) if np.linalg.eigvalsh(information)[0] > _WIDEST_DEG**-2 else None
+
+
+def held(prior: Parameters, turn: tuple[Array, Array] | None) -> Parameters:
+    """Given that the common turn is zero."""
+    if turn is None:
+        return prior
+    rows = np.flatnonzero(turn[0].any(axis=1))
+    slopes = prior.covariance[:, rows] @ np.linalg.solve(prior.covariance[np.ix_(rows, rows)], turn[0][rows])
+    return replace(prior, covariance=prior.covariance - (1 - _LEFT_SHARE**2) * slopes @ turn[1] @ slopes.T)
+
+
+def released(found: Parameters, turn: tuple[Array, Array] | None) -> Parameters:
+    """With the common turn's uncertainty, which the dipole and the inertia share."""
+    if turn is None:
+        return found
+    slopes, inertia = turn[0].copy(), symmetric(found[INERTIA_GROUP])
+    for k, axis in enumerate(np.radians(np.eye(3))):
+        skew = np.cross(np.eye(3), axis)
+        slopes[found.groups["body.dipole_a_m2"], k] = skew @ found["body.dipole_a_m2"]
+        slopes[found.groups[INERTIA_GROUP], k] = upper_triangle(skew @ inertia - inertia @ skew)
+    slopes[found.sigmas == 0] = 0
+    return replace(found, covariance=found.covariance + slopes @ turn[1] @ slopes.T)
