@@ -48,7 +48,9 @@ class _Likelihood:
         random, windows = np.random.default_rng(0), (time_s - time_s[0]) // _WINDOW_S
         groups = np.split(np.arange(len(time_s)), np.flatnonzero(np.diff(windows)) + 1)
         most = max(_SAMPLES_A_WINDOW, _MOST_SAMPLES // len(groups))
-        groups = [np.sort(random.permutation(groups[k])[:most]) for k in random.permutation(len(groups))[:_MOST_SAMPLES]]
+        groups = [
+            np.sort(random.permutation(groups[k])[:most]) for k in random.permutation(len(groups))[:_MOST_SAMPLES]
+        ]
         groups = groups[: np.searchsorted(np.cumsum([len(each) for each in groups]), _MOST_SAMPLES) + 1]
         rows, columns, first = np.concatenate(groups), [], 0
         for each in groups:

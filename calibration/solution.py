@@ -12,6 +12,7 @@ from ..estimation.quality.thresholds import GOOD_SIGMA_DEG
 from ..estimation.smoother.fit import Fit
 from ..numerics.vectors import Array
 from .amendments import are_alike
+from .body_axes import common_turn, held, released
 from .carry import Span, as_prior, widened
 from .change_cost import change_cost
 from .joint import fit_jointly
@@ -63,9 +64,14 @@ class Solver:
         if trial.problem is None:
             return Solution(trial, found)
         self.progress("Calibrating with the attitude")
-        pool = fit_jointly(trial.problem, guesses, prior, to_beat - change_cost(trial))
-        fit = pool.winner()
-        return Solution(trial, fitted(found, fit), fit, pool.contested()) if fit else Solution(trial, found)
+        turn = common_turn(trial.problem, prior)
+        if turn:
+            guesses = [held(each, common_turn(trial.problem, each)) for each in guesses]
+        pool = fit_jointly(trial.problem, guesses, held(prior, turn), to_beat - change_cost(trial))
+        if (fit := pool.winner()) is None:
+            return Solution(trial, found)
+        found = replace(fitted(found, fit), parameters=released(fit.parameters, turn))
+        return Solution(trial, found, fit, pool.contested())
 
 
 def fitted(calibration: Calibration, fit: Fit) -> Calibration:

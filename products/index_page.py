@@ -12,7 +12,17 @@ from .archive import CARRIED, OTHER_PROFILE, PASSES, TOGETHER, Entry
 from .page import Banner, Cell, Lines, Link, Marked, Section, Tile, render_page
 from .plots import COLOURS, DARK, TONE_COLOURS, Figure, Trace, stacked
 from .trends import KINDS, is_sound, misdated
-from .verdict import NOT_USABLE, PARTLY_USABLE, TONES, USABLE, Verdict, as_reason, is_unknown, judge, known_without_attitude
+from .verdict import (
+    NOT_USABLE,
+    PARTLY_USABLE,
+    TONES,
+    USABLE,
+    Verdict,
+    as_reason,
+    is_unknown,
+    judge,
+    known_without_attitude,
+)
 from .wording import capitalised, clock, counted, figures_of, percent, sentence, without_elements
 
 _MISDATED = "Its date is in the future, or far from the other passes': check its clock."
@@ -134,7 +144,8 @@ def _banner(
     if not (failed or changes) and latest.level == USABLE:
         return Banner("good", "usable", headline)
     tone = "bad" if failed or latest.level == NOT_USABLE else "weak"
-    reasons = [*changes, *[_ECLIPSE] * _is_weak_for_eclipse(dated[name], latest), *latest.reasons]
+    known = [latest.headline] * bool(known_without_attitude(dated[name]["motion"]))
+    reasons = [*known, *changes, *[_ECLIPSE] * _is_weak_for_eclipse(dated[name], latest), *latest.reasons]
     return Banner(tone, "needs attention", headline, reasons, _advice(latest, dated[name]))
 
 

@@ -110,7 +110,9 @@ def _tiles_without_attitude(motion: Mapping[str, Any]) -> list[Tile]:
         ("spin_rate_deg_s", "Spin", "{} deg/s", "from the period of the light"),
         ("rate_across_field_deg_s", "Rate across the field", "{} deg/s", "median; it rests on a rough bias"),
     )
-    return [Tile(name, text.format(figures_of(motion[key], 2)), note) for key, name, text, note in kinds if motion.get(key)]
+    return [
+        Tile(name, text.format(figures_of(motion[key], 2)), note) for key, name, text, note in kinds if motion.get(key)
+    ]
 
 
 def _in_the_users_names(warning: str, subject: Subject) -> str:

@@ -12,7 +12,7 @@ from .columns import vectors
 from .modes import MODES, classify
 from .track import BODY_AXES, Track, median_of
 from .verdict import is_unknown, judge
-from .wording import clock, figures_of, percents, to_sigma, sensor_label
+from .wording import clock, figures_of, percents, sensor_label, to_sigma
 
 _STEADY_ON = {"Earth-pointing": "nadir", "Sun-pointing": "the Sun", "following the field": "the field"}
 _NAMED_AXIS_DEG = 2.0  # a direction this near a body axis takes its name

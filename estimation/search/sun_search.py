@@ -32,7 +32,6 @@ from .hypotheses import Hypothesis, Tracker, distinct
 from .starts import Guess
 
 MODEL = "rigid_body"
-DEBUG = None
 _CHANGE_A_STEP, _LONGEST_STEP_S = 0.12, 10.0  # of full scale: the samples are thinned until they differ by this much
 _WINDOW = 120  # thinned samples in the first window
 _GUESSES, _STAGES = 1500, ((0.25, 400), (0.5, 100), (1.0, 8))  # the share of the window, and how many are kept
@@ -80,7 +79,9 @@ class SunSearch:
 
     def fits(self) -> list[Fit]:
         """Over the whole problem, the best first."""
-        days = [day for day in true_runs(self.problem.references.light == SUNLIT).tolist() if np.ptp(day) >= _WINDOW / 2]
+        days = [
+            day for day in true_runs(self.problem.references.light == SUNLIT).tolist() if np.ptp(day) >= _WINDOW / 2
+        ]
         best: list[Fit] = []
         for first, stop in days[:_MOST_DAYS]:
             rows = slice(first, min(first + _WINDOW, stop))
@@ -97,7 +98,9 @@ class SunSearch:
         growth, slips = _GROWTH, 0
         while fits and edge not in (rows.start, rows.stop):
             more = max(round(growth * (rows.stop - rows.start)), _LEAST_GROWTH)
-            wider = slice(rows.start, min(rows.stop + more, edge)) if edge else slice(max(rows.start - more, 0), rows.stop)
+            wider = (
+                slice(rows.start, min(rows.stop + more, edge)) if edge else slice(max(rows.start - more, 0), rows.stop)
+            )
             found = self._best(wider, [self._extended(fit, rows, wider) for fit in fits])
             slipped = not found or _has_slipped(found[0], fits[0])
             if (slips := slips + slipped) > _MOST_SLIPS:
@@ -145,7 +148,10 @@ class SunSearch:
             response = cosine_response(suns @ face.normal, face.usable_deg, face.half_fov_deg)
             misfit += np.nan_to_num((share - response) / _GUESS_SHARE_SIGMA) ** 2
         weights = np.exp((misfit.min() - misfit) / 2)
-        suns, sun_gcrs = random.choice(suns, _GUESSES, p=weights / weights.sum()), problem.references.sun_gcrs[rows.start]
+        suns, sun_gcrs = (
+            random.choice(suns, _GUESSES, p=weights / weights.sum()),
+            problem.references.sun_gcrs[rows.start],
+        )
         halfway = Rotation.from_quat(np.column_stack([np.cross(suns, sun_gcrs), 1 + suns @ sun_gcrs]))
         attitudes = Rotation.from_rotvec(random.uniform(0, 2 * math.pi, (_GUESSES, 1)) * sun_gcrs) * halfway
         usual_rad_s = _change(shares, 1) / np.median(np.diff(problem.time_s[rows]))
@@ -166,8 +172,6 @@ class SunSearch:
         for fit in sorted(fits, key=lambda fit: fit.cost):
             if not kept or fit.cost < kept[0].cost + _HOPELESS_COST:
                 kept += [fit] * all(apart(fit.trajectory, other.trajectory).mean() > 0.5 for other in kept)
-        if DEBUG:
-            DEBUG(self, rows, starts, fits)
         return kept[:_MOST_CARRIED]
 
     def _extended(self, fit: Fit, rows: slice, wider: slice) -> Start:

@@ -73,7 +73,9 @@ def find_spin(time_s: Array, shares: Array, sun_body: Array, sigma_deg: Array) -
                 return None
             # A tenth of a turn in a window is about what a changing amplitude can shift the peak by.
             resolution = 0.2 * math.pi / np.median([np.ptp(time_s[windows[k]]) for k in alike])
-            sigma = math.hypot(np.sqrt(np.mean(np.minimum(np.abs(rates - rate), 3 * _SAME_RATE * rate) ** 2)), resolution)
+            sigma = math.hypot(
+                np.sqrt(np.mean(np.minimum(np.abs(rates - rate), 3 * _SAME_RATE * rate) ** 2)), resolution
+            )
             axes = [_axis(time_s[windows[k]], sun_body[windows[k]], peaks[k, 0]) for k in alike]
             return Spin(math.degrees(rate), math.degrees(sigma), *_common_axis(np.array(axes), sigma_deg))
         stride *= 2

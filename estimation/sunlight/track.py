@@ -57,7 +57,9 @@ def sun_from_readings(table: pd.DataFrame, profile: Profile, sunlit: Array | Non
     for sensor in SunVector.of(profile):
         sun, settings = sensor.inputs(table, cast(References, None))[:, :3], sensor.settings
         rows = np.flatnonzero(np.isfinite(sun[:, 0]) & by_day)
-        sigma_deg = np.hypot(2**0.5 * np.hypot(settings.noise_deg, settings.alignment_sigma_deg), _VECTOR_EARTHSHINE_DEG)
+        sigma_deg = np.hypot(
+            2**0.5 * np.hypot(settings.noise_deg, settings.alignment_sigma_deg), _VECTOR_EARTHSHINE_DEG
+        )
         track.take(rows, sun[rows], np.full(len(rows), sigma_deg))
     return track
 

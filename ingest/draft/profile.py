@@ -11,7 +11,7 @@ from ..sources import Source
 from ..tables.names import is_time_name
 from .entries import Entry
 from .lines import commented, key, quoted, remark, to_do
-from .sensors import senses_a_direction, missing_magnetometer_lines, sensor_entries
+from .sensors import missing_magnetometer_lines, senses_a_direction, sensor_entries
 from .survey import Survey, survey_frames, survey_tables
 from .timing import Timing, time_aliases, time_lines
 from .trial import tried
@@ -40,7 +40,9 @@ def make_draft(sources: Source | Sequence[Source], decoder: str | None = None) -
         refusal = f"as it stands, this draft does not read the files: {refusal}"
         return Draft(text([to_do(refusal)]), [refusal[0].upper() + refusal[1:]])
     if not senses_a_direction(entries):
-        return Draft(text(), ["Nothing was read: no magnetometer, star tracker, sun sensor or panel was found for certain."])
+        return Draft(
+            text(), ["Nothing was read: no magnetometer, star tracker, sun sensor or panel was found for certain."]
+        )
     return Draft(text(list(map(remark, account))), account)
 
 

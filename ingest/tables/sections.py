@@ -14,8 +14,8 @@ import pyarrow.compute as pc
 
 from ...mission.errors import InputError
 from ...numerics.vectors import Array
-from ..content import check_size
 from ..clocks.sheet_names import date_in_title
+from ..content import check_size
 from ..ledger import Ledger
 from .blocks import Block
 from .names import SENSOR_TITLE, is_time_name, parse_unit

@@ -192,7 +192,9 @@ def _from_counts(table: "Table", counts: Array, settings: Time) -> Clock:
                 f"'{settings.column}' is read as a count of {unit_s:g} s from midnight on the date in its sheet's name, "
                 "so the time of day may be wrong; an attitude needs the true start, in time.epoch"
             )
-            midnights_s = np.repeat([each.timestamp() for each in dates if each], [each.length for each in table.blocks])
+            midnights_s = np.repeat(
+                [each.timestamp() for each in dates if each], [each.length for each in table.blocks]
+            )
             return replace(numeric_clock(midnights_s + counts * unit_s, "unix", settings), format="counter")
         named_ns = time_in_name(table.path, settings) if settings.file_name or first * unit_s < _FROM_START_S else None
         if named_ns:

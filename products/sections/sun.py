@@ -21,7 +21,9 @@ def sun_section(subject: Subject) -> Section | None:
         return None
     sigma_deg = subject.column("sun_body_sigma_deg")
     panels = [
-        Panel("The Sun's direction in body axes", xyz_lines(subject.vectors("sun_body_{}"), faint=sigma_deg > _ROUGH_DEG)),
+        Panel(
+            "The Sun's direction in body axes", xyz_lines(subject.vectors("sun_body_{}"), faint=sigma_deg > _ROUGH_DEG)
+        ),
         Panel("Rate across the Sun, deg/s", [Line("Rate", subject.column("sun_rate_deg_s"), DARK, dots=True)]),
     ]
     if np.isfinite(sigma_deg).any():
