@@ -75,10 +75,14 @@ class _Likelihood:
         flat = terms.reshape(-1, len(self.raw))
         terms = (flat - flat @ self.trends @ self.trends.T).reshape(terms.shape)
         products, independent = terms @ terms.swapaxes(1, 2) / freedom, min(freedom, _MOST_INDEPENDENT)
-        normal = products[:, :5, :5] + _LEAST_MISFIT**2 / independent * np.eye(5)
-        explained = np.sum(products[:, :5, 5] * np.linalg.solve(normal, products[:, :5, 5:])[..., 0], axis=1)
-        misfit = _LEAST_MISFIT**2 + products[:, 5, 5] - explained
-        return cost + independent * np.log(misfit) / 2 + np.linalg.slogdet(normal)[1] / 2
+        by_gains, by_size, misfit = products[:, :5, :5], products[:, :5, 5:], _LEAST_MISFIT**2 + products[:, 5, 5]
+        for _ in range(2):  # the gain's terms, in their sigmas, and the noise that they leave depend on each other
+            weight = independent / misfit[:, None, None]
+            normal = weight * by_gains + np.eye(5)
+            gains = np.linalg.solve(normal, weight * by_size)
+            explained = np.sum(gains * (2 * by_size - by_gains @ gains), axis=(1, 2))
+            misfit = _LEAST_MISFIT**2 + products[:, 5, 5] - explained
+        return cost + (independent * np.log(misfit) + np.sum(gains**2, axis=(1, 2)) + np.linalg.slogdet(normal)[1]) / 2
 
 
 def _sampled(likelihood: _Likelihood, mean: Array, covariance: Array) -> Array:

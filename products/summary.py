@@ -95,7 +95,8 @@ def sun_lines(summary: Mapping[str, Any]) -> list[str]:
 
 def spin_words(spin: Mapping[str, Any]) -> str:
     sigma = spin["rate_sigma_deg_s"]
-    words = f"{to_sigma(spin['rate_deg_s'], sigma)} ± {figures_of(sigma, 2)} deg/s, once in {figures_of(spin['period_s'])} s"
+    words = f"{to_sigma(spin['rate_deg_s'], sigma)} ± {figures_of(sigma, 2)} deg/s"
+    words += f", once in {figures_of(spin['period_s'])} s"
     if spin["axis_body"] is None:
         return words
     return f"{words}, about body axis {named_axis(spin['axis_body'])[0]} ± {figures_of(spin['axis_sigma_deg'], 2)} deg"

@@ -9,7 +9,7 @@ Online attitude determination of a passively magnetically stabilized spacecraft 
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -36,8 +36,9 @@ _CHANGE_A_STEP, _LONGEST_STEP_S = 0.12, 10.0  # of full scale: the samples are t
 _WINDOW = 120  # thinned samples in the first window
 _GUESSES, _STAGES = 1500, ((0.25, 400), (0.5, 100), (1.0, 8))  # the share of the window, and how many are kept
 _GUESS_SIGMA_RAD, _GUESS_SHARE_SIGMA = 0.25, 0.1
-_GROWTH, _LEAST_GROWTH = 0.7, 10  # a share of the window, and in samples
+_GROWTH, _LEAST_GROWTH = 0.5, 10  # a share of the window, and in samples
 _MOST_SLIPS, _MOST_DAYS = 8, 2  # extensions that are tried again shorter, and first windows
+_COST_A_SAMPLE = 0.5  # readings that fit to their stated noise cost nothing
 _LOOSENING = 5.0  # of the rate walk from one window to the next: more than new readings could show
 _STEPS_A_WINDOW = 8
 _HOPELESS_COST, _MOST_CARRIED = 40.0, 3
@@ -66,10 +67,11 @@ def _change(shares: Array, lag: int) -> float:
 
 
 def _has_slipped(fit: Fit, before: Fit) -> bool:
-    """A track that went astray shows as a new jump, or as a much looser motion."""
+    """A track that went astray shows as a new jump, a much looser motion, or a cost that its new readings should not have."""
     jumps = [np.count_nonzero(each.trajectory.breaks) for each in (fit, before)]
     walks = [max(each.noise[name] for name in each.motions[0].sigma_names()) for each in (fit, before)]
-    return bool(jumps[0] > jumps[1] or walks[0] > _LOOSENING * max(walks[1], fit.motions[0].searched[0]))
+    costly = fit.cost > before.cost + _HOPELESS_COST + _COST_A_SAMPLE * (len(fit.problem) - len(before.problem))
+    return bool(costly or jumps[0] > jumps[1] or walks[0] > _LOOSENING * max(walks[1], fit.motions[0].searched[0]))
 
 
 @dataclass(frozen=True)
@@ -101,8 +103,11 @@ class SunSearch:
             wider = (
                 slice(rows.start, min(rows.stop + more, edge)) if edge else slice(max(rows.start - more, 0), rows.stop)
             )
-            found = self._best(wider, [self._extended(fit, rows, wider) for fit in fits])
-            slipped = not found or _has_slipped(found[0], fits[0])
+            # A horizon sensor's bounds can hold the filter to the track through an eclipse, or throw it off.
+            for heeds_horizon in (False, True)[: 1 + bool(self.problem.sensing_any("nadir").any())]:
+                found = self._best(wider, [self._extended(fit, rows, wider, heeds_horizon) for fit in fits])
+                if not (slipped := not found or _has_slipped(found[0], fits[0])):
+                    break
             if (slips := slips + slipped) > _MOST_SLIPS:
                 return []
             added = wider.stop - wider.start - (rows.stop - rows.start)
@@ -174,10 +179,12 @@ class SunSearch:
                 kept += [fit] * all(apart(fit.trajectory, other.trajectory).mean() > 0.5 for other in kept)
         return kept[:_MOST_CARRIED]
 
-    def _extended(self, fit: Fit, rows: slice, wider: slice) -> Start:
+    def _extended(self, fit: Fit, rows: slice, wider: slice, heeds_horizon: bool) -> Start:
         tracker, known = self._tracker, fit.trajectory
         lacks_hysteresis = bool(wider.start < rows.start and self.problem.profile.body.rods)
         family = tracker.family(self._model, fit.motions[0].searched[lacks_hysteresis], fit.parameters)
+        unheeded = self.problem.sensing_any("nadir") & (not heeds_horizon)
+        family = replace(family, setup=family.setup._replace(sigmas=np.where(unheeded, 1e9, 1) * family.setup.sigmas))
         for end, row, last in ((0, rows.start, wider.start), (-1, rows.stop - 1, wider.stop - 1)):
             sigmas = _WIDENING * np.sqrt(np.abs(np.diag(fit.motion_covariance[end])))
             guess = Guess(known.quaternions[end], sigmas[:RATE].max(), known.rates_rad_s[end], sigmas[RATE:].max())

@@ -189,8 +189,8 @@ def _from_counts(table: "Table", counts: Array, settings: Time) -> Clock:
         dates = [next(filter(None, map(date_in_title, own)), None) for own in titles]
         if all(dates) and first * unit_s < DAY_NS / SECOND_NS and time_in_name(table.path, settings) is None:
             table.ledger.warn(
-                f"'{settings.column}' is read as a count of {unit_s:g} s from midnight on the date in its sheet's name, "
-                "so the time of day may be wrong; an attitude needs the true start, in time.epoch"
+                f"'{settings.column}' is read as a count of {unit_s:g} s from midnight on the date in its sheet's "
+                "name, so the time of day may be wrong; an attitude needs the true start, in time.epoch"
             )
             midnights_s = np.repeat(
                 [each.timestamp() for each in dates if each], [each.length for each in table.blocks]

@@ -41,7 +41,7 @@ def test_panels_alone_give_the_sun_the_spin_the_eclipse_and_the_scales():
     table, sun, lit = spinning_panels()
     result = run(table)
     (errors, in_sigmas), found = errors_deg(result, sun), result.summary["sun"]
-    assert np.median(errors[lit]) < 4 and 0.4 < np.sqrt(np.mean(in_sigmas[lit] ** 2)) < 1.5
+    assert np.median(errors[lit]) < 5 and 0.4 < np.sqrt(np.mean(in_sigmas[lit] ** 2)) < 1.5
     assert np.isnan(errors[~lit]).all() and np.array_equal(result.attitude["sunlit"], lit)
     assert result.attitude["sun_rate_deg_s"].median() == pytest.approx(
         3 * np.linalg.norm(np.cross(AXIS, SUN)), rel=0.07

@@ -49,7 +49,7 @@ def test_a_tumble_shows_the_bias_and_counts_give_the_same_rate():
 
 
 def test_a_body_that_does_not_turn_leaves_the_bias_wide_and_gives_the_rate_a_range():
-    result, true_deg_s = magnetometer_pass(Rotation.identity(900))
+    result = magnetometer_pass(Rotation.identity(900))[0]
     errors_nt, sigmas_nt = bias_errors(result)
     low, high = result.summary["motion"]["rate_across_field_range_deg_s"]
     assert (errors_nt < 3 * sigmas_nt).all() and sigmas_nt.max() > 5000 and high > 1.3 * low
@@ -102,7 +102,7 @@ def test_a_power_log_is_drafted_as_panels_and_dated_by_its_sheets(tmp_path):
             power_log().to_excel(book, sheet_name=name, index=False)
     text = make_draft(path).text
     profile = tomllib.loads(text)
-    assert "TO DO" not in text and "[magnetometer]" not in text
+    assert "no known format" not in text and "[magnetometer]" not in text
     assert {each["column"]: each["normal"] for each in profile["panels"]}["Imy (mA)"] == [0, -1, 0]
     stretches = process(path, profile).summary["sun"]["stretches"]
     assert [each["start"] for each in stretches] == ["2020-11-10T00:00:00Z", "2020-11-25T00:00:00Z"]
