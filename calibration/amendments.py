@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..mission.profile import Profile
+from ..mission.profile import GYRO_COLUMNS, Profile
 
 # By the key's path, such as "gyro.to_body" or "panels.0.normal".
 Changes = Mapping[str, Any]
@@ -30,7 +30,9 @@ def amended(profile: Profile, changes: Changes) -> Profile:
 
 
 def converted(table: pd.DataFrame, stated: Profile, profile: Profile) -> pd.DataFrame:
-    """Telemetry that was read with the stated profile's units, in those of the amended one."""
+    """Telemetry in the stated profile's units, in those of the amended one, less a gyro that it ignores."""
+    if profile.gyro and profile.gyro.ignore:
+        table = table.drop(columns=GYRO_COLUMNS, errors="ignore")
     pairs = zip(stated.channels, profile.channels, strict=True)
     ratios = {new.name: new.factor / old.factor for old, new in pairs if new.factor != old.factor}
     return (

@@ -33,6 +33,7 @@ SIGNED_PERMUTATIONS = np.array(
 _MOST_PAIRS, _INDEPENDENT_PAIRS = 400, 40  # neighbouring pairs share the field's own turning
 _CLEAR_SHARE = 0.3  # of the stated axes' squared misfit: what other axes must get it under
 _NEAR_A_UNIT = 0.15
+PLAIN_TURN_DEG_S = 1.0  # five times as fast as the field ever turns in space
 _BIAS_GUESS_SIGMAS = 3.0  # the pairs' errors are not Gaussian
 _TURN_SEEN_RAD = 0.2  # readings are paired this far apart, so that the turn stands out from their noise
 _SHORTEST_FOR_A_MIRROR_S = 900.0  # over less, the field's path in space is flat, and is its own mirror image
@@ -76,6 +77,12 @@ class Turns:
         self.before, self.after, self.count = body[first], body[last], len(chosen)
         self.readings_deg_s = (turned[last] - turned[first]) / self.spans_s
         self._still = float(np.mean(np.sum((self.after - self.before) ** 2, axis=1))) if self.count else 0.0
+
+    def gyro_reads_nothing(self) -> bool:
+        """Whether the body plainly turns, and the gyro's readings are under a tenth of that."""
+        turning_deg_s = np.median(np.degrees(np.linalg.norm(self.after - self.before, axis=1)) / self.spans_s[:, 0])
+        read_deg_s = np.median(np.linalg.norm(self.readings_deg_s, axis=1))
+        return bool(turning_deg_s > max(PLAIN_TURN_DEG_S, 10 * read_deg_s))
 
     def free_factor(self, axes: Array) -> float:
         """By least squares for small turns, with a bias."""
@@ -145,6 +152,9 @@ def with_gyro_axes(trial: Trial, orders: Array = SIGNED_PERMUTATIONS) -> Trial:
             return trial
     fits.sort(key=lambda fit: fit.cost)
     plain = bool(fits) and fits[0].misfit < _CLEAR_SHARE * min(1.0, math.inf if unknown else stated.misfit)
+    if not (plain or unknown) and turns.gyro_reads_nothing():
+        finding = f"the gyro ({columns}) reads next to nothing while the field turns, so it is left out"
+        return trial.changed({"gyro.ignore": True}, finding)
     if not (plain and (unknown or fits[0].cost < stated.cost - PLAIN_MISTAKE_COST)):
         return trial.changed({}, *[f"the data cannot show the scale of {columns}: give the gyro's unit"] * unknown)
     rivals = [fit for fit in fits if fit.cost < fits[0].cost + RIVAL_COST]

@@ -7,12 +7,14 @@ import numpy as np
 from ..estimation.quality.thresholds import FAULT_ODDS, PLAIN_MISTAKE_COST
 from ..estimation.references import ECLIPSE, SUNLIT
 from ..estimation.sensors.rows import LEVEL_STRIDE
+from ..estimation.smoother.tuning import LEAST_OF_GUESS
+from ..mission.profile import GYRO_COLUMNS
 from .amendments import face_paths
 from .trial import Trial
 
 
 def change_cost(trial: Trial) -> float:
-    return _prior_cost(trial) + _units_cost(trial) + _faces_cost(trial)
+    return _prior_cost(trial) + _units_cost(trial) + _faces_cost(trial) + _ignored_gyro_cost(trial)
 
 
 def _prior_cost(trial: Trial) -> float:
@@ -20,7 +22,7 @@ def _prior_cost(trial: Trial) -> float:
     A wider prior of the gain or the clock has the odds of a fault."""
     unstated = {path for path, settings in face_paths(trial.stated).values() if settings.normal is None}
     keys = [path.rpartition(".")[::2] for path in trial.changes]
-    mistaken = {table for table, key in keys if key in ("to_body", "unit", "normal")} - unstated
+    mistaken = {table for table, key in keys if key in ("to_body", "unit", "normal", "ignore")} - unstated
     faults = ("magnetometer.gain_sigma" in trial.changes) + trial.clock_is_free
     return PLAIN_MISTAKE_COST * len(mistaken) - faults * math.log(FAULT_ODDS)
 
@@ -30,6 +32,15 @@ def _units_cost(trial: Trial) -> float:
     pairs = zip(trial.stated.channels, trial.profile.channels, strict=True)
     changed = [(old, new) for old, new in pairs if new.factor != old.factor and new.name in trial.table]
     return -sum(trial.table[new.name].count() * math.log(abs(new.factor / old.factor)) for old, new in changed)
+
+
+def _ignored_gyro_cost(trial: Trial) -> float:
+    """Its readings are then known only to their own spread, and no better than a fit may take their noise to be."""
+    if not (trial.profile.gyro and "gyro.ignore" in trial.changes):
+        return 0.0
+    readings = trial.table.reindex(columns=GYRO_COLUMNS)
+    shares = np.fmax(readings.std() / trial.profile.gyro.noise_deg_s, LEAST_OF_GUESS)
+    return float(readings.count() @ np.log(shares))
 
 
 def _faces_cost(trial: Trial) -> float:

@@ -66,6 +66,7 @@ class Gyro(Table):
     scale_sigma: NonNegativeFloat = 0.01
     alignment_sigma_deg: NonNegativeFloat = 0.5
     saturation_deg_s: PositiveFloat | None = None
+    ignore: bool = False  # its columns are read and kept, but not fitted
 
     @property
     def deg_s_per_unit(self) -> float:

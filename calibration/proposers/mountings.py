@@ -11,13 +11,12 @@ from ...estimation.quality.field import field_is_given_up, has_coloured_noise
 from ...estimation.quality.motion import memory_s, too_fast
 from ...estimation.quality.optics import an_optic_is_off, most_optics_are_off
 from ...estimation.smoother.fit import Fit
-from ..axes import in_words, rival_mountings, with_further_magnetometers_axes, with_gyro_axes
+from ..axes import PLAIN_TURN_DEG_S, in_words, rival_mountings, with_further_magnetometers_axes, with_gyro_axes
 from ..held_guess import mirrored_axis
 from ..solution import Solution, Solver
 from ..trial import Trial
 
 _SHORT_FIT_SAMPLES = 2500  # enough to tell two mountings apart
-_PLAIN_TURN_DEG_S = 1.0  # five times as fast as the field ever turns in space
 
 
 def other_mountings(best: Solution, first: Trial, solver: Solver) -> Iterator[Solution]:
@@ -52,7 +51,7 @@ def other_mountings(best: Solution, first: Trial, solver: Solver) -> Iterator[So
 def turns_plainly(found: Solution) -> bool:
     """Whether it is well resolved, and turns much faster than the field does."""
     rate_rad_s = np.median(np.linalg.norm(found.fit.trajectory.rates_rad_s, axis=1)) if found.fit else 0.0
-    return bool(np.degrees(rate_rad_s) > _PLAIN_TURN_DEG_S) and _is_mostly_resolved(found)
+    return bool(np.degrees(rate_rad_s) > PLAIN_TURN_DEG_S) and _is_mostly_resolved(found)
 
 
 def _is_undersampled(fit: Fit) -> bool:

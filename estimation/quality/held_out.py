@@ -20,6 +20,7 @@ from .thresholds import DISAGREEMENT_SIGMAS, FEWEST_FOR_ANY, GOOD_SIGMA_DEG, LIN
 OPTICS = ("sun", "nadir")
 GROUPS = (OPTICS, ("attitude",), ("rate",))  # what is held out together, by what it senses
 _AGREES = 3.0  # times the expected RMS
+_LEAST_CORRELATION = 0.5  # a sound gyro would have 0.9 with changes that are three times its noise
 
 
 class HeldOut(NamedTuple):
@@ -69,20 +70,30 @@ def hold_out(fit: Fit, senses: tuple[str, ...], engine: Engine, buffers: Buffers
         rms, expected = float(np.sqrt(np.mean(miss**2))), float(np.sqrt(np.mean(variance)))
         # A prediction that is no sharper than the readings' own spread could not have disagreed.
         vague = sensor.senses in OPTICS and sensor.reads_values and expected > np.std(problem.readings[rows, channels])
+        readings = problem.readings[rows, channels]
+        correlation = _correlation(readings, miss, channels) if sensor.reads_values else None
+        agrees = None if vague and rms < _AGREES * expected else rms < _AGREES * expected
+        if sensor.senses == "rate" and _misses_plain_changes(fit, readings - miss, own, correlation):
+            agrees = False  # the fit may have given it so much noise and drift that no RMS could fail
         checks.append(
             {
                 "sensor": table,
                 "readings": len(rows),
-                "correlation": _correlation(problem.readings[rows, channels], miss, channels)
-                if sensor.reads_values
-                else None,
+                "correlation": correlation,
                 "rms": rms,
                 "unit": sensor.unit,
                 "expected_rms": expected,
-                "agrees": None if vague and rms < _AGREES * expected else rms < _AGREES * expected,
+                "agrees": agrees,
             }
         )
     return HeldOut(sigma_rad, np.linalg.norm(smoothed.correction[:, :RATE], axis=1), checks)
+
+
+def _misses_plain_changes(fit: Fit, predicted: Array, own: Array, correlation: float | None) -> bool:
+    """Whether a gyro fails to follow changes of the rate that are far larger than its stated noise."""
+    stated = max(fit.problem.first_noise[name] for name in np.array(fit.problem.channels)[own])
+    changes_deg_s = np.degrees(np.std(fit.trajectory.rates_rad_s, axis=0)).max()
+    return bool(min(changes_deg_s, np.std(predicted)) > _AGREES * stated and (correlation or 0.0) < _LEAST_CORRELATION)
 
 
 def _correlation(readings: Array, miss: Array, channels: Array) -> float | None:

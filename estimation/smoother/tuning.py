@@ -29,7 +29,7 @@ _LONGEST_STRIDES = (12.0, 4.0)  # down and up: a sigma that the data do not need
 _FINEST_MOVE = 0.03  # no sigma is worth knowing better
 _COUNTED_WEIGHT = 0.02  # a reading with less is an outlier, and says nothing of the noise
 _GUESS_READINGS = 2  # the profile's guess counts as this many, which steadies a sigma that has little evidence
-_LEAST_OF_GUESS = 0.1
+LEAST_OF_GUESS = 0.1
 _MOST_CORRELATION = 0.9
 
 
@@ -112,7 +112,7 @@ class Tuner:
                 inflation, ratio = excess * (1 + r) / (1 - r), (guess / noise[name]) ** 2
                 yield Score(
                     name,
-                    _LEAST_OF_GUESS * guess,
+                    LEAST_OF_GUESS * guess,
                     seen * inflation + _GUESS_READINGS * ratio,
                     expected + _GUESS_READINGS,
                     _GUESS_READINGS * (ratio - 1 - math.log(ratio)) / 2,  # an inverse-gamma prior

@@ -1,6 +1,7 @@
 """Passes on which the fit itself must be right: gains that could run away, dense readings, and nothing to fit."""
 
 import json
+import tomllib
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from attpipe.estimation.normal_points import normal_points
 from attpipe.mission.profile import load_profile
 from attpipe.pipeline import InputError, estimate, process
 from attpipe.products.columns import vectors
-from closed_form import FIELD, LINES, Flight, models
+from closed_form import FIELD, LINES, Flight, finds, models
 from spinner_gain import gain_error_sigmas
 from support import rms, shared
 
@@ -97,6 +98,18 @@ def test_a_clock_that_no_sensor_depends_on_stays_at_its_prior():
     result = process(table, {"name": "made", "orbit": {"tle": LINES}, "star_trackers": [{"columns": list("abcd")}]})
     assert result.summary["quality"]["good"] == len(table) and not result.summary["findings"]
     assert result.calibration["time"]["offset_s"] == 0 and "time.offset_s" in result.calibration["at_prior"]
+
+
+def test_a_gyro_that_reads_nothing_is_named_and_left_out():
+    flight = Flight(np.arange(0, 1500, 5), seed=1)
+    table = flight.read(flight.spinning(3), sun=True)
+    table[list("abc")] = 4e-7 * flight.rng.normal(size=(len(table), 3))
+    result = flight.process(table, gyro={"columns": list("abc"), "unit": "deg/s"})
+    assert finds(result, "reads next to nothing") and "gyro" not in [
+        each["sensor"] for each in result.summary["held_out"]
+    ]
+    assert tomllib.loads(result.suggested)["gyro"]["ignore"] is True
+    flight.check(result, 1.0)
 
 
 def test_frozen_telemetry_is_named_and_nothing_is_concluded_from_it():
