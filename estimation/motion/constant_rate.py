@@ -34,7 +34,8 @@ def propagate(start: Sample, end: Sample, constants: Array, q: Quaternion, x: Ar
 class ConstantRate(MotionModel):
     name, kernel = "constant_rate", staticmethod(propagate)
     in_words = "constant rate"
-    prior_cost = 8.0  # assumed: it has no physics, so a model that fits nearly as well is far likelier to be right
+    # Assumed. It has no physics and its walks may have any size, so a model that fits nearly as well is far likelier.
+    prior_cost = 16.0
     searched = (1e-7, 2e-6, 3e-5, 4e-4, 5e-3, 6e-2)
 
     def walks(self) -> dict[str, Walk]:

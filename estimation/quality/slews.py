@@ -58,6 +58,7 @@ def may_have_turned(fit: Fit, said: Testimony, jumps_rad: dict[int, Array], sigh
     found |= (held | unmodelled) & _is_extrapolated(fit, said.directions_agree | watched)
     if followed or (fit.problem.magnetometer is None and discounted_share(fit) > 1 / 2):
         found |= _on_other_stars(fit, said, jumps)
+    found |= _on_contradicted_stars(fit, said, jumps)
     if followed:
         return found
     return found | (held & ~sighted_twice & (_strays_at_an_end(fit, said) | _may_be_settling(fit, jumps)))
@@ -154,6 +155,14 @@ def _at_a_leap(fit: Fit, jumps: Array) -> Array:
 
 def _arcs_beside(fit: Fit, jumps: Array) -> list[slice]:
     return [arc for arc in fit.trajectory.arcs() if jumps[arc.start] or jumps[arc.stop : arc.stop + 1].any()]
+
+
+def _on_contradicted_stars(fit: Fit, said: Testimony, jumps: Array) -> Array:
+    """Arcs that jump to follow star fixes, while the other sensors' sightings mostly put the attitude elsewhere."""
+    found = np.zeros(len(jumps), dtype=bool)
+    for arc in _arcs_beside(fit, jumps):
+        found[arc] = said.stars_agree[arc].any() and said.sightings_object[arc].sum() > said.directions_agree[arc].sum()
+    return found
 
 
 def _on_other_stars(fit: Fit, said: Testimony, jumps: Array) -> Array:

@@ -14,7 +14,7 @@ from support import fly_and_process, shared, smoother_score
 flown = cache(trust.Flight)
 # With the share of samples that must stay good, so that doubting everything fails too.
 KINDS = {
-    "a sample caught in a slew between holds": (2080002, 0.85),
+    "a sample caught in a slew between holds": (2080002, 0.75),
     "a hold through an eclipse with no magnetometer": (2080067, 0.4),
     "a slew between two readings of the gyro": (2080169, 0.5),
     "a spinner's mirror axis, which the search prefers": (2081203, 0.95),
