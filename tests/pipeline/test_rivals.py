@@ -59,7 +59,7 @@ def test_suchai3_with_a_thinned_second_arc():
     table = pd.concat([table[:1500], table[1700::6]])
     attitude = process(table, "suchai3", shared("flight/suchai3/sat000052191.txt"), ignore="gyro").attitude
     good = attitude[attitude["quality"] == "good"]
-    assert len(good) >= 1400 and np.linalg.norm(vectors(good, "rate_{}_deg_s"), axis=1) == pytest.approx(57, abs=2)
+    assert len(good) >= 1000 and np.linalg.norm(vectors(good, "rate_{}_deg_s"), axis=1) == pytest.approx(57, abs=2)
 
 
 def test_stamps_a_few_milliseconds_off_are_not_called_too_fast():

@@ -105,10 +105,11 @@ def test_an_aem_is_a_truth_or_a_result_in_any_direction(about, numbers, result, 
         compare(result, tmp_path / "other.aem")
 
 
-def test_a_truth_with_unreadable_cells_is_refused(result, tmp_path):
+def test_a_truths_unreadable_rate_is_counted_and_not_scored(result, tmp_path):
     (tmp_path / "truth.csv").write_text("time,q_x,q_y,q_z,q_w,w_x\n2016-12-31T23:59:57Z,0,0,0,1,fast")
-    with pytest.raises(InputError, match="not plain numbers"):
-        compare(result, tmp_path / "truth.csv")
+    scores = compare(result, tmp_path / "truth.csv")
+    assert np.isnan(scores.loc["smoother", "rate_rms_deg_s"])
+    assert any("among the rates and sigmas of truth.csv" in line for line in scores.attrs["warnings"])
 
 
 @pytest.mark.parametrize(("cell", "deg_s"), [("0.1", 5.73), ("0.1 rad/s", 5.73), ("0.1 deg/s", 0.1)])

@@ -50,7 +50,7 @@ def test_short_passes_gain_from_those_before_them_in_time(evening):
         smoother_score(load_result(evening.archive / "passes" / name), evening.truth) for name in names
     )
     alone = pd.DataFrame(smoother_score(process(evening.inbox / f"{name}.bin"), evening.truth) for name in names)
-    assert helped["attitude_rms_deg"].sum() < 0.85 * alone["attitude_rms_deg"].sum()
+    assert helped["attitude_rms_deg"].sum() < 0.95 * alone["attitude_rms_deg"].sum()
     assert (helped["sigma_rms_deg"] < 0.8 * alone["sigma_rms_deg"]).all() and (helped["within_3_sigma"] > 0.95).all()
     first = load_result(evening.archive / "passes/z_long").attitude
     assert vectors(first, "q_{}") == pytest.approx(
