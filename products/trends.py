@@ -57,7 +57,7 @@ KINDS = {
 def measure_trends(result: Result, profile: Profile) -> Trends:
     known, calibration, residuals = best_rows(result.attitude), result.calibration, result.summary["residuals"]
     trends: Trends = {kind: {} for kind in KINDS} | {"lost_percent": {"": _lost_percent(result)}}
-    motion = result.summary["motion"]
+    motion = result.summary.get("motion", {})
     if motion.get("sun_rate_deg_s") is not None:
         low, rate, high = result.summary["sun"]["rate_quartiles_deg_s"]
         trends["sun_rate_deg_s"] = {"": [rate, (high - low) / 2]}

@@ -67,7 +67,7 @@ def _change(shares: Array, lag: int) -> float:
 
 
 def _has_slipped(fit: Fit, before: Fit) -> bool:
-    """A track that went astray shows as a new jump, a much looser motion, or a cost that its new readings should not have."""
+    """A track that went astray shows as a new jump, a much looser motion, or a steep rise of the cost."""
     jumps = [np.count_nonzero(each.trajectory.breaks) for each in (fit, before)]
     walks = [max(each.noise[name] for name in each.motions[0].sigma_names()) for each in (fit, before)]
     costly = fit.cost > before.cost + _HOPELESS_COST + _COST_A_SAMPLE * (len(fit.problem) - len(before.problem))
