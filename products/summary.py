@@ -11,7 +11,7 @@ from ..numerics.vectors import Array, angle_rows_rad
 from .columns import vectors
 from .modes import MODES, classify
 from .track import BODY_AXES, Track, median_of
-from .verdict import is_unknown, judge
+from .verdict import is_unknown, judge, known_without_attitude
 from .wording import clock, figures_of, percents, sensor_label, to_sigma
 
 _STEADY_ON = {"Earth-pointing": "nadir", "Sun-pointing": "the Sun", "following the field": "the field"}
@@ -113,6 +113,8 @@ def motion_line(summary: Mapping[str, Any]) -> str:
         low, high = figures_of(min(bounds[0], across), 2), figures_of(max(bounds[1], across), 2)
         allowed = f" (the bias's uncertainty allows {low} to {high})" * (low != high)
         return f"The rate across the field is about {figures_of(across, 2)} deg/s{allowed}."
+    if known_without_attitude(motion):
+        return ""  # the Sun shows more than so weak a fit
     if motion["rate_deg_s"] is None:
         return "The rate is unknown: each sample stands alone, and no gyro reads it."
     verb = "was" if summary["quality"]["good"] else "may have been"

@@ -82,7 +82,7 @@ class SunModel:
     def posterior(self, shares: Array, cut_share: float = USUAL_CUT_SHARE, scores: bool = False) -> Posterior:
         """`shares` are the signals over the full scales, with NaN for no reading."""
         count = len(shares)
-        found = Posterior(np.zeros((count, 3)), *np.zeros((3, count)), np.zeros(shares.shape))
+        found = Posterior._make([np.zeros((count, 3)), *np.zeros((3, count)), np.zeros(shares.shape)])
         for rows, read in _chunks(np.isfinite(shares)):
             part = self._of_chunk(shares[np.ix_(rows, read)], read, cut_share * self.has_regulator, scores)
             for whole, own in zip(found[:-1], part, strict=False):
