@@ -10,7 +10,7 @@ from ...estimation.layout import fault_sigmas
 from ...estimation.parameters import TIME_OFFSET_GROUP
 from ...estimation.quality import thresholds as limits
 from ...estimation.quality.faults import single_faults
-from ...estimation.quality.optics import an_optic_is_off, off_cosine
+from ...estimation.quality.optics import an_optic_is_off, more_than_one_face_is_off, off_cosine
 from ...estimation.smoother.descent import descend
 from ...estimation.smoother.fit import NoSolution
 from ...estimation.state import RATE
@@ -57,7 +57,8 @@ class ProfileProposers:
         if best.fit is None or not (names or off) or len(trial.table) < limits.FEWEST_TO_JUDGE:
             return
         names += [name for name, bad in off_cosine(best.fit).items() if bad]
-        if off:  # the sun sensors may have dragged the attitude with them
+        vague = best.resolved.mean() < limits.TRUSTED_GOOD_SHARE
+        if off and (vague or more_than_one_face_is_off(best.fit)):  # they may have dragged the attitude with them
             without = trial.table.drop(columns=trial.profile.columns_of(_SUN_TABLES), errors="ignore")
             guide, names = self.solver.solve(replace(trial, table=without)), list(faces)
             guide = guide if guide.resolved.mean() > best.resolved.mean() / 2 else best

@@ -11,7 +11,7 @@ from ..layout import FIELD_ERROR_NT
 from ..smoother.fit import Fit
 from ..state import BIAS_JUMP
 from . import thresholds as limits
-from .optics import an_optic_is_off
+from .optics import an_optic_is_off, most_optics_are_off, second_sightings
 from .spread import count_in_arc
 
 
@@ -55,7 +55,10 @@ def disturbed_field(fit: Fit, firmly_held: Array, stars_agree: Array) -> Array |
     stepped = (fit.trajectory.breaks & BIAS_JUMP).any()
     miss_nt = magnitude_miss_nt(problem, fit.parameters, stepped * fit.drift_nt)
     gross = np.isfinite(miss_nt).any() and robust_sigma(miss_nt) > _largest_miss_nt(fit)
-    rough = ~firmly_held & (fit.noise[FIELD_ERROR_NT] > limits.LARGEST_FIELD_ERROR_NT)
+    # Nor does a second direction over most of an orbit. The error is then likelier a gain that drifts.
+    checked = np.ptp(problem.time_s) > limits.MOST_OF_AN_ORBIT_S and second_sightings(fit).any()
+    room = limits.LARGEST_FIELD_STRAIN if checked and not most_optics_are_off(fit) else 1.0
+    rough = ~firmly_held & (fit.noise[FIELD_ERROR_NT] > room * limits.LARGEST_FIELD_ERROR_NT)
     disturbed = rough | gross | (fit.noise[problem.magnetometer.drift] > limits.LARGEST_DRIFT_NT)
     disturbed = disturbed | field_is_given_up(fit)
     # An arc that has a star fix needs no field, unless the sun sensors side with the field against it.

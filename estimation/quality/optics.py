@@ -56,6 +56,12 @@ def an_optic_is_off(fit: Fit) -> bool:
     return discounted_share(fit) > 0 or strays or any(off_cosine(fit).values())
 
 
+def more_than_one_face_is_off(fit: Fit) -> bool:
+    """Or a Sun vector or a horizon sensor. One face alone is likelier to be shaded or dead than the attitude wrong."""
+    strays = any(sensor.strays(fit.parameters, fit.noise) for sensor in fit.problem.sensors)
+    return strays or max(round(discounted_share(fit) * len(fit.problem.faces)), sum(off_cosine(fit).values())) > 1
+
+
 def fits_the_sun(fit: Fit, rows: slice) -> bool:
     """Whether the sun sensors and panels saw it in these rows, and mostly miss by little, whatever noise they have."""
     faces = fit.problem.faces

@@ -11,7 +11,15 @@ from ..state import ATTITUDE_JUMP, GAP, RATE_JUMP
 from .models import is_held, is_unmodelled
 from .optics import an_optic_is_off, discounted_share, fits_the_sun
 from .testimony import PLAIN_RAD, Testimony
-from .thresholds import FEWEST_FOR_ANY, FLAT_PATH_S, GOOD_SIGMA_DEG, LONGEST_SLEW_S, SAME_INSTANT_S, SHORTEST_SLEW_S
+from .thresholds import (
+    FEWEST_FOR_ANY,
+    FEWEST_TO_JUDGE,
+    FLAT_PATH_S,
+    GOOD_SIGMA_DEG,
+    LONGEST_SLEW_S,
+    SAME_INSTANT_S,
+    SHORTEST_SLEW_S,
+)
 
 _AROUND = 2  # steps on each side; sensors at their own stamps make some of them very short
 
@@ -158,10 +166,13 @@ def _arcs_beside(fit: Fit, jumps: Array) -> list[slice]:
 
 
 def _on_contradicted_stars(fit: Fit, said: Testimony, jumps: Array) -> Array:
-    """Arcs that jump to follow star fixes, while the other sensors' sightings mostly put the attitude elsewhere."""
-    found = np.zeros(len(jumps), dtype=bool)
-    for arc in _arcs_beside(fit, jumps):
-        found[arc] = said.stars_agree[arc].any() and said.sightings_object[arc].sum() > said.directions_agree[arc].sum()
+    """Arcs whose star fixes most other sightings contradict. The fit has made outliers of those, which is believed only
+    where it needed no jump to follow the fixes, and they are many or outnumber the sightings."""
+    found, beside = np.zeros(len(jumps), dtype=bool), _arcs_beside(fit, jumps)
+    for arc in fit.trajectory.arcs():
+        fixes, against = said.stars_agree[arc].sum(), said.sightings_object[arc].sum()
+        if fixes and against > said.directions_agree[arc].sum():
+            found[arc] = arc in beside or fixes < min(against, FEWEST_TO_JUDGE)
     return found
 
 

@@ -125,7 +125,7 @@ def test_the_2024_workbook_goes_through_without_its_corrupt_row():
     # The element history ends in mid-April, and the workbook in May.
     estimated = result.attitude["quality"] != "none"
     assert (estimated == (result.attitude["time"] < "2024-04-30")).mean() > 0.99
-    assert result.summary["status"] == "partly_done" and result.summary["quality"]["good"] > 2000
+    assert result.summary["status"] == "partly_done" and result.summary["quality"]["good"] > 1500
 
 
 def test_every_orbit_sample_loads_or_is_refused_for_cause():

@@ -63,6 +63,7 @@ KINDS = {
     "a pass too short to show a dim sensor": (7800517, 0),
     "a mirrored magnetometer that wins over a hold that diverged": (8347666, 0.6),
     "a loose motion that the field alone has hardly tested": (9361540, 0.2),
+    "a few wrong star solutions that make outliers of the sun sensors": (31200236, 0),
     "a mirrored magnetometer that wins by ignoring an axis": (8840626, 0.75),
 }
 # With the worst error in deg. The fit itself must be right here: doubt would not do.
