@@ -5,7 +5,7 @@ import re
 import numpy as np
 import tomli_w
 
-from ..estimation.motion.rigid_body import INERTIA_GROUP
+from ..estimation.motion import INERTIA_GROUP
 from ..estimation.parameters import symmetric
 from ..mission.profile import Profile
 from .amendments import amended, face_paths

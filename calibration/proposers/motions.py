@@ -54,7 +54,7 @@ class MotionProposers:
             self.searches,
             self.star_fixes,
             self.last_resort,
-            self.steady_spin,
+            self.spin,
             self.turns,
             self.fitted_holds,
         ]
@@ -93,7 +93,7 @@ class MotionProposers:
         if best is None or (best.motions[0].is_dynamic and _is_lost(best)):
             yield from map(Proposal, islice(acquire(pool.problem, self.guesses, [LAST_RESORT]), 1))
 
-    def steady_spin(self, pool: Pool) -> Iterator[Proposal]:
+    def spin(self, pool: Pool) -> Iterator[Proposal]:
         """The other free motions follow a spin too, but know less of how its axis moves unseen by the field."""
         best = None if _reads_the_motion(pool.problem) else pool.best
         if best and (spin := as_a_spin(best.problem, best.start, self.prior)):

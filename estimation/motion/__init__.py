@@ -4,8 +4,12 @@ from ...mission.profile import Profile
 from .constant_rate import ConstantRate
 from .held import HeldInertial, HeldOrbital, HeldSun
 from .interface import MotionModel
+from .rigid_body import INERTIA_GROUP as INERTIA_GROUP
 from .rigid_body import RigidBody
+from .steady_spin import PLAIN_TURNS as PLAIN_TURNS
 from .steady_spin import SteadySpin
+from .steady_spin import axis_wanders as axis_wanders
+from .steady_spin import fastest_precession_rad_s as fastest_precession_rad_s
 
 MODELS: list[type[MotionModel]] = [
     ConstantRate,

@@ -5,7 +5,7 @@ from scipy.spatial.transform import Rotation
 
 from ...numerics.runs import count_near, true_runs
 from ...numerics.vectors import Array, angle_rows_rad
-from ..motion.steady_spin import PLAIN_TURNS, axis_wanders
+from ..motion import PLAIN_TURNS, axis_wanders
 from ..references import SUNLIT
 from ..smoother.fit import Fit
 from ..state import GAP

@@ -10,7 +10,7 @@ from ...numerics.runs import count_near
 from ...numerics.vectors import Array, angle_rows_rad, unit_rows
 from ...numerics.windows import running_mean
 from ..layout import FIELD_ERROR_NT
-from ..motion.steady_spin import fastest_precession_rad_s
+from ..motion import fastest_precession_rad_s
 from ..parameters import Parameters
 from ..smoother.fit import Fit
 from ..state import RATE

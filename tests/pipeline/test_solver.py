@@ -9,13 +9,14 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from attpipe.estimation import calibrated
+from attpipe.estimation.motion import MODELS
 from attpipe.estimation.normal_points import normal_points
 from attpipe.mission.profile import load_profile
 from attpipe.pipeline import InputError, estimate, process
 from attpipe.products.columns import vectors
 from closed_form import FIELD, LINES, Flight, finds, models
 from spinner_gain import gain_error_sigmas
-from support import rms, shared
+from support import ROOT, rms, shared
 
 PROFILE = {"name": "made", "orbit": {"tle": LINES}, "magnetometer": {"columns": FIELD, "unit": "nT"}}
 
@@ -110,6 +111,12 @@ def test_a_gyro_that_reads_nothing_is_named_and_left_out():
     ]
     assert tomllib.loads(result.suggested)["gyro"]["ignore"] is True
     flight.check(result, 1.0)
+
+
+def test_no_file_outside_the_motion_folder_names_a_motion_model():
+    sources = [path for package in ROOT.glob("*/__init__.py") for path in package.parent.rglob("*.py")]
+    naming = {path.parent.name for path in sources if any(model.name in path.read_text() for model in MODELS)}
+    assert naming == {"motion"}
 
 
 def test_frozen_telemetry_is_named_and_nothing_is_concluded_from_it():
