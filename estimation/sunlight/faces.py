@@ -14,6 +14,7 @@ from ..parts import numbers
 _FEWEST_READINGS = 5
 _DARK_SHARE = 0.06  # of the brightest face's peak: more than noise, and less than most earthshine
 _HIGHEST_DARK = 0.3  # of that peak: a face that never reads less has not been seen in the dark
+_DIMMEST_SHARE, _ALL_ROUND = 0.15, 5  # of that peak; among so many faces, one is that dim in every sample
 _FEWEST_LEVELS = 8  # a channel with fewer distinct values shows only the noise of its converter
 _SHORTEST_ECLIPSE_S = 240.0  # a shorter darkness may be the Sun on a side with no sensor
 _LONGEST_PAUSE_S = 600.0  # in the readings, within one eclipse
@@ -74,7 +75,9 @@ def _less_dark(faces: Faces) -> Faces:
     lowest = np.nanquantile(signals, 0.02, axis=0)
     levels = max(len(np.unique(column[np.isfinite(column)])) for column in signals.T)
     only_noise = levels < min(_FEWEST_LEVELS, len(signals) / 2) or lowest.min() < -_HIGHEST_DARK * peak
-    if only_noise and not all(each.full_scale for each in faces.settings):
+    # Sunlight leaves some face nearly dark. Readings that are all alike are a dark level with its noise.
+    dimmest = np.nanmedian(np.fmin.reduce(signals, axis=1)) if len(lowest) >= _ALL_ROUND else lowest.min()
+    if (only_noise or dimmest > _DIMMEST_SHARE * peak) and not all(each.full_scale for each in faces.settings):
         return Faces(faces.names, faces.settings, 0.0 * signals)
     dark = (signals - lowest < faces.least_light).all(axis=1)
     if dark.sum() < _FEWEST_READINGS or lowest.max() > _HIGHEST_DARK * peak:
