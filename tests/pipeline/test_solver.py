@@ -105,7 +105,7 @@ def test_a_gyro_that_reads_nothing_is_named_and_left_out():
     flight = Flight(np.arange(0, 1500, 5), seed=1)
     table = flight.read(flight.spinning(3), sun=True)
     table[list("abc")] = 4e-7 * flight.rng.normal(size=(len(table), 3))
-    result = flight.process(table, gyro={"columns": list("abc"), "unit": "deg/s"})
+    result = flight.process(table, gyro={"columns": list("abc"), "unit": "deg/s", "bias_sigma_deg_s": 0.1})
     assert finds(result, "reads next to nothing") and "gyro" not in [
         each["sensor"] for each in result.summary["held_out"]
     ]
