@@ -153,7 +153,7 @@ def with_gyro_axes(trial: Trial, orders: Array = SIGNED_PERMUTATIONS) -> Trial:
     fits.sort(key=lambda fit: fit.cost)
     plain = bool(fits) and fits[0].misfit < _CLEAR_SHARE * min(1.0, math.inf if unknown else stated.misfit)
     if not (plain or unknown) and turns.gyro_reads_nothing():
-        finding = f"the gyro ({columns}) reads next to nothing while the field turns, so it is left out"
+        finding = f"the gyro ({columns}) reads next to nothing while the field turns, and is left out: check its unit"
         return trial.changed({"gyro.ignore": True}, finding)
     if not (plain and (unknown or fits[0].cost < stated.cost - PLAIN_MISTAKE_COST)):
         return trial.changed({}, *[f"the data cannot show the scale of {columns}: give the gyro's unit"] * unknown)

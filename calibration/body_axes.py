@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..estimation.motion.rigid_body import INERTIA_GROUP
+from ..estimation.motion import INERTIA_GROUP
 from ..estimation.parameters import Parameters, symmetric, upper_triangle
 from ..estimation.problem import Problem
 from ..numerics.vectors import Array, perpendicular_pair

@@ -80,7 +80,8 @@ def calibrate_pass(
     if earlier is None or not may_contradict(carried, earlier):
         return carried
     own = calibrate_from(prepared, only_changes(earlier, prepared.profile), spans, progress)
-    stands_alone = own.trusted or is_noisier(carried, own) or not are_alike(carried.changes, own.changes)
+    keeps_axes = are_alike(own.changes, earlier.changes) and not are_alike(carried.changes, own.changes)
+    stands_alone = own.trusted or is_noisier(carried, own) or keeps_axes
     return replace(own, refutes_earlier=True) if stands_alone and contradicts(carried, own, earlier) else carried
 
 

@@ -19,6 +19,7 @@ from ...numerics.runs import true_runs
 from ...numerics.vectors import Array, sunflower
 from ...physics.sensors import cosine_response
 from ..field_vector import field_misfit
+from ..motion import DYNAMIC
 from ..parameters import Parameters
 from ..pool import apart
 from ..problem import Problem, build_problem
@@ -31,7 +32,7 @@ from ..state import GAP, RATE
 from .hypotheses import Hypothesis, Tracker, distinct
 from .starts import Guess
 
-MODEL = "rigid_body"
+MODEL = DYNAMIC[0]
 _CHANGE_A_STEP, _LONGEST_STEP_S = 0.12, 10.0  # of full scale: the samples are thinned until they differ by this much
 _WINDOW = 120  # thinned samples in the first window
 _GUESSES, _STAGES = 1500, ((0.25, 400), (0.5, 100), (1.0, 8))  # the share of the window, and how many are kept

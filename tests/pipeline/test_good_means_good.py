@@ -48,7 +48,7 @@ KINDS = {
     "samples after the last reading, in a slew that blinded the tracker": (8330402, 0.85),
     "wrong star solutions beside sun sensors that disagree": (8324721, 0.7),
     "a lone star solution that a loose motion bends to reach": (8355986, 0.75),
-    "a sample between two in a slew, with one direction": (8324708, 0.55),
+    "a sample between two in a slew, with one direction": (8324708, 0.5),
     "a hold that is still settling": (8341377, 0.75),
     "the samples just before those that a held-out fit contradicts": (7802119, 0.45),
     "a nutating spinner's mirror image": (8330472, 0),
@@ -80,11 +80,12 @@ MENDED = {
 FOLLOWED = {
     "star fixes beside a field that a wrong clock has spoilt": 20800119,
     "an inertia that the first steps would take past positive definite": 20800640,
+    "an aliased spin that fits other axes once its earlier calibration is set aside": 31201775,
 }
 # As KINDS, from the passes of another simulator.
 STORED = {
     "the tail of a slew that the gyro's fitted noise hides": ("wheels", 120536, 0.65),
-    "a wrong star solution that nothing could contradict": ("wheels", 120128, 0.45),
+    "a wrong star solution that nothing could contradict": ("wheels", 120128, 0.4),
     "a spell on the wrong stars, with no magnetometer": ("wheels", 132080, 0.25),
     "a lone wrong star solution under a gyro that follows": ("wheels", 132188, 0.95),
     "an earlier calibration whose gain has changed, in a few beacons": ("beacons", 132326, 0.9),
