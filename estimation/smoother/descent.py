@@ -8,6 +8,7 @@ a round may take a few steps, and is taken back and shortened if none of them en
 watchdog technique of Chamberlain, Powell, Lemarechal and Pedersen (1982).
 """
 
+import math
 from collections.abc import Callable
 
 from ..parameters import Parameters
@@ -49,7 +50,8 @@ def descend(
         raise NoSolution
     objective.update_determinant_gradient()
     settled_cost = _SETTLED_COST * max(len(problem) / _SAMPLES_FOR_THAT, 1)
-    changes, share, rises = [], 1.0, 0
+    changes: list[float] = []
+    share, rises = 1.0, 0
     for number in range(2, most_steps + 1):
         point = step.taken(share, objective.admits)
         if abandons and abandons(point.trajectory):
@@ -58,6 +60,9 @@ def descend(
         settled = step is not None and step.size < 1
         # Until it has converged, a point's cost is known only to within its remaining correction's.
         allowed = settled * (COST_RESOLUTION + lowest.terms.remaining_correction)
+        # A start from the search's filter has followed the noise, so under tight sigmas its cost comes out too low.
+        if not changes and (settled or consider):
+            allowed = math.inf
         if step and (change := step.rise_from(lowest)) < allowed:
             lowest, share, rises = step, min(share * (1.5 if not rises else 1), 1.0), 0
             changes.append(change)

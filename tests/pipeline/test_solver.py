@@ -12,7 +12,7 @@ from attpipe.estimation import calibrated
 from attpipe.estimation.motion import MODELS
 from attpipe.estimation.normal_points import normal_points
 from attpipe.mission.profile import load_profile
-from attpipe.pipeline import InputError, estimate, process
+from attpipe.pipeline import InputError, calibrate, estimate, process
 from attpipe.products.columns import vectors
 from closed_form import FIELD, LINES, Flight, finds, models
 from spinner_gain import gain_error_sigmas
@@ -89,6 +89,14 @@ def test_the_estimate_starts_from_the_calibrations_trajectory_and_needs_no_searc
     stored["trajectory"]["rate_rad_s"].pop()
     with pytest.raises(InputError, match="not a whole attpipe calibration"):
         estimate(table, profile, calibration=stored)
+
+
+def test_a_searched_start_does_not_beat_the_fit_that_it_converges_to():
+    flight = Flight(np.arange(0, 2500, 0.5), seed=3)
+    table = flight.read(flight.spinning(40), sun=True)
+    profile = PROFILE | {"sun_vectors": [{"columns": ["sx", "sy", "sz"]}]}
+    searched = estimate(table, profile, calibration=calibrate(table, profile) | {"trajectory": None})
+    flight.check(searched, 0.5, good_share=0.99)
 
 
 def test_a_clock_that_no_sensor_depends_on_stays_at_its_prior():
