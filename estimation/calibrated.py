@@ -67,10 +67,8 @@ def fit_calibrated(problem: Problem, known: Knowledge, engine: Engine) -> Fit | 
     return fit
 
 
-def _calibrations_own(path: Trajectory | None, known: Knowledge, pool: Pool) -> Iterator[Proposal]:
+def _calibrations_own(path: Trajectory, known: Knowledge, pool: Pool) -> Iterator[Proposal]:
     """It was stored with no weights, so readings that are far from it start as outliers."""
-    if path is None:
-        return
     problem, parameters = pool.problem, known.parameters
     noise = first_sigmas(problem, field_misfit(problem, parameters))
     for number in np.unique(path.models):

@@ -100,6 +100,11 @@ def apart(one: Trajectory, other: Trajectory, angle_deg: float = SAME_DEG) -> Ar
     return angles_between_rad(one.quaternions, other.quaternions) > np.radians(angle_deg)
 
 
+def has_returned(known: Trajectory, near_deg: float, rival: Trajectory) -> bool:
+    """Whether a rival has come so near to a known solution that it would only find it again."""
+    return not apart(rival, known, near_deg).any()
+
+
 def retraces(one: Trajectory, other: Trajectory) -> bool:
     """Whether they are the same solution, with the same arcs and motion models."""
     return one.arcs() == other.arcs() and np.array_equal(one.models, other.models) and not apart(one, other).any()

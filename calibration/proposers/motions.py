@@ -14,7 +14,7 @@ from ...estimation.pool import Pool, Proposal, retraces
 from ...estimation.problem import Problem
 from ...estimation.quality.field import has_coloured_noise
 from ...estimation.quality.models import is_held
-from ...estimation.quality.motion import is_tight
+from ...estimation.quality.motion import is_tight, time_weighted_median_s
 from ...estimation.quality.thresholds import (
     LEAST_COIL_STRENGTH,
     LONG_MEMORY_S,
@@ -30,6 +30,7 @@ from ...estimation.search.starts import Clues
 from ...estimation.sensors.interface import NoiseSigmas
 from ...estimation.smoother.fit import Fit, Start
 from ...estimation.state import ATTITUDE_JUMP, GAP, LONGEST_STEP_S, Trajectory
+from ...numerics.vectors import Array
 from ..held_guess import held_guesses
 from .sun import has_only_the_sun, sun_searches, turns_about_the_sun
 
@@ -173,8 +174,7 @@ def _first_hold(problem: Problem, guesses: Iterable[Parameters]) -> Iterator[Pro
 def _is_plainly_held(fit: Fit) -> bool:
     """Over most of an orbit, no other motion traces the field's curve by chance."""
     held = is_held(fit)
-    steps_s = np.minimum(np.diff(fit.problem.time_s, prepend=fit.problem.time_s[0]), LONGEST_STEP_S)
-    return bool(held.mean() > 1 - TRUSTED_DOUBT_SHARE and steps_s[held].sum() > MOST_OF_AN_ORBIT_S)
+    return bool(held.mean() > 1 - TRUSTED_DOUBT_SHARE and _steps_s(fit)[held].sum() > MOST_OF_AN_ORBIT_S)
 
 
 def _is_lost(fit: Fit) -> bool:
@@ -186,14 +186,13 @@ def _is_driven(fit: Fit) -> bool:
     if not all(model.is_dynamic for model in fit.motions):
         return False
     if fit.problem.profile.wheels:  # which cannot explain a slew unless they are read during it
-        return _usual_step_s(fit) < SHORTEST_SLEW_S
+        return time_weighted_median_s(_steps_s(fit)) < SHORTEST_SLEW_S
     return is_tight(fit) and bool(fit.parameters["coils.strength"][0] > LEAST_COIL_STRENGTH)
 
 
-def _usual_step_s(fit: Fit) -> float:
-    """The step that most of the time is spent in. Sensors at their own stamps make many short ones."""
-    steps_s = np.sort(np.minimum(np.diff(fit.problem.time_s, prepend=fit.problem.time_s[0]), LONGEST_STEP_S))
-    return float(steps_s[np.searchsorted(np.cumsum(steps_s), steps_s.sum() / 2)])
+def _steps_s(fit: Fit) -> Array:
+    """A gap counts as no more than the longest step that a motion is carried over."""
+    return np.minimum(np.diff(fit.problem.time_s, prepend=fit.problem.time_s[0]), LONGEST_STEP_S)
 
 
 def _lacks_an_inertia(problem: Problem, start: Start) -> bool:

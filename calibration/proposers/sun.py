@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from ...estimation.knots import interpolated_motion
 from ...estimation.motion import LAST_RESORT
 from ...estimation.parameters import Parameters
-from ...estimation.pool import Pool, Proposal, apart
+from ...estimation.pool import Pool, Proposal, has_returned
 from ...estimation.problem import Problem, build_problem
 from ...estimation.quality.thresholds import GOOD_SIGMA_DEG
 from ...estimation.search.acquisition import acquire
@@ -73,8 +73,4 @@ def turns_about_the_sun(pool: Pool) -> Iterator[Proposal]:
     for turn_deg in _TURNS_DEG:
         turned = Rotation.from_rotvec(turn_deg * best.problem.references.sun_gcrs, degrees=True)
         start = replace(path, quaternions=(turned * Rotation.from_quat(path.quaternions)).as_quat())
-        yield Proposal(best.start._replace(trajectory=start), _STEPS_A_TURN, partial(_has_returned, path))
-
-
-def _has_returned(known: Trajectory, rival: Trajectory) -> bool:
-    return not apart(rival, known, _RETURNED_DEG).any()
+        yield Proposal(best.start._replace(trajectory=start), _STEPS_A_TURN, partial(has_returned, path, _RETURNED_DEG))

@@ -43,6 +43,12 @@ def is_tight(fit: Fit) -> bool:
     return bool(np.median(memory_s(fit)) > LONG_MEMORY_S)
 
 
+def time_weighted_median_s(steps_s: Array) -> float:
+    """The length of step that has half of the time in shorter steps, and half in longer ones."""
+    ordered_s = np.sort(steps_s)
+    return float(ordered_s[np.searchsorted(np.cumsum(ordered_s), ordered_s.sum() / 2)])
+
+
 def too_fast(fit: Fit, memory: Array, sighted_twice: Array) -> Array:
     """Each run between gaps is judged on its own sampling. `sighted_twice` marks samples that need no motion model."""
     path, has_gyro = fit.trajectory, fit.problem.sensing_any("rate").any()
@@ -57,8 +63,7 @@ def too_fast(fit: Fit, memory: Array, sighted_twice: Array) -> Array:
             continue
         step_s = float(np.median(steps_s[run][joined]))
         # Sensors at their own stamps make many short steps, but the motion must be followed over the long ones.
-        ordered_s = np.sort(steps_s[run][joined])
-        longer_s = ordered_s[np.searchsorted(np.cumsum(ordered_s), ordered_s.sum() / 2)]
+        longer_s = time_weighted_median_s(steps_s[run][joined])
         found[run] = (np.median(surprises_deg[run][joined]) > LARGEST_SURPRISE_DEG) & ~sighted_twice[run]
         if not has_gyro:
             near_half_turns = (speeds_deg_s[run] * longer_s > LARGEST_TURN_DEG) & (memory[run] <= LONG_MEMORY_S)

@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from ...numerics.statistics import plane_normal
 from ...numerics.vectors import Array, dot_rows, unit_rows
 from ...numerics.windows import running_mean
-from ..pool import Pool, Proposal, apart
+from ..pool import Pool, Proposal, has_returned
 from ..quality.field import has_coloured_noise
 from ..quality.motion import is_tight
 from ..quality.optics import second_sightings
@@ -33,12 +33,8 @@ def turns_about_the_field(pool: Pool) -> Iterator[Proposal]:
         near_deg = max(np.degrees(np.median(np.abs(np.angle(np.exp(1j * turn_rad))))) / 2, _RETURNING_DEG)
         yield Proposal(
             start._replace(trajectory=replace(path, quaternions=turned.as_quat())),
-            abandons=partial(_has_returned, path, near_deg),
+            abandons=partial(has_returned, path, near_deg),
         )
-
-
-def _has_returned(known: Trajectory, near_deg: float, rival: Trajectory) -> bool:
-    return not apart(rival, known, near_deg).any()
 
 
 def _turns_rad(path: Trajectory, field_gcrs: Array) -> tuple[Array, Array]:

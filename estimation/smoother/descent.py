@@ -50,7 +50,6 @@ def descend(
         raise NoSolution
     objective.update_determinant_gradient()
     settled_cost = _SETTLED_COST * max(len(problem) / _SAMPLES_FOR_THAT, 1)
-    changes: list[float] = []
     share, rises = 1.0, 0
     for number in range(2, most_steps + 1):
         point = step.taken(share, objective.admits)
@@ -61,11 +60,10 @@ def descend(
         # Until it has converged, a point's cost is known only to within its remaining correction's.
         allowed = settled * (COST_RESOLUTION + lowest.terms.remaining_correction)
         # A start from the search's filter has followed the noise, so under tight sigmas its cost comes out too low.
-        if not changes and (settled or consider):
+        if lowest.origin is objective.start and (settled or consider):
             allowed = math.inf
         if step and (change := step.rise_from(lowest)) < allowed:
             lowest, share, rises = step, min(share * (1.5 if not rises else 1), 1.0), 0
-            changes.append(change)
             if settled and objective.has_sigmas and (consider or change > -settled_cost):
                 break
             objective.update_determinant_gradient()
@@ -74,4 +72,4 @@ def descend(
             objective.tuner.forget_strides()
             if share < _SHORTEST_SHARE or settled:
                 break
-    return objective.fit_at(lowest, tuple(changes))
+    return objective.fit_at(lowest)

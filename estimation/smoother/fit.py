@@ -40,7 +40,6 @@ class Fit:
     unsettled: Array  # samples that the last round still moved by more than their sigma
     sample_costs: Array  # each sample's share of the readings' cost
     cost: float  # the negative log-posterior, as `cost.py` defines it
-    cost_changes: tuple[float, ...]  # what each round of the descent did to that
     last_by_parameters: Array  # the derivatives of the last attitude and rate by each parameter
 
     @property

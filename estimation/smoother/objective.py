@@ -246,7 +246,7 @@ class Objective:
         self._dropped |= (path.breaks & ~breaks > 0) & (self._steps > _FIRST_STEPS)
         return breaks
 
-    def fit_at(self, step: Step, cost_changes: tuple[float, ...]) -> Fit:
+    def fit_at(self, step: Step) -> Fit:
         """With the last correction applied, because the covariance is centred on that."""
         point, prior, free = step.origin, self.prior, self.free
         found = self.last if self.has_sigmas and self.last and self.last.point is point else self.evaluate(point)
@@ -272,7 +272,6 @@ class Objective:
             unsettled=~(found.moved_sigmas < 1),
             sample_costs=found.sample_costs,
             cost=sum(step.terms),
-            cost_changes=cost_changes,
             last_by_parameters=by_parameters,
         )
 
