@@ -16,7 +16,7 @@ from scipy.spatial.transform import Rotation
 from attpipe.numerics.vectors import angle_rows_rad
 from attpipe.physics.orbit import orbital_frame
 from attpipe.pipeline import compare, process, simulate
-from attpipe.products.columns import in_body, vectors
+from attpipe.products.attitude.columns import in_body, vectors
 
 CUBESATS = ("wheels", "wod", "beacons", "bdot", "bare", "held", "stored", "scrambled")
 ISS_TURN = pd.Timestamp("2022-01-31 21:12:43", tz="UTC")

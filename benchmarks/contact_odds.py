@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 from skyfield.api import EarthSatellite, load, wgs84
 
 from attpipe.pipeline import contacts, process, simulate
-from attpipe.products.columns import vectors
+from attpipe.products.attitude.columns import vectors
 
 HOURS, TELEMETRY_S, HALF_WIDTH_DEG = 12, 11_100, 60
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from attpipe.products.columns import vectors
+from attpipe.products.attitude.columns import vectors
 from attpipe.simulation.laws import Situation
 from attpipe.simulation.resonance import largest_swing_deg
 from attpipe.simulation.run import run_scenario

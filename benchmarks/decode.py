@@ -8,8 +8,8 @@ import ccsdspy
 import numpy as np
 import pandas as pd
 
-from attpipe.ingest.encoding import encode_frames
-from attpipe.ingest.frames import decode_frames
+from attpipe.ingest.frames.decoding import decode_frames
+from attpipe.ingest.frames.encoding import encode_frames
 from attpipe.mission.frames import Frame
 from attpipe.mission.profile import load_profile
 

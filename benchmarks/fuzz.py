@@ -22,7 +22,7 @@ import test_packets as packets
 import test_saved_tables as tables
 
 from attpipe.ingest.draft import draft_profile
-from attpipe.ingest.orbits import read_orbit
+from attpipe.ingest.orbits.finding import read_orbit
 from attpipe.ingest.telemetry import read_telemetry
 from attpipe.mission.errors import InputError
 from attpipe.mission.profile import load_profile

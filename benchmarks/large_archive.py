@@ -8,10 +8,10 @@ from pathlib import Path
 import pandas as pd
 
 from attpipe.physics.timescale import iso
-from attpipe.products import files
-from attpipe.products.archive import ENTRY, OWN_CALIBRATION, PASSES
-from attpipe.products.dataset import dates_of
+from attpipe.products.archive.dataset import dates_of
+from attpipe.products.archive.store import ENTRY, OWN_CALIBRATION, PASSES
 from attpipe.products.result import stored_origin
+from attpipe.products.storage import files
 
 APART = pd.Timedelta(hours=4)
 EVERY_NTH_ROW = 20  # a night reads the tables of only the latest passes, so the copies' are thinned

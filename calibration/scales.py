@@ -9,7 +9,7 @@ from ..estimation.parts import numbers
 from ..estimation.quality.thresholds import MISTAKE_COST, PLAIN_MISTAKE_COST
 from ..estimation.references import ECLIPSE, SUNLIT, References
 from ..estimation.sensors.magnetometer import Magnetometer
-from ..ingest.units import field_ratio, is_plausible
+from ..ingest.streams.units import field_ratio, is_plausible
 from ..mission.sensors import COUNTS, NANOTESLA_PER
 from ..numerics.statistics import robust_sigma
 from ..numerics.vectors import Array

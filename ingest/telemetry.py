@@ -14,18 +14,19 @@ from ..mission.counts import in_words
 from ..mission.errors import InputError
 from ..mission.profile import Profile
 from ..physics.timescale import DAY_NS, from_ns, iso
-from . import from_frames, from_tables, links
-from .channels import Converter
-from .frame_records import holds_frames, is_json
-from .frames import decode_frames
+from .frames import links
+from .frames.decoding import decode_frames
+from .frames.records import holds_frames, is_json
 from .ledger import Ledger
-from .merging import merged
-from .ordering import untangled
-from .overlaps import without_overlaps
-from .repeats import heard_again
-from .satellites import Labels, check_one_satellite, satellite_labels
 from .sources import File, Source, files_of
-from .streams import Stream, instruments
+from .streams import from_frames, from_tables
+from .streams.channels import Converter
+from .streams.merging import merged
+from .streams.ordering import untangled
+from .streams.overlaps import without_overlaps
+from .streams.repeats import heard_again
+from .streams.satellites import Labels, check_one_satellite, satellite_labels
+from .streams.stream import Stream, instruments
 from .tables.formats import is_packed_table
 from .text import as_text, is_text
 

@@ -12,12 +12,12 @@ import pandas as pd
 from ..mission.errors import InputError
 from ..mission.profile import Profile, load_profile
 from ..physics.timescale import DAY_NS, SECOND_NS, iso, to_ns
-from ..products import files
-from ..products.archive import PASSES, Archive
-from ..products.archived import archived_series
-from ..products.ownership import own_document
+from ..products.archive.reading import archived_series
+from ..products.archive.store import PASSES, Archive
+from ..products.attitude.series import AttitudeSeries
 from ..products.result import Result, load_result, stored_origin
-from ..products.series import AttitudeSeries
+from ..products.storage import files
+from ..products.storage.ownership import own_document
 from .folders import files_behind
 
 Instant: TypeAlias = str | datetime | np.datetime64 | None

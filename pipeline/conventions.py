@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.transform import Rotation
 
-from ..ingest.attitudes import QUATERNION_COLUMNS, Attitudes
+from ..ingest.attitudes.reading import QUATERNION_COLUMNS, Attitudes
 from ..mission.errors import InputError
 from ..mission.sensors import QuaternionColumns
 from ..numerics.vectors import Array
 from ..physics.frames import to_gcrs_rotation
 from ..physics.timescale import SECOND_NS, to_ns
-from ..products.columns import vectors
-from ..products.comparison import WRONG_DEG, attitude_errors_deg, truth_at
+from ..products.attitude.columns import vectors
+from ..products.attitude.comparison import WRONG_DEG, attitude_errors_deg, truth_at
 
 _KEYS = ("order", "direction", "frame")
 _ORBIT_REACH_S = 150  # so far a position is carried on a circle, which a low orbit nearly is

@@ -12,12 +12,12 @@ from ..calibration.suggestion import suggested_profile
 from ..estimation.history import ENGINES
 from ..mission.errors import InputError
 from ..numerics.threads import both
-from ..products import files
-from ..products.atomic import Destination
-from ..products.ownership import sealed
-from ..products.report import render_report
+from ..products.pages.report import render_report
 from ..products.result import Result
-from ..products.suggestions import suggestion_name, suggestions_in
+from ..products.storage import files
+from ..products.storage.atomic import Destination
+from ..products.storage.ownership import sealed
+from ..products.storage.suggestions import suggestion_name, suggestions_in
 from .console import Progress
 from .folders import of_another_pass
 from .inputs import Pass

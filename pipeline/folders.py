@@ -7,11 +7,11 @@ from typing import Any
 
 from ..mission.errors import InputError
 from ..mission.profile import load_profile
-from ..products import files
-from ..products.atomic import Destination
-from ..products.ownership import is_own, own_document
 from ..products.result import Result, input_hashes, stored_origin
-from ..products.suggestions import suggestions_in
+from ..products.storage import files
+from ..products.storage.atomic import Destination
+from ..products.storage.ownership import is_own, own_document
+from ..products.storage.suggestions import suggestions_in
 from .inputs import Pass
 from .stages import span_of
 

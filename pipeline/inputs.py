@@ -12,16 +12,16 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from ..calibration.record import Calibration, from_document
-from ..ingest.orbits import FoundOrbit, find_orbit
+from ..ingest.orbits.finding import FoundOrbit, find_orbit
 from ..ingest.sources import Source, files_under
 from ..ingest.telemetry import Telemetry, read_telemetry
 from ..mission.errors import InputError, unreadable
 from ..mission.profile import Profile, load_profile
 from ..physics.joined_orbit import JoinedOrbit
 from ..physics.timescale import to_ns
-from ..products import files
-from ..products.ownership import own_document
 from ..products.result import stored_origin
+from ..products.storage import files
+from ..products.storage.ownership import own_document
 
 Input: TypeAlias = str | Path | pd.DataFrame
 Inputs: TypeAlias = Input | Sequence[Input]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..ingest.from_tables import UNDATED
+from ..ingest.streams.from_tables import UNDATED
 from ..mission.profile import Profile
 from ..numerics.vectors import Array
 from ..physics.timescale import DAY_NS, iso

@@ -23,7 +23,7 @@ from ..estimation.quality.screening import screen
 from ..estimation.quality.verdict import Evidence
 from ..estimation.recording import History, field_only_history
 from ..estimation.sunlight.track import add_sun_columns
-from ..ingest.orbits import FoundOrbit
+from ..ingest.orbits.finding import FoundOrbit
 from ..mission.errors import InputError
 from ..mission.profile import Profile
 from ..physics.environment import Environment

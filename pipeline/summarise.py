@@ -16,13 +16,13 @@ from ..estimation.motion import MODELS
 from ..estimation.quality.screening import FROZEN
 from ..estimation.quality.verdict import CAUSES
 from ..estimation.recording import History
-from ..ingest.units import unit_warning
+from ..ingest.streams.units import unit_warning
 from ..mission.profile import Profile
 from ..numerics.runs import runs_from
 from ..physics.field import IGRF_SPAN_NS
 from ..physics.timescale import elapsed_s, iso, to_ns
-from ..products import files
-from ..products.columns import best_rows, vectors
+from ..products.attitude.columns import best_rows, vectors
+from ..products.storage import files
 from ..products.summary import describe_motion, sun_figures
 from .inputs import Pass, describe_file
 from .missing import elements_needed, face_warnings

@@ -12,9 +12,9 @@ from scipy.spatial.transform import Rotation
 
 from ..mission.errors import InputError
 from ..physics.timescale import to_ns
-from . import files
-from .ownership import own_document, unsealed
-from .series import AttitudeSeries
+from .attitude.series import AttitudeSeries
+from .storage import files
+from .storage.ownership import own_document, unsealed
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -43,7 +43,7 @@ class Result:
 
     def figures(self) -> "dict[str, Figure]":
         """The report's plots by name, as plotly figures."""
-        from .report import figures
+        from .pages.report import figures
 
         return figures(self)
 

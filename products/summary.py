@@ -8,9 +8,9 @@ import pandas as pd
 
 from ..mission.counts import in_words
 from ..numerics.vectors import Array, angle_rows_rad
-from .columns import vectors
-from .modes import MODES, classify
-from .track import BODY_AXES, Track, median_of
+from .attitude.columns import vectors
+from .attitude.modes import MODES, classify
+from .attitude.track import BODY_AXES, Track, median_of
 from .verdict import is_unknown, judge, known_without_attitude
 from .wording import clock, figures_of, percents, sensor_label, to_sigma
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..ingest.encoding import encode_frames
+from ..ingest.frames.encoding import encode_frames
 from ..mission.profile import Profile
 from ..mission.sources import Time
 from .faults import Downlink, received_bytes

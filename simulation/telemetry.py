@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.transform import Rotation
 
-from ..ingest.encoding import can_encode
+from ..ingest.frames.encoding import can_encode
 from ..mission.frames import SPACE_PACKET_HEADER_BYTES, Frame
 from ..mission.profile import COIL_COLUMNS, Profile
 from ..mission.sensors import Regressor

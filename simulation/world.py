@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from sgp4.exporter import export_tle
 
-from ..ingest.tle import parse_tle
+from ..ingest.orbits.tle import parse_tle
 from ..numerics.vectors import Array
 from ..physics.environment import Environment, FieldModel
 from ..physics.field import dipole_field_nt, igrf_gcrs_nt

@@ -10,7 +10,7 @@ from attpipe.physics.environment import Environment
 from attpipe.physics.orbit import ElementHistory, orbital_frame
 from attpipe.physics.timescale import to_ns
 from attpipe.pipeline import process
-from attpipe.products.columns import vectors
+from attpipe.products.attitude.columns import vectors
 
 LINES = [
     fix_checksum("1 99999U 17001A   17231.45833333  .00000000  00000-0  10000-3 0    00"),

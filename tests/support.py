@@ -15,10 +15,10 @@ import pandas as pd
 import pytest
 from scipy.spatial.transform import Rotation
 
-from attpipe.ingest.encoding import encode_frames
+from attpipe.ingest.frames.encoding import encode_frames
 from attpipe.mission.profile import load_profile
 from attpipe.pipeline import cli, compare, process, simulate
-from attpipe.products.columns import vectors
+from attpipe.products.attitude.columns import vectors
 from attpipe.simulation.run import run_scenario
 from attpipe.simulation.scenario import load_scenario
 

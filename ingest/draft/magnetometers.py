@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...mission.sensors import NANOTESLA_PER
-from ..units import field_ratio, is_plausible
+from ..streams.units import field_ratio, is_plausible
 from . import words
 from .entries import MOST_OF_A_KIND, MOUNTING, Entry
 from .families import Family

@@ -15,13 +15,13 @@ from ...mission.errors import InputError
 from ...mission.frames import Frame
 from ...mission.sources import TableLayout
 from ...physics.timescale import to_ns
-from ..decoders import field_names
-from ..frame_records import frame_column, is_json
-from ..frames import decode_frames
+from ..frames.decoders import field_names
+from ..frames.decoding import decode_frames
+from ..frames.links import is_hex_lines
+from ..frames.records import frame_column, is_json
 from ..ledger import Ledger
-from ..links import is_hex_lines
-from ..satellites import in_words, satellite_labels, several_satellites
 from ..sources import File, Source, files_of
+from ..streams.satellites import in_words, satellite_labels, several_satellites
 from ..tables import Table, long
 from ..tables.blocks import UNNAMED, Block
 from ..tables.formats import is_packed_table, read_cells

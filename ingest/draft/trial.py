@@ -12,7 +12,7 @@ from ...mission.profile import GYRO_COLUMNS, Profile, magnetometer_columns
 from ...mission.schema import validate
 from ...mission.sensors import COUNTS
 from ..sources import File
-from ..streams import instruments
+from ..streams.stream import instruments
 from ..telemetry import Telemetry, read_files
 from .entries import Entry
 from .sensors import senses_a_direction

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...mission.frames import SPACE_PACKET_HEADER_BYTES, Frame, FrameField
-from ..restrictions import Alternatives
+from ..frames.restrictions import Alternatives
 from .criteria import restriction_of
 from .definitions import Definitions, Unsupported, is_true
 from .layouts import Layout, layout_of

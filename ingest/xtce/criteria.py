@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from xml.etree.ElementTree import Element
 
 from ...mission.frames import FrameField
-from ..restrictions import OPERATORS, Alternatives, Comparison
+from ..frames.restrictions import OPERATORS, Alternatives, Comparison
 from .definitions import DEEPEST, Definitions, Name, Unsupported, integer, is_true
 from .encodings import labels_of, number_layout
 from .layouts import Entry, Layout

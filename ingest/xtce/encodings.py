@@ -4,7 +4,7 @@ import math
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from ..crc import CATALOGUE
+from ..frames.crc import CATALOGUE
 from .definitions import fixed_value, integer, is_true
 
 _LETTERS = {"unsigned": "u", "signed": "s", "twosComplement": "s", "twosCompliment": "s"}

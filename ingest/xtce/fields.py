@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...mission.frames import Frame
-from ..restrictions import Comparison, XtceField
+from ..frames.restrictions import Comparison, XtceField
 from .criteria import field_at
 from .definitions import Unsupported
 from .encodings import unit_of, valid_range

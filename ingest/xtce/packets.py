@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 from ...mission.errors import InputError
 from ...mission.frames import SPACE_PACKET_HEADER_BYTES, Frame
 from ..content import LARGEST_DOCUMENT_BYTES, check_xml, read_content
-from ..restrictions import XtceField, XtceFrame, XtcePacket
+from ..frames.restrictions import XtceField, XtceFrame, XtcePacket
 from ..text import as_text
 from .containers import Container, concrete_containers, container_bytes, end_byte, rivals_of
 from .criteria import all_of, compared

@@ -66,8 +66,8 @@ def compare(
 
     Example: attpipe compare result sim/truth.parquet
     """
-    from ...products.files import COMPARISON
-    from ...products.score_pages import comparison_lines, shown_scores
+    from ...products.pages.score_pages import comparison_lines, shown_scores
+    from ...products.storage.files import COMPARISON
     from ..functions import compare as work
 
     folder = out or (result if result.is_dir() else Path())

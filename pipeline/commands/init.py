@@ -28,8 +28,8 @@ def init(
     Example: attpipe init telemetry.csv --out mysat.toml
     """
     from ...ingest.draft import make_draft
-    from ...products.atomic import STANDARD_OUTPUT, SingleFile
-    from ...products.ownership import sealed
+    from ...products.storage.atomic import STANDARD_OUTPUT, SingleFile
+    from ...products.storage.ownership import sealed
 
     if not table and not decoder:
         raise typer.BadParameter("name a file of telemetry, or a --decoder")

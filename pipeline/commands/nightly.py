@@ -55,7 +55,7 @@ def nightly(
     Example: attpipe nightly downlinks --archive archive --mission mysat.toml --orbit history.tle
     """
     from ...mission.errors import InputError
-    from ...products.files import FORMAT_VERSION
+    from ...products.storage.files import FORMAT_VERSION
     from ..functions import nightly as work
 
     options: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "settle_s": settle, "wait_s": wait}

@@ -38,7 +38,7 @@ def simulate(
         say(locate(scenario, "scenarios").read_text(encoding="utf-8", errors="replace").rstrip())
         return
 
-    from ...products.flight_page import flight_lines
+    from ...products.pages.flight_page import flight_lines
     from ..functions import simulate as work
 
     folder = out or Path(Path(scenario).stem)

@@ -23,8 +23,8 @@ def validate(
 
     Example: attpipe validate tns0-tumbling --runs 20
     """
-    from ...products.comparison import pooled, score_rows
-    from ...products.score_pages import validation_lines
+    from ...products.attitude.comparison import pooled, score_rows
+    from ...products.pages.score_pages import validation_lines
     from ..functions import validate as work
 
     folder, sensors = out or Path(f"{Path(scenario).stem}-validation"), ignore or []

@@ -7,13 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from ...ingest.orbits import FoundOrbit
+from ...ingest.orbits.finding import FoundOrbit
 from ...mission.errors import InputError
-from ...products import files
-from ...products.atomic import Destination
-from ...products.ownership import own_document
 from ...products.result import input_hashes
-from ...products.suggestions import suggestions_in
+from ...products.storage import files
+from ...products.storage.atomic import Destination
+from ...products.storage.ownership import own_document
+from ...products.storage.suggestions import suggestions_in
 from ..console import Progress, silent
 from ..finishing import calibration_document
 from ..folders import ESTIMATED, destination_for

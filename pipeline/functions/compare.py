@@ -6,14 +6,14 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from ...ingest.attitudes import QUATERNION_COLUMNS, Attitudes, Stated, in_own_convention, read_attitudes
+from ...ingest.attitudes.reading import QUATERNION_COLUMNS, Attitudes, Stated, in_own_convention, read_attitudes
 from ...mission.errors import InputError
-from ...products import files
-from ...products.archive import DATASET
-from ...products.atomic import Destination
-from ...products.comparison import score
+from ...products.archive.store import DATASET
+from ...products.attitude.comparison import score
+from ...products.pages.score_pages import render_comparison
 from ...products.result import Result, check_one_pass
-from ...products.score_pages import render_comparison
+from ...products.storage import files
+from ...products.storage.atomic import Destination
 from ..conventions import in_gcrs
 from ..folders import paths_among
 

@@ -20,10 +20,10 @@ from ...physics.environment import Environment
 from ...physics.orbit import OrbitError
 from ...physics.station import look_from
 from ...physics.timescale import SECOND_NS, from_ns, to_ns
-from ...products import files
-from ...products.atomic import SingleFile
-from ...products.columns import vectors
+from ...products.attitude.columns import vectors
 from ...products.result import Result, load_result
+from ...products.storage import files
+from ...products.storage.atomic import SingleFile
 from ..console import Progress, silent
 from ..folders import files_behind, paths_among
 from ..inputs import Mission, noted_orbit, read_pass

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ...mission.errors import InputError
-from ...products import files
 from ...products.result import Result
+from ...products.storage import files
 from ..console import Progress, silent
 from ..finishing import check_engine, finish
 from ..folders import destination_for

@@ -3,11 +3,11 @@
 from pathlib import Path
 
 from ...mission.errors import InputError
-from ...products import exports
-from ...products.atomic import SingleFile
+from ...products.exports import formats as exports
+from ...products.exports.spice_ck import KernelFiles
+from ...products.exports.spice_text import MOST_NEGATIVE_ID, Spacecraft, naif_id_of
 from ...products.result import Result
-from ...products.spice_ck import KernelFiles
-from ...products.spice_text import MOST_NEGATIVE_ID, Spacecraft, naif_id_of
+from ...products.storage.atomic import SingleFile
 from ..attitude_source import AttitudeSource, Instant, span_between
 
 FORMATS = ("aem", "stk", "csv", "ck")

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ...products import files
+from ...products.storage import files
 from ..console import Progress, silent
 from ..folders import destination_for, of_another_pass
 from ..inputs import Inputs, Mission, as_sources, read_pass

@@ -5,15 +5,15 @@ from pathlib import Path
 from typing import Any
 
 from ...calibration.record import to_document
-from ...ingest.orbits import load_orbit_file
+from ...ingest.orbits.finding import load_orbit_file
 from ...mission.errors import InputError
 from ...mission.profile import Profile, load_profile
-from ...products import files
-from ...products.archive import DATASET, INDEX, PASSES, opened
-from ...products.atomic import STANDARD_OUTPUT
-from ...products.dataset import update_dataset
-from ...products.ownership import check_replaceable, is_own
-from ...products.page import plotly_script
+from ...products.archive.dataset import update_dataset
+from ...products.archive.store import DATASET, INDEX, PASSES, opened
+from ...products.pages.page import plotly_script
+from ...products.storage import files
+from ...products.storage.atomic import STANDARD_OUTPUT
+from ...products.storage.ownership import check_replaceable, is_own
 from ..console import Progress, silent
 from ..folders import paths_among
 from ..inputs import EarlierCalibration, Mission, load_calibration

@@ -15,14 +15,14 @@ from ...mission.instruments import Instrument
 from ...mission.profile import Profile, load_profile
 from ...mission.schema import validate
 from ...physics.timescale import NO_TIME, iso
-from ...products.columns import vectors
-from ...products.footprints import WIDEST_HALF_CONE_DEG, has_footprint
-from ...products.pointing import COLUMNS, CORRELATIONS, Pointing
-from ...products.pointing_files import PointingFile
+from ...products.attitude.columns import vectors
+from ...products.attitude.pointing import COLUMNS, CORRELATIONS, Pointing
+from ...products.attitude.sampled_orbit import TIME_OFFSETS, time_offsets_s
+from ...products.attitude.series import AttitudeSeries
+from ...products.attitude.track import BODY_AXES
+from ...products.exports.footprints import WIDEST_HALF_CONE_DEG, has_footprint
+from ...products.exports.pointing_files import PointingFile
 from ...products.result import Result
-from ...products.sampled_orbit import TIME_OFFSETS, time_offsets_s
-from ...products.series import AttitudeSeries
-from ...products.track import BODY_AXES
 from ...products.wording import counted
 from ..attitude_source import AttitudeSource, Instant, span_between
 from ..events import read_events

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from ...products import files
 from ...products.result import Result
+from ...products.storage import files
 from ..console import Progress, silent
 from ..finishing import check_engine, finish
 from ..folders import destination_for

@@ -12,12 +12,12 @@ from ...ingest.telemetry import read_telemetry
 from ...mission.errors import InputError
 from ...mission.profile import load_profile
 from ...mission.schema import locate, read_toml
-from ...products import files
-from ...products.atomic import Destination
-from ...products.flight_page import render_flight
-from ...products.ownership import is_own, own_document
+from ...products.pages.flight_page import render_flight
 from ...products.result import input_hashes, stored_origin
-from ...products.suggestions import suggestions_in
+from ...products.storage import files
+from ...products.storage.atomic import Destination
+from ...products.storage.ownership import is_own, own_document
+from ...products.storage.suggestions import suggestions_in
 from ...simulation.laws.interface import Law
 from ...simulation.run import Simulation, run_scenario
 from ...simulation.scenario import load_scenario

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from ...mission.errors import InputError
-from ...products import files
-from ...products.atomic import Destination
-from ...products.comparison import score
-from ...products.score_pages import render_validation
+from ...products.attitude.comparison import score
+from ...products.pages.score_pages import render_validation
+from ...products.storage import files
+from ...products.storage.atomic import Destination
 from ...simulation.scenario import load_scenario
 from ..console import Progress, silent
 from ..inputs import lasting_name, sensor_names

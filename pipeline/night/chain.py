@@ -13,9 +13,9 @@ from ...calibration.carry import Chain, without_sensor
 from ...calibration.record import Calibration, from_document, to_document
 from ...mission.errors import InputError
 from ...mission.profile import Profile
-from ...products import files
-from ...products.archive import CHECKPOINTS, MEMORY, OWN_CALIBRATION, Archive, Entry
-from ...products.ownership import is_own
+from ...products.archive.store import CHECKPOINTS, MEMORY, OWN_CALIBRATION, Archive, Entry
+from ...products.storage import files
+from ...products.storage.ownership import is_own
 from .changes import Likelihood, find_changes
 from .plan import code_version
 from .windows import WINDOW_PASSES

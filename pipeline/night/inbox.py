@@ -8,12 +8,12 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ...ingest.orbits import is_orbit_file
+from ...ingest.orbits.finding import is_orbit_file
 from ...ingest.tables import column_key
 from ...ingest.text import as_text
 from ...mission.errors import InputError, unreadable
-from ...products import files
-from ...products.ownership import is_among, is_export
+from ...products.storage import files
+from ...products.storage.ownership import is_among, is_export
 
 _UNFINISHED = (".part", ".partial", ".filepart", ".crdownload", ".tmp", ".temp")
 _NO_TELEMETRY: tuple[str, ...] = (

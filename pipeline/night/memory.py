@@ -8,10 +8,10 @@ from typing import Any
 
 from ...mission.errors import InputError
 from ...mission.profile import Profile, load_profile
-from ...products import files
-from ...products.archive import MEMORY, Archive, Entry
-from ...products.ownership import check_replaceable
+from ...products.archive.store import MEMORY, Archive, Entry
 from ...products.result import stored_origin
+from ...products.storage import files
+from ...products.storage.ownership import check_replaceable
 from ..inputs import DEFAULT_MISSION, Mission, mission_note
 from .plan import profile_digest
 

@@ -9,14 +9,14 @@ from pathlib import Path
 import numpy as np
 from sgp4.exporter import export_tle
 
-from ...ingest.orbits import FoundOrbit, load_orbit_file, read_orbit
-from ...ingest.tle import parse_tle
+from ...ingest.orbits.finding import FoundOrbit, load_orbit_file, read_orbit
+from ...ingest.orbits.tle import parse_tle
 from ...mission.errors import InputError
 from ...mission.profile import Profile
 from ...physics.orbit import ElementHistory, OrbitError, epoch_ns
 from ...physics.timescale import SECOND_NS, to_ns
-from ...products import files
-from ...products.archive import Archive, Entry
+from ...products.archive.store import Archive, Entry
+from ...products.storage import files
 from ..inputs import Pass
 from ..stages import covered_rows
 from .plan import Job

@@ -9,12 +9,12 @@ from typing import Any
 
 from ...mission.errors import InputError
 from ...physics.timescale import SECOND_NS, iso
-from ...products import files
-from ...products.archive import INDEX, OTHER_PROFILE, Archive, Entry, opened
-from ...products.index_page import render_index
-from ...products.ownership import is_own
-from ...products.page import plotly_name, plotly_script
-from ...products.trends import is_same_change, misdated, sudden_changes, with_chance_of_loss
+from ...products.archive.index_page import render_index
+from ...products.archive.store import INDEX, OTHER_PROFILE, Archive, Entry, opened
+from ...products.archive.trends import is_same_change, misdated, sudden_changes, with_chance_of_loss
+from ...products.pages.page import plotly_name, plotly_script
+from ...products.storage import files
+from ...products.storage.ownership import is_own
 from .memory import Memory
 from .run import Run
 

@@ -14,8 +14,8 @@ from typing import Any
 from ...ingest.content import read_content
 from ...mission.errors import InputError
 from ...mission.profile import Profile
-from ...products.archive import Entry
-from ...products.page import plotly_name
+from ...products.archive.store import Entry
+from ...products.pages.page import plotly_name
 from ..inputs import describe_file, printable
 from .inbox import Inbox
 

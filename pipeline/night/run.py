@@ -7,11 +7,11 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
-from ...ingest.orbits import own_and_others
+from ...ingest.orbits.finding import own_and_others
 from ...mission.errors import InputError
 from ...mission.profile import Profile
-from ...products.archive import PASSES, Archive, Entry
-from ...products.page import plotly_name
+from ...products.archive.store import PASSES, Archive, Entry
+from ...products.pages.page import plotly_name
 from ..console import Progress
 from ..workers import Workers
 from .chain import ArchiveChain

@@ -15,8 +15,8 @@ from ...calibration.carry import Span
 from ...calibration.record import from_document
 from ...mission.errors import InputError
 from ...mission.profile import Profile
-from ...products.archive import Archive, Entry
-from ...products.atomic import unwritable
+from ...products.archive.store import Archive, Entry
+from ...products.storage.atomic import unwritable
 from ..console import Progress
 from ..workers import Died, Workers, answers
 from . import tasks

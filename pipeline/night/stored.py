@@ -11,9 +11,9 @@ from typing import Any
 
 from ...mission.errors import InputError
 from ...mission.profile import Profile, load_profile
-from ...products import files
-from ...products.archive import Archive, Entry
+from ...products.archive.store import Archive, Entry
 from ...products.result import stored_origin
+from ...products.storage import files
 from .plan import profile_digest, reading_of
 
 

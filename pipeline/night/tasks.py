@@ -14,14 +14,14 @@ import pandas as pd
 
 from ...calibration.carry import contradicts, covers
 from ...calibration.record import Calibration, from_document
-from ...ingest.orbits import FoundOrbit
+from ...ingest.orbits.finding import FoundOrbit
 from ...mission.errors import InputError
 from ...numerics.compiled import on_compilation
-from ...products import files
-from ...products.archive import ALONE, CARRIED, CONFLICT, OWN_CALIBRATION, TOGETHER, Entry
-from ...products.dataset import compacted, dates_of
+from ...products.archive.dataset import compacted, dates_of
+from ...products.archive.store import ALONE, CARRIED, CONFLICT, OWN_CALIBRATION, TOGETHER, Entry
+from ...products.archive.trends import biases_differ, measure_trends
 from ...products.result import Result
-from ...products.trends import biases_differ, measure_trends
+from ...products.storage import files
 from ..console import COMPILING, complain, silent
 from ..finishing import build_result, calibration_document, name_suggestion, write_result
 from ..inputs import Pass, join_orbits, mission_note, read_pass

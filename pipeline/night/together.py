@@ -8,7 +8,7 @@ from ...calibration.carry import without_sensor
 from ...calibration.record import Calibration
 from ...mission.errors import InputError, read_bytes
 from ...mission.profile import Profile
-from ...products.archive import OWN_CALIBRATION, Archive, Entry
+from ...products.archive.store import OWN_CALIBRATION, Archive, Entry
 from ..console import Progress
 from ..workers import Died, Workers, answers
 from . import tasks

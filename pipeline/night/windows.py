@@ -7,8 +7,8 @@ makes the same choices when it resumes.
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
 
-from ...products.archive import Entry
-from ...products.trends import day_of
+from ...products.archive.store import Entry
+from ...products.archive.trends import day_of
 from .changes import Changes
 
 # These bound the cost of a night. The days also bound how long the parameters are taken as constant (assumed).

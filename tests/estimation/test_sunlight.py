@@ -7,8 +7,8 @@ from scipy.spatial.transform import Rotation
 
 from attpipe import process
 from attpipe.estimation.sunlight.motion import rate_across_deg_s
-from attpipe.products.columns import vectors
-from attpipe.products.report import render_report
+from attpipe.products.attitude.columns import vectors
+from attpipe.products.pages.report import render_report
 from attpipe.products.summary import plain_lines
 
 NORMALS = {"px": [1, 0, 0], "mx": [-1, 0, 0], "py": [0, 1, 0], "my": [0, -1, 0], "pz": [0, 0, 1], "mz": [0, 0, -1]}

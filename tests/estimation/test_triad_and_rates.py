@@ -5,7 +5,7 @@ from scipy.spatial.transform import Rotation
 from attpipe.estimation.single_frame import rates
 from attpipe.estimation.single_frame.triad import triad, triad_covariance_rad2
 from attpipe.numerics.vectors import angle_rows_rad
-from attpipe.products.columns import vectors as columns
+from attpipe.products.attitude.columns import vectors as columns
 from support import fly_and_process
 
 RNG = np.random.default_rng(2)

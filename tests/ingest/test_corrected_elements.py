@@ -8,7 +8,7 @@ import pytest
 from sgp4.io import fix_checksum
 from skyfield.api import EarthSatellite, load
 
-from attpipe.ingest.orbits import find_orbit
+from attpipe.ingest.orbits.finding import find_orbit
 from attpipe.mission.errors import InputError
 from attpipe.mission.profile import load_profile
 from attpipe.physics.timescale import to_ns

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from scipy.spatial.transform import Rotation
 
-from attpipe.ingest.frames import decode_frames
-from attpipe.ingest.orbits import find_orbit, load_orbit_file, read_orbit
+from attpipe.ingest.frames.decoding import decode_frames
+from attpipe.ingest.orbits.finding import find_orbit, load_orbit_file, read_orbit
 from attpipe.ingest.telemetry import read_telemetry
 from attpipe.mission.errors import InputError
 from attpipe.mission.frames import Frame
@@ -15,7 +15,7 @@ from attpipe.physics.ephemeris import Ephemeris
 from attpipe.physics.orbit import ElementHistory, OrbitError, orbital_frame
 from attpipe.physics.timescale import to_ns
 from attpipe.pipeline import process
-from attpipe.products.columns import vectors
+from attpipe.products.attitude.columns import vectors
 from support import shared
 
 CYGNSS = "flight/cygnss/CYGNSS_F7_L0_2022_086_10_15_V01_F__first101pkts.tlm"

@@ -13,9 +13,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from attpipe.ingest import content
-from attpipe.ingest.crc import checksums
-from attpipe.ingest.encoding import encode_packets
-from attpipe.ingest.frames import decode_frames
+from attpipe.ingest.frames.crc import checksums
+from attpipe.ingest.frames.decoding import decode_frames
+from attpipe.ingest.frames.encoding import encode_packets
 from attpipe.ingest.telemetry import read_telemetry
 from attpipe.mission.errors import InputError
 from attpipe.mission.frames import Frame

@@ -14,7 +14,7 @@ from sgp4.io import fix_checksum
 from skyfield.api import EarthSatellite, load, wgs84
 from skyfield.framelib import itrs, true_equator_and_equinox_of_date
 
-from attpipe.ingest.orbits import find_orbit, read_orbit
+from attpipe.ingest.orbits.finding import find_orbit, read_orbit
 from attpipe.mission.errors import InputError
 from attpipe.mission.profile import GPS_COLUMNS, MAG_COLUMNS, load_profile
 from attpipe.mission.sources import GEODETIC_COLUMNS, Gps, OrbitSource

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from scipy.io import savemat
 
-from attpipe.ingest.orbits import find_orbit
+from attpipe.ingest.orbits.finding import find_orbit
 from attpipe.ingest.telemetry import read_telemetry
 from attpipe.mission.errors import InputError
 from attpipe.mission.profile import load_profile

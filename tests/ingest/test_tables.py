@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from attpipe.ingest.draft import draft_profile
+from attpipe.ingest.streams.units import unit_warning
 from attpipe.ingest.telemetry import read_telemetry
-from attpipe.ingest.units import unit_warning
 from attpipe.mission.errors import InputError
 from attpipe.mission.profile import Profile
 

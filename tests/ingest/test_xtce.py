@@ -5,7 +5,7 @@ import struct
 import numpy as np
 import pytest
 
-from attpipe.ingest.frames import decode_frames
+from attpipe.ingest.frames.decoding import decode_frames
 from attpipe.ingest.telemetry import read_telemetry
 from attpipe.mission.errors import InputError
 from attpipe.mission.frames import Frame

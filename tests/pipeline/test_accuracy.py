@@ -18,7 +18,7 @@ from skyfield.api import EarthSatellite, load
 from attpipe.mission.profile import load_profile
 from attpipe.numerics.vectors import unit_rows
 from attpipe.pipeline import compare, ingest, load_result, process, simulate, validate
-from attpipe.products.columns import in_body, vectors
+from attpipe.products.attitude.columns import in_body, vectors
 from support import ROOT, fly_and_process, process_table, rms, run_here, shared, smoother_score
 
 ISS_TURN = pd.Timestamp("2022-01-31 21:12:43", tz="UTC")

@@ -9,7 +9,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from attpipe.pipeline import compare, ingest, process, simulate
-from attpipe.products.columns import vectors
+from attpipe.products.attitude.columns import vectors
 from support import shared, smoother_score
 
 SHORT = {"duration_s": 3000, "sample_s": 4}

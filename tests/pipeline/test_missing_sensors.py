@@ -12,8 +12,8 @@ from attpipe import process
 from attpipe.ingest.clocks.sheet_names import date_in_title
 from attpipe.ingest.draft import make_draft
 from attpipe.physics.rotations import angles_between_rad
-from attpipe.products.columns import vectors
-from attpipe.products.report import render_report
+from attpipe.products.attitude.columns import vectors
+from attpipe.products.pages.report import render_report
 from support import shared
 
 TIME_S = 2.0 * np.arange(900)

@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from attpipe.estimation import history, seams
 from attpipe.estimation.quality import thresholds
 from attpipe.pipeline import process
-from attpipe.products.columns import vectors
+from attpipe.products.attitude.columns import vectors
 from closed_form import FIELD, Flight, finds
 from support import ROOT, fly_and_process, shared, smoother_score
 

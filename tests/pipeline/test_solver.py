@@ -13,7 +13,7 @@ from attpipe.estimation.motion import MODELS
 from attpipe.estimation.normal_points import normal_points
 from attpipe.mission.profile import load_profile
 from attpipe.pipeline import InputError, calibrate, estimate, process
-from attpipe.products.columns import vectors
+from attpipe.products.attitude.columns import vectors
 from closed_form import FIELD, LINES, Flight, finds, models
 from spinner_gain import gain_error_sigmas
 from support import ROOT, rms, shared

@@ -15,8 +15,8 @@ from attpipe.mission.body import Body
 from attpipe.mission.profile import load_profile
 from attpipe.mission.sensors import Regressor
 from attpipe.pipeline import calibrate, estimate, finishing, ingest, process, simulate
-from attpipe.products.columns import in_body, vectors
-from attpipe.products.comparison import attitude_errors_deg
+from attpipe.products.attitude.columns import in_body, vectors
+from attpipe.products.attitude.comparison import attitude_errors_deg
 from support import fly_and_process, process_table, rms, shared, smoother_score, write_frames
 
 ONE_ORBIT = {"duration_s": 5600, "sample_s": 2}

@@ -12,7 +12,7 @@ from attpipe.calibration.record import from_document
 from attpipe.estimation.motion.steady_spin import is_steady
 from attpipe.mission.profile import load_profile
 from attpipe.pipeline import calibrate, estimate, ingest, process, simulate
-from attpipe.products.columns import vectors
+from attpipe.products.attitude.columns import vectors
 from closed_form import BIAS_NT, FIELD, GAIN, LINES, Flight, finds, models
 from support import rms, shared, smoother_score, turned_score
 

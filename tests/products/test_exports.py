@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from attpipe.estimation.columns import as_table, blank_columns
 from attpipe.numerics.columns import named
 from attpipe.pipeline import InputError, Result, compare, export, ingest, nightly
-from attpipe.products.plots import thinned
+from attpipe.products.pages.plots import thinned
 from support import write_frames
 
 QUARTER_TURN = [0, 0, 0.5**0.5, 0.5**0.5]

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from attpipe.products.index_page import render_index
-from attpipe.products.score_pages import render_validation, validation_lines
-from attpipe.products.trends import misdated
+from attpipe.products.archive.index_page import render_index
+from attpipe.products.archive.trends import misdated
+from attpipe.products.pages.score_pages import render_validation, validation_lines
 
 NOW = "2024-03-01T03:00:00Z"
 

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from attpipe.pipeline import Result, compare, process, simulate, validate
-from attpipe.products.index_page import render_index
-from attpipe.products.report import render_report
+from attpipe.products.archive.index_page import render_index
+from attpipe.products.pages.report import render_report
 from attpipe.products.result import load_result
 from support import ROOT, browse
 

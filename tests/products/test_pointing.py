@@ -18,8 +18,8 @@ from skyfield.framelib import itrs
 from attpipe.mission.profile import load_profile
 from attpipe.physics.field import igrf_gcrs_nt
 from attpipe.pipeline import InputError, Result, load_result, pointing, process
-from attpipe.products import footprints
-from attpipe.products.report import render_report
+from attpipe.products.exports import footprints
+from attpipe.products.pages.report import render_report
 from support import run_here, shared
 
 RADII_KM, FLATTENING = (6378.137, 6378.137, 6356.752314245), 1 / 298.257223563

@@ -12,9 +12,9 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from attpipe.estimation.quality.verdict import CAUSES
-from attpipe.products.page import plotly_script
-from attpipe.products.plots import Line, Panel, TimeAxis, timeline
-from attpipe.products.report import figures, render_report
+from attpipe.products.pages.page import plotly_script
+from attpipe.products.pages.plots import Line, Panel, TimeAxis, timeline
+from attpipe.products.pages.report import figures, render_report
 from attpipe.products.result import load_result
 from attpipe.products.summary import describe_motion, plain_lines
 from attpipe.products.verdict import judge

@@ -11,7 +11,7 @@ from known_flight import coning, result_of, times_of
 from scipy.spatial.transform import Rotation
 
 from attpipe.pipeline import InputError, export, load_result
-from attpipe.products import spice_ck
+from attpipe.products.exports import spice_ck
 from support import run_here, snapshot
 
 spice = pytest.importorskip("spiceypy")

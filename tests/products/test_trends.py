@@ -6,7 +6,7 @@ import pytest
 
 from attpipe.mission.profile import load_profile
 from attpipe.pipeline import Result
-from attpipe.products.trends import is_same_change, measure_trends, sudden_changes, with_chance_of_loss
+from attpipe.products.archive.trends import is_same_change, measure_trends, sudden_changes, with_chance_of_loss
 from made_up import attitude_table, result_of, spinning
 
 

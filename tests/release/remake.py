@@ -55,7 +55,7 @@ def run(commands):
 
 
 def write_three_axis():
-    from attpipe.ingest.encoding import encode_frames
+    from attpipe.ingest.frames.encoding import encode_frames
     from attpipe.mission.profile import load_profile
     from attpipe.pipeline import ingest, nightly, simulate
 
@@ -73,7 +73,7 @@ def write_with_the_release():
     from plotly.offline import get_plotlyjs
 
     import attpipe.data
-    from attpipe.ingest.encoding import encode_frames
+    from attpipe.ingest.frames.encoding import encode_frames
     from attpipe.mission.profile import load_profile
     from attpipe.pipeline import ingest, nightly
     from surface import surface

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from attpipe.mission.profile import load_profile
 from attpipe.physics.magnet import cylinder_dipole_a_m2, magnetic_parameter
 from attpipe.physics.torques import rod_dipole_a_m2, rod_lag_a_m
-from attpipe.products.columns import vectors
+from attpipe.products.attitude.columns import vectors
 from attpipe.simulation.discrete import delayed_model, linearised
 from attpipe.simulation.laws import Command
 from attpipe.simulation.plant import draw_plant

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from attpipe.products.columns import vectors
+from attpipe.products.attitude.columns import vectors
 from attpipe.simulation.laws import Command
 from support import fly
 

@@ -17,7 +17,7 @@ from attpipe.numerics.vectors import angle_rows_rad, unit_rows
 from attpipe.physics.sun import sun_position_gcrs_km
 from attpipe.physics.timescale import to_ns
 from attpipe.pipeline import InputError, ingest, simulate
-from attpipe.products.columns import vectors
+from attpipe.products.attitude.columns import vectors
 from attpipe.simulation.laws import Command
 from support import fly, rms
 

@@ -8,8 +8,8 @@ from scipy.spatial.transform import Rotation
 
 from attpipe.numerics.vectors import angle_rows_rad, unit_rows
 from attpipe.pipeline import InputError, ingest, process, simulate
-from attpipe.products.columns import vectors
-from attpipe.products.flight_page import flight_lines
+from attpipe.products.attitude.columns import vectors
+from attpipe.products.pages.flight_page import flight_lines
 from attpipe.simulation.laws import Situation
 from attpipe.simulation.scenario import load_scenario
 from support import fly, fly_and_process, rms, smoother_score

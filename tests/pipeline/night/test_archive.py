@@ -15,7 +15,7 @@ from sgp4.exporter import export_tle
 
 from attpipe.pipeline import InputError, contacts, load_result, nightly, process
 from attpipe.pipeline.night.inbox import scan
-from attpipe.products.columns import vectors
+from attpipe.products.attitude.columns import vectors
 from support import browse, smoother_score, snapshot, write_frames
 
 IN_TIME_ORDER = ["z_long", "m_short", "b", "a"]

@@ -13,7 +13,7 @@ import pytest
 
 from attpipe.pipeline import ingest, inputs, nightly
 from attpipe.pipeline.night import chain, windows
-from attpipe.products.dataset import compacted
+from attpipe.products.archive.dataset import compacted
 from support import write_frames
 
 pytestmark = pytest.mark.usefixtures("released")

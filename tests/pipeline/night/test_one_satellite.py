@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from attpipe.mission.profile import load_profile
 from attpipe.pipeline import InputError, load_result, nightly, process
-from attpipe.products.columns import vectors
+from attpipe.products.attitude.columns import vectors
 from support import run_here, snapshot
 
 pytestmark = pytest.mark.usefixtures("released", "workers_here")

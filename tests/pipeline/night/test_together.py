@@ -9,8 +9,8 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from attpipe.pipeline import nightly, process
-from attpipe.products.archive import Archive
-from attpipe.products.columns import vectors
+from attpipe.products.archive.store import Archive
+from attpipe.products.attitude.columns import vectors
 from support import shared, smoother_score, write_frames
 
 pytestmark = pytest.mark.usefixtures("workers_here")

@@ -1,0 +1,1 @@
+"""Attitude files from other tools."""

@@ -1,0 +1,1 @@
+"""Orbit files and positions in the telemetry."""

@@ -1,0 +1,1 @@
+"""A nightly archive: its folders, dataset, trends and index."""

@@ -1,0 +1,1 @@
+"""What is derived from an attitude table: arcs, modes, pointing and errors against a truth."""

@@ -1,0 +1,1 @@
+"""The attitude and the pointing in other tools' formats."""
