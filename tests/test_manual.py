@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from attpipe.pipeline.cli import app
+from doc_tables import write_table
 from support import ROOT, run_here
 
 BLOCK = re.compile(r"^```(sh|python|toml)\n(.*?)^```", re.M | re.S)
@@ -46,3 +47,20 @@ def test_links_between_pages_lead_somewhere():
     for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
         for target in re.findall(r"\]\((?!https://)([^)#]+)", page.read_text()):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+def test_every_row_of_a_table_has_as_many_cells_as_its_header():
+    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
+        for table in re.findall(r"(?:^ *\|.*\n)+", page.read_text(), re.M):
+            assert len({len(re.findall(r"(?<!\\)\|", row)) for row in table.splitlines()}) == 1, f"{page.name}: {table}"
+
+
+def test_a_benchmark_replaces_its_own_table_and_nothing_else(tmp_path):
+    page, rest = tmp_path / "page.md", "\nText.\n\n<!-- table: b -->\n| B |\n|---|\n"
+    page.write_text("Title\n<!-- table: a -->\n| Old |\n|---|\n| 1 |\n" + rest)
+    write_table("a", ["X", "Y"], [[1, "a|b"]], page)
+    with pytest.raises(ValueError, match="3 cells under 2 headings"):
+        write_table("a", ["X", "Y"], [[1, 2, 3]], page)
+    with pytest.raises(ValueError, match="table: c"):
+        write_table("c", ["X"], [], page)
+    assert page.read_text() == "Title\n<!-- table: a -->\n| X | Y |\n|---|---|\n| 1 | a\\|b |\n" + rest
