@@ -34,6 +34,8 @@ def flight_number(number):
 class Telemetry:
     """A `table` in the user's own columns, indexed by the rows of its `truth`, and the `profile` that reads it."""
 
+    ephemeris = None  # a file, for an orbit that is in neither
+
     @cached_property
     def elapsed_ms(self):
         return ((self.table["time"] - self.truth["time"][0]) // pd.Timedelta(milliseconds=1)).to_numpy()
@@ -50,7 +52,8 @@ class Telemetry:
     @cached_property
     def calibration(self):
         """From the flight's first half. It knows nothing of any pass's troubles."""
-        return calibrate(self.cut(0, self.duration_s / 2, max(self.sample_s, self.duration_s / 1200)), self.profile)
+        half = self.cut(0, self.duration_s / 2, max(self.sample_s, self.duration_s / 1200))
+        return calibrate(half, self.profile, self.ephemeris)
 
 
 class Flight(Telemetry):
@@ -95,6 +98,7 @@ class StoredFlight(Telemetry):
         self.profile.pop("frame", None)
         if orbit.exists():
             self.profile["orbit"] = {"tle": orbit.read_text().splitlines()[-2:]}
+        self.ephemeris = next(folder.glob("orbit.oem"), None)
         self.duration_s, self.sample_s = self.elapsed_ms[-1] / 1000, np.median(np.diff(self.elapsed_ms)) / 1000
 
     def cut(self, first_s, length_s, step_s):

@@ -51,6 +51,7 @@ class Pass:
         if not any(self.profile.get(name) for name in tables):
             raise Inapplicable
         if "star_trackers" in tables and self.profile.get("star_trackers"):
+            self.need("magnetometer")
             # The truth's axes are still the tracker's.
             self.profile["magnetometer"]["alignment_sigma_deg"] = MISALIGNMENT_DEG
         self.profile = {name: table for name, table in self.profile.items() if name not in tables}
@@ -83,6 +84,7 @@ def no_magnetometer(case):
 
 def bare(case):
     """A magnetometer's columns, unit and axes, and nothing else."""
+    case.need("magnetometer")
     case.drop(*(name for name in case.profile if name not in ("name", "orbit", "gps", "magnetometer")), "magnetometers")
     kept = ("columns", "unit", "to_body", "alignment_sigma_deg")
     case.profile["magnetometer"] = {key: value for key, value in case.profile["magnetometer"].items() if key in kept}

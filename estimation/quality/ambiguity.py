@@ -47,6 +47,8 @@ def is_ambiguous(
     if not fit.problem.sensing_any("rate", "attitude").any():  # a steady rate may be the field's blind spot
         memory = np.where(is_unmodelled(fit), np.minimum(memory, limits.SHORT_MEMORY_S), memory)
     unvouched = needs_optics & (memory <= limits.LONG_MEMORY_S)
+    if fit.problem.magnetometer is None:  # there can be no TRIAD attitude, so a modelled torque has to do
+        unvouched &= is_unmodelled(fit) | (memory < limits.SHORT_MEMORY_S)
     if unvouched.any():
         kinds = apart_deg < limits.SAME_DEG, apart_deg > limits.SAME_DEG
         agreeing, disagreeing = (count_in_arc(fit, kind, memory / 3) for kind in kinds)

@@ -181,6 +181,9 @@ def _on_other_stars(fit: Fit, said: Testimony, jumps: Array) -> Array:
     it. Only a side that others agree with is believed."""
     found = np.zeros(len(jumps), dtype=bool)
     for arc in _arcs_beside(fit, jumps):
+        if not (said.directions_agree | said.sightings_object)[arc].any():  # a run of fixes is then its own check
+            found[arc] = 0 < said.stars_agree[arc].sum() < FEWEST_TO_JUDGE
+            continue
         backed = said.directions_agree[arc].sum() > said.sightings_object[arc].sum()
         backed &= fit.problem.magnetometer is not None or not an_optic_is_off(fit) or fits_the_sun(fit, arc)
         found[arc] = said.stars_agree[arc].any() and not backed

@@ -47,6 +47,8 @@ def testimony_of(fit: Fit) -> Testimony:
     problem, misses = fit.problem, np.abs(np.nan_to_num(fit.residuals))
     stray = (misses > 0) & ((fit.trajectory.weights < REJECTED_WEIGHT) | (misses > 3 * fit.residual_sigmas))
     per_rad = np.linalg.norm(fit.model.sensitivity[:, :, :RATE], axis=2).max(axis=0)
+    # A face that always or never sees the Sun has almost no slope, but a turn changes it by no more than its scale.
+    per_rad[list(problem.faces)] = [fit.parameters[f"{face.name}.full_scale"][0] for face in problem.faces.values()]
     far, seen = stray & (misses > PLAIN_RAD * per_rad), fit.regime == DIRECT
     rejected = seen & (fit.trajectory.weights < REJECTED_WEIGHT)
 
