@@ -167,9 +167,15 @@ def _axes(names: list[str], sensor: str, sources: Iterable[str], factors: Iterab
 
 
 def _quaternion(name: str, sensor: str, table: StarTracker) -> list[Channel]:
-    """In the order x, y, z, w, but otherwise as it was sent."""
+    """A quaternion is put in the order x, y, z, w, but is otherwise as it was sent."""
     valid = [Channel(f"{name}_valid", sensor, table.valid_column)] if table.valid_column else []
-    return _axes([f"{name}_q_{axis}" for axis in "xyzw"], sensor, table.columns_xyzw, [1.0] * 4) + valid
+    sources = table.columns_xyzw if len(table.columns) == 4 else table.columns
+    return _axes(attitude_columns(name, table), sensor, sources, [1.0] * len(sources)) + valid
+
+
+def attitude_columns(name: str, sensor: StarTracker) -> list[str]:
+    parts = ("q_x", "q_y", "q_z", "q_w") if len(sensor.columns) == 4 else ("ra_deg", "dec_deg", "roll_deg")
+    return [f"{name}_{part}" for part in parts]
 
 
 def magnetometer_columns(number: int) -> list[str]:

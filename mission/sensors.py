@@ -25,6 +25,10 @@ def _orthonormal(matrix: Square) -> Square:
 Mounting = Annotated[Square, AfterValidator(_orthonormal)]
 HalfAngle = Annotated[float, Field(gt=0, le=90)]
 Sigmas = tuple[NonNegativeFloat, NonNegativeFloat, NonNegativeFloat]
+QuaternionOrder = Literal["xyzw", "wxyz"]
+QuaternionDirection = Literal["sensor_to_frame", "frame_to_sensor"]
+AttitudeFrame = Literal["gcrs", "teme", "itrs", "orbital"]
+Aberration = Literal["corrected", "uncorrected"]
 
 
 class Regressor(Table):
@@ -139,9 +143,9 @@ class QuaternionColumns(Table):
     """How four columns hold an attitude. With `sensor_to_frame`, the quaternion takes sensor vectors to the frame."""
 
     columns: tuple[str, str, str, str]
-    order: Literal["xyzw", "wxyz"] = "xyzw"
-    direction: Literal["sensor_to_frame", "frame_to_sensor"] = "sensor_to_frame"
-    frame: Literal["gcrs", "teme", "itrs", "orbital"] = "gcrs"
+    order: QuaternionOrder = "xyzw"
+    direction: QuaternionDirection = "sensor_to_frame"
+    frame: AttitudeFrame = "gcrs"
 
     @property
     def columns_xyzw(self) -> list[str]:
@@ -149,8 +153,13 @@ class QuaternionColumns(Table):
 
 
 class StarTracker(QuaternionColumns):
-    """A star tracker, or the attitude that the satellite works out on board."""
+    """A star tracker, or the attitude that the satellite works out on board.
 
+    Three columns are the right ascension and declination of its Z, and the position angle of its Y, in degrees.
+    """
+
+    columns: Annotated[tuple[str, ...], Field(min_length=3, max_length=4)]  # type: ignore[assignment]
+    aberration: Aberration = "corrected"  # of starlight along its Z
     to_body: Mounting = IDENTITY
     alignment_sigma_deg: NonNegativeFloat = 0.5  # of any tracker but the first, which defines the body axes
     noise_arcsec: PositiveFloat = 60.0
@@ -160,6 +169,12 @@ class StarTracker(QuaternionColumns):
     def _right_handed(self) -> Self:
         if np.linalg.det(self.to_body) < 0:
             raise ValueError("to_body must be a rotation: a quaternion has no mirrored axes")
+        return self
+
+    @model_validator(mode="after")
+    def _order_is_of_a_quaternion(self) -> Self:
+        if len(self.columns) == 3 and self.order != "xyzw":
+            raise ValueError("three columns are right ascension, declination and roll; 'order' is for four")
         return self
 
 

@@ -3,6 +3,7 @@
 import math
 from contextlib import closing
 from importlib.resources import files
+from typing import Any
 
 import numpy as np
 from skyfield.api import load_file
@@ -27,9 +28,19 @@ def moon_position_gcrs_km(time_ns: Array) -> Array:
     return _from_the_earth_km("moon", time_ns)
 
 
-def _from_the_earth_km(body: str, time_ns: Array) -> Array:
+def earth_velocity_km_s(time_ns: Array) -> Array:
+    """The Earth's velocity about the solar system's barycentre, from DE421."""
+    with _de421() as ephemeris:
+        return ephemeris["earth"].at(skyfield_time(time_ns)).velocity.km_per_s.T
+
+
+def _de421() -> closing[Any]:
     # Opened by path: skyfield's loader would download it, and the package's own helper warns about other files.
-    with closing(load_file(str(files("skyfield_data") / "data" / "de421.bsp"))) as ephemeris:
+    return closing(load_file(str(files("skyfield_data") / "data" / "de421.bsp")))
+
+
+def _from_the_earth_km(body: str, time_ns: Array) -> Array:
+    with _de421() as ephemeris:
         return (ephemeris[body] - ephemeris["earth"]).at(skyfield_time(time_ns)).position.km.T
 
 

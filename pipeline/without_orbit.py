@@ -42,7 +42,7 @@ def for_star_trackers(table: pd.DataFrame, profile: Profile) -> tuple[pd.DataFra
         if settings and settings.frame == "orbital":
             unusable += [name for name in table if str(name).startswith(prefix)]
     table = table.drop(columns=unusable, errors="ignore")
-    if not table.reindex(columns=[f"{prefix}q_w" for prefix in trackers]).notna().any(axis=None):
+    if not table.reindex(columns=profile.columns_of(["star_trackers"])).notna().any(axis=None):
         return None
     return table, Environment(_FreeSpace(), to_ns(table["time"]))
 

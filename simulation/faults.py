@@ -12,8 +12,7 @@ from ..mission.schema import Table, Triple
 from ..numerics.vectors import Array
 from ..physics.station import look_from
 from ..physics.timescale import to_ns
-
-Share = Annotated[float, Field(ge=0, le=1)]
+from .instruments.interface import Share
 
 
 @dataclass

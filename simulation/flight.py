@@ -1,7 +1,7 @@
 """Flying one run: the control law and the true motion in turn."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -12,6 +12,7 @@ from ..physics.orbit import EARTH_RATE_RAD_S, orbital_frame
 from . import dynamics
 from .dynamics import SPEEDS, TABLE_COLUMNS, TABLE_STEP_S, Plant
 from .laws.interface import Command, Law, Situation
+from .plant import deployment_steps
 from .scenario import Scenario
 
 _DAY_BULGE = 0.5  # the air's density swings by this share between noon and midnight; assumed
@@ -27,8 +28,14 @@ class LawError(ValueError):
 class Flight:
     states: Array  # a row a sample
     rod_history: Array  # the first rod's drive and dipole
+    inertias_kg_m2: Array  # a tensor a sample
     command_s: Array
     commands: Array  # a row for each of those times: dipole, torque, gimbal torque, pointing error
+
+    def at_rows(self, rows: Array) -> "Flight":
+        return replace(
+            self, states=self.states[rows], rod_history=self.rod_history[rows], inertias_kg_m2=self.inertias_kg_m2[rows]
+        )
 
     def commands_at(self, time_s: Array) -> Array:
         return self.commands[np.searchsorted(self.command_s, time_s + 1e-9, side="right") - 1]
@@ -51,6 +58,17 @@ def fly(
     period_s = scenario.law.period_s or scenario.sample_s
 
     time_s, sample, log = 0.0, 0, []
+    changes, inertias_kg_m2 = deployment_steps(scenario, plant), np.empty((len(sample_s), 3, 3))
+    wheels = slice(len(plant.mass) - len(plant.wheel_drive), len(plant.mass))
+
+    def advance_to(end_s: float, command: Array) -> None:
+        nonlocal time_s, sample
+        first, recorded = sample, (states, rod_history, around, work)
+        sample = dynamics.advance(
+            plant, table, time_s, end_s, command, state, rods_stuck_at, sample_s, first, *recorded
+        )
+        inertias_kg_m2[first:sample], time_s = plant.mass[:3, :3], end_s
+
     while sample < len(sample_s):
         now, here = state.copy(), around.copy()
         situation = Situation(
@@ -64,6 +82,7 @@ def fly(
             velocity_gcrs_km_s=here[dynamics.VELOCITY_KM_S : dynamics.VELOCITY_KM_S + 3],
             sun_gcrs=here[dynamics.SUN : dynamics.SUN + 3],
             sunlit=here[dynamics.SUNLIT] > 0.5,
+            wheel_momentum_n_m_s=now[SPEEDS:][wheels] @ plant.mass[wheels, :3],
         )
         command, hold_s = _checked(law(situation), period_s, time_s)
         if actuators.gyrodines:
@@ -71,23 +90,15 @@ def fly(
         command = np.minimum(np.maximum(command, -limits), limits)
         log.append((time_s, command))
         end_s = min(round(time_s + hold_s, 9), sample_s[-1])
-        sample = dynamics.advance(
-            plant,
-            table,
-            time_s,
-            end_s,
-            command,
-            state,
-            rods_stuck_at,
-            sample_s,
-            sample,
-            states,
-            rod_history,
-            around,
-            work,
-        )
-        time_s = end_s
-    return Flight(states, rod_history, np.array([each[0] for each in log]), np.array([each[1] for each in log]))
+        while changes and changes[0][0] < end_s:
+            change_s, changed = changes.pop(0)
+            advance_to(change_s, command)
+            speeds = slice(SPEEDS, SPEEDS + len(plant.mass))
+            state[speeds] = changed.inverse_mass @ plant.mass @ state[speeds]  # every momentum is kept
+            plant = changed
+        advance_to(end_s, command)
+    command_s, commands = (np.array(each) for each in zip(*log, strict=True))
+    return Flight(states, rod_history, inertias_kg_m2, command_s, commands)
 
 
 def _checked(answer: object, period_s: float, time_s: float) -> tuple[Array, float]:

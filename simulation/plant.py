@@ -12,6 +12,7 @@ from .scatter import misaligned, random_symmetric
 from .scenario import Scenario
 
 _WHEEL_SHARE = 2e-4  # of the body's mean moment, for a wheel whose inertia the profile lacks; assumed
+_DEPLOYMENT_STEPS = 200  # so that the rate is within a quarter of a percent of its whole change from the smooth one
 
 
 def nominal_wheel_inertias_kg_m2(scenario: Scenario) -> Array:
@@ -61,15 +62,10 @@ def draw_plant(scenario: Scenario, rng: np.random.Generator) -> tuple[Plant, dic
     nominal_axes = np.array([wheel.axis for wheel in scenario.mission.wheels], float).reshape(-1, 3)
     couplings = np.array([part[1] for part in parts], float).reshape(-1, 3)
     mass = np.block([[inertia, couplings.T], [couplings, np.diag([float(part[0]) for part in parts])]])
-    if np.linalg.eigvalsh(mass)[0] <= 0:
-        raise ValueError("the body's mass matrix is not positive: lower the panels' coupling or scatter.inertia")
-    free = np.arange(2 if body.planar else 0, len(mass))
-    inverse = np.zeros_like(mass)
-    inverse[np.ix_(free, free)] = np.linalg.inv(mass[np.ix_(free, free)])
 
     plant = Plant(
         mass=np.ascontiguousarray(mass),
-        inverse_mass=inverse,
+        inverse_mass=_inverse(mass, body.planar),
         dipole_a_m2=_vector(dipole),
         rods=np.array([rod.as_row(strength) for rod in scenario.mission.body.rods], float).reshape(-1, 5),
         gravity_gradient=body.gravity_gradient,
@@ -89,6 +85,29 @@ def draw_plant(scenario: Scenario, rng: np.random.Generator) -> tuple[Plant, dic
         "rod_strength": strength,
         "centre_of_pressure_m": centre,
     } | {f"wheel_{number}": wheel for number, wheel in enumerate(wheels, 1)}
+
+
+def deployment_steps(scenario: Scenario, plant: Plant) -> list[tuple[float, Plant]]:
+    """The times at which a deployment changes the plant, each with the plant that follows. The drawn error stays."""
+    if not (deployment := scenario.body.deployment):
+        return []
+    change = np.zeros_like(plant.mass)
+    change[:3, :3] = np.subtract(deployment.inertia_kg_m2, scenario.inertia_kg_m2)
+    count, steps = _DEPLOYMENT_STEPS if deployment.duration_s else 1, []
+    for step in range(count):
+        mass = plant.mass + change * (step + 1) / count
+        changed = plant._replace(mass=mass, inverse_mass=_inverse(mass, scenario.body.planar))
+        steps.append((deployment.start_s + deployment.duration_s * (step + 0.5) / count, changed))
+    return steps
+
+
+def _inverse(mass: Array, planar: bool) -> Array:
+    if np.linalg.eigvalsh(mass)[0] <= 0:
+        raise ValueError("the body's mass matrix is not positive: lower the panels' coupling or scatter.inertia")
+    free = np.arange(2 if planar else 0, len(mass))
+    inverse = np.zeros_like(mass)
+    inverse[np.ix_(free, free)] = np.linalg.inv(mass[np.ix_(free, free)])
+    return inverse
 
 
 def _vector(values: Any) -> Vector:

@@ -10,13 +10,15 @@ import pandas as pd
 from ..ingest.frames.encoding import encode_frames
 from ..mission.profile import Profile
 from ..mission.sources import Time
+from .closed_loop import with_noisy_field
 from .faults import Downlink, received_bytes
 from .flight import fly
 from .instruments.magnetometer import TWIN_COLUMNS
 from .laws.interface import Law
 from .plant import draw_plant
 from .scenario import Scenario
-from .telemetry import instants_ms, sending_profile, sensor_readings
+from .schedule import draw_schedule
+from .telemetry import sending_profile, sensor_readings
 from .truth import command_table, truth_table
 from .world import element_lines, true_environment
 
@@ -35,23 +37,36 @@ class Simulation:
 
 
 def run_scenario(scenario: Scenario, seed: int, law: Law | None = None, telemetry: bool = True) -> Simulation:
-    orbit_rng, field_rng, body_rng, start_rng, law_rng, sensor_rng, fault_rng = np.random.default_rng(seed).spawn(7)
-    time_ns = pd.Timestamp(scenario.start_time).floor("ms").value + instants_ms(scenario) * 1_000_000
+    streams = np.random.default_rng(seed)
+    orbit_rng, field_rng, body_rng, start_rng, law_rng, sensor_rng, fault_rng = streams.spawn(7)
+    timing_rng, loop_rng, sensor_fault_rng = streams.spawn(3)
+    schedule = draw_schedule(scenario, timing_rng)
+    time_ns = pd.Timestamp(scenario.start_time).floor("ms").value + schedule.rows_ns
     lines = element_lines(scenario, orbit_rng)
     environment = true_environment(lines, scenario.field, time_ns, field_rng)
     time_s = environment.elapsed_s(time_ns)
     plant, parameters = draw_plant(scenario, body_rng)
-    flight = fly(scenario, plant, environment, time_s, law or scenario.law.begin(scenario, law_rng), start_rng)
+    law, field_noise_nt = law or scenario.law.begin(scenario, law_rng), None
+    if scenario.law.logged_field and (sensor := scenario.mission.magnetometer):
+        field_noise_nt, timing = (
+            sensor.noise_nt * loop_rng.normal(size=(len(time_s), 3)),
+            schedule.timings["magnetometer"],
+        )
+        noise_body_nt = field_noise_nt[timing.reading_rows] @ np.transpose(sensor.to_body)
+        law = with_noisy_field(law, time_s[timing.stamped], noise_body_nt[timing.stamped])
+    flight = fly(scenario, plant, environment, environment.elapsed_s(time_ns[0] + schedule.flown_ns), law, start_rng)
     if not np.isfinite(flight.states).all():
         raise ValueError("the motion ran away to infinity; shorten step_s, or check the law")
     truth, commands = (
-        truth_table(time_ns, time_s, plant, environment, flight),
+        truth_table(time_ns, time_s, plant, environment, flight.at_rows(schedule.flown_rows(schedule.rows_ns))),
         command_table(time_ns[0], time_s[-1], flight),
     )
     if not telemetry:
         return Simulation(truth, commands, parameters, lines, b"", [])
 
-    table, drawn = sensor_readings(scenario, environment, time_ns, plant, flight, sensor_rng)
+    table, drawn = sensor_readings(
+        scenario, environment, schedule, plant, flight, field_noise_nt, sensor_rng, sensor_fault_rng
+    )
     sending = sending_profile(scenario)
     assert sending.frame and sending.frame.clock
     link = Downlink(
@@ -73,7 +88,9 @@ def run_scenario(scenario: Scenario, seed: int, law: Law | None = None, telemetr
     frames = received_bytes(encode_frames(link.table, sending), link)
 
     # With its own elements, the scenario may not be of the profile's catalogue number.
-    mission = scenario.mission.model_copy(update={"time": Time(offset_sigma_s=scenario.mission.time.offset_sigma_s)})
+    mission = scenario.reported_mission.model_copy(
+        update={"time": Time(offset_sigma_s=scenario.mission.time.offset_sigma_s)}
+    )
     first = mission.model_copy(update={"frame": sending.frame} | ({"norad_id": None} if scenario.orbit.tle else {}))
     profiles = [first]
     if first.magnetometer and scenario.magnetometers == 2:

@@ -53,6 +53,14 @@ class Panel(Table):
     coupling_kg_m2: Triple
 
 
+class Deployment(Table):
+    """The inertia changes evenly to a new one, and the angular momentum is kept."""
+
+    start_s: NonNegativeFloat
+    duration_s: NonNegativeFloat = 0.0
+    inertia_kg_m2: Inertia
+
+
 class BodyPlan(Table):
     """Magnet and rods are the profile's, and so is the inertia unless it is given here."""
 
@@ -61,6 +69,7 @@ class BodyPlan(Table):
     planar: bool = False  # held as on a test stand, free only about Z
     drag: Drag | None = None
     panels: tuple[Panel, ...] = ()
+    deployment: Deployment | None = None
 
 
 class Start(Table):
@@ -94,6 +103,14 @@ class Scenario(Table):
     @property
     def inertia_kg_m2(self) -> Any:
         return self.body.inertia_kg_m2 or self.mission.body.inertia_kg_m2
+
+    @property
+    def reported_mission(self) -> Profile:
+        """The mission as its telemetry shows it, without the wheels that are not reported."""
+        if not (unreported := self.instruments.wheels.unreported):
+            return self.mission
+        wheels = tuple(wheel for number, wheel in enumerate(self.mission.wheels, 1) if number not in unreported)
+        return self.mission.model_copy(update={"wheels": wheels})
 
     @field_validator("mission", mode="before")
     @classmethod
@@ -129,10 +146,16 @@ class Scenario(Table):
             raise ValueError("each of the mission's wheels needs an axis, to be simulated")
         if len(self.start.wheels_rpm) not in (0, len(wheels)):
             raise ValueError(f"start.wheels_rpm needs a speed for each of the mission's {len(wheels)} wheels")
+        if max(self.instruments.wheels.unreported, default=0) > len(wheels):
+            raise ValueError(f"instruments.wheels.unreported counts from 1 to the mission's {len(wheels)} wheels")
+        if getattr(self.law, "unloading_per_s", 0) and not (wheels and self.actuators.max_dipole_a_m2):
+            raise ValueError("law.unloading_per_s needs wheels in the mission, and actuators.max_dipole_a_m2")
+        if self.law.logged_field and not self.mission.magnetometer:
+            raise ValueError("law.logged_field needs a magnetometer in the mission")
         drifts = any(isinstance(fault, BiasDrift) for fault in self.faults)
         if (drifts or self.magnetometers == 2) and not self.mission.magnetometer:
             raise ValueError("bias_drift and magnetometers = 2 need a magnetometer in the mission")
-        sources = [channel.source for channel in self.mission.channels]
+        sources = [channel.source for channel in self.reported_mission.channels]
         for column in {getattr(fault, "column", None) for fault in self.faults}.difference([None, *sources]):
             raise ValueError(f"a fault names the column '{column}', but the mission's are {', '.join(sources)}")
         return self

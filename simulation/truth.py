@@ -23,6 +23,7 @@ def truth_table(time_ns: Array, time_s: Array, plant: Plant, environment: Enviro
         "field_body_{}_nt": field_body_nt,
     }
     momentum = speeds @ plant.mass[:, :3]
+    momentum += np.einsum("kij,kj->ki", flight.inertias_kg_m2 - plant.mass[:3, :3], speeds[:, :3])  # after a deployment
     if plant.rotor_n_m_s:
         gimbals = flight.states[:, SPEEDS + len(plant.mass) :][:, :3]
         cluster = np.array([cluster_momentum_n_m_s(plant.rotor_n_m_s, (a, b, c)) for a, b, c in gimbals])

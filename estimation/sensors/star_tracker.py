@@ -7,10 +7,12 @@ import pandas as pd
 from scipy.spatial.transform import Rotation
 
 from ...mission import sensors as tables
-from ...mission.profile import Profile
+from ...mission.profile import Profile, attitude_columns
 from ...numerics.compiled import internal
 from ...numerics.vectors import AXES, Array, add_scaled, cross, dot, matrix_at, scale, times, vector_at
+from ...physics.aberration import aberration_rad, annual_velocity_km_s
 from ...physics.frames import to_gcrs_rotation
+from ...physics.reported_attitude import is_solution, sensor_to_frame
 from ...physics.rotations import quaternion_at, turn_between
 from ..packing import OWN
 from ..parameters import Parameters
@@ -20,7 +22,6 @@ from .interface import NoiseSigmas, Sensor, Sighting
 from .rows import DEGREE, DIRECT, View, misaligned, put_misaligned, report
 
 _MISALIGNMENT = OWN
-_NORM_TOLERANCE = 0.1  # a quaternion that is further from length one is no solution
 _SEARCH_SIGMA_DEG = 0.5  # covers what the search's motion models leave out
 
 
@@ -39,19 +40,19 @@ def predict(view: View, inputs: Array, constants: Array, x: Array, rows: Array) 
 
 def reported_attitudes(table: pd.DataFrame, name: str, settings: tables.StarTracker, references: References) -> Array:
     """Body-to-GCRS quaternions from the columns of that name, and NaN where they hold no solution."""
-    sent = numbers(table, [f"{name}_q_{axis}" for axis in "xyzw"])
-    solved = np.abs(np.linalg.norm(sent, axis=1) - 1) < _NORM_TOLERANCE
+    sent = numbers(table, attitude_columns(name, settings))
+    solved = is_solution(sent)
     if settings.valid_column:
         solved &= numbers(table, [f"{name}_valid"])[:, 0] != 0
-    quaternions = np.full_like(sent, np.nan)
+    quaternions = np.full((len(sent), 4), np.nan)
     if solved.any():
         state = references.position_gcrs_km[solved], references.velocity_gcrs_km_s[solved]
-        frame, reading = (
-            to_gcrs_rotation(settings.frame, references.time_ns[solved], *state),
-            Rotation.from_quat(sent[solved]),
-        )
-        to_frame = reading if settings.direction == "sensor_to_frame" else reading.inv()
-        quaternions[solved] = (frame * to_frame * Rotation.from_matrix(settings.to_body).inv()).as_quat()
+        frame = to_gcrs_rotation(settings.frame, references.time_ns[solved], *state)
+        to_gcrs = frame * sensor_to_frame(sent[solved], settings.direction)
+        if settings.aberration == "uncorrected":
+            velocity_km_s = annual_velocity_km_s(references.time_ns[solved]) + state[1]
+            to_gcrs = Rotation.from_rotvec(aberration_rad(to_gcrs.apply(AXES[2]), velocity_km_s)) * to_gcrs
+        quaternions[solved] = (to_gcrs * Rotation.from_matrix(settings.to_body).inv()).as_quat()
     return quaternions
 
 
@@ -85,7 +86,7 @@ class StarTracker(Sensor):
 
     def screening(self) -> list[Screening]:
         """A blind tracker may send zeros, or its last solution again and again."""
-        columns = [f"{self.name}_q_{axis}" for axis in "xyzw"]
+        columns = attitude_columns(self.name, self.settings)
         return [Screening(columns, resting=lambda values: values == 0, may_be_constant=True)]
 
     def attitudes(self, inputs: Array, parameters: Parameters) -> Array:

@@ -27,4 +27,4 @@ class Gyro(Instrument):
             readings += slow_waves(self.drift_deg_s, rng)(scene.time_s)
         readings += sensor.noise_deg_s * rng.normal(size=readings.shape)
         drawn = {"gyro_bias_deg_s": bias_deg_s, "gyro_scale": scale, "gyro_to_body": to_body}
-        return dict(zip(GYRO_COLUMNS, readings.T, strict=True)), drawn
+        return dict(zip(GYRO_COLUMNS, self.smoothed(readings, scene).T, strict=True)), drawn

@@ -34,4 +34,4 @@ class HorizonSensor(Instrument):
         share += _SUN_IN_INFRARED * around.sunlit * (angle_rows_rad(sight, around.sun_gcrs) < half_fov_rad)
         noise = (sensor.noise or 0.015 * abs(step)) * rng.normal(size=len(share))
         drawn = {"space_level": space, "earth_level": space + step, "normal": normal}
-        return {"ir": space + step * share + noise}, {"ir": drawn}
+        return {"ir": self.smoothed(space + step * share + noise, scene)}, {"ir": drawn}

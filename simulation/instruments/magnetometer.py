@@ -26,11 +26,13 @@ class FirstMagnetometer(Instrument):
         if not sensor:
             return {}, {}
         loads = _loads(sensor, scene)
-        raw_nt, found = _read(sensor, scene, scene.scatter.misalignment_deg * bool(scene.profile.star_trackers))
-        columns = loads | dict(zip(MAG_COLUMNS, raw_nt.T, strict=True))
+        misalignment_deg = scene.scatter.misalignment_deg * bool(scene.profile.star_trackers)
+        raw_nt, found = _read(sensor, scene, misalignment_deg, scene.field_noise_nt)
+        columns = loads | dict(zip(MAG_COLUMNS, self.smoothed(raw_nt, scene).T, strict=True))
         drawn = {f"magnetometer_{key}": value for key, value in found.items()}
         if scene.twin_magnetometer:
             raw_nt, drawn["second_magnetometer"] = _read(sensor, scene, 0.0)
+            raw_nt = self.smoothed(raw_nt, scene)
             columns |= {f"aux_{name}": raw_nt[:, axis] / sensor.nt_per_unit for axis, name in enumerate(TWIN_COLUMNS)}
         return columns, drawn
 
@@ -42,7 +44,7 @@ class FurtherMagnetometers(Instrument):
         for number, sensor in enumerate(scene.profile.magnetometers, 2):
             columns |= _loads(sensor, scene)
             raw_nt, drawn[f"magnetometer_{number}"] = _read(sensor, scene, scene.scatter.misalignment_deg)
-            columns |= dict(zip(magnetometer_columns(number), raw_nt.T, strict=True))
+            columns |= dict(zip(magnetometer_columns(number), self.smoothed(raw_nt, scene).T, strict=True))
         return columns, drawn
 
 
@@ -56,7 +58,9 @@ def _loads(sensor: Magnetometer, scene: Scene) -> Columns:
     return {name: scene.loads[name] for name in references}
 
 
-def _read(sensor: Magnetometer, scene: Scene, usual_misalignment_deg: float) -> tuple[Array, Drawn]:
+def _read(
+    sensor: Magnetometer, scene: Scene, usual_misalignment_deg: float, noise_nt: Array | None = None
+) -> tuple[Array, Drawn]:
     scatter, rng, count = scene.scatter, scene.rng, len(scene.time_s)
     loads = np.reshape(
         [scene.loads[f"aux_{each.column}"] - each.reference for each in sensor.regressors], (-1, count)
@@ -75,4 +79,5 @@ def _read(sensor: Magnetometer, scene: Scene, usual_misalignment_deg: float) -> 
     raw_nt = field_nt @ gain + bias_nt + scene.coils_a_m2 @ per_coil + loads @ per_load + currents @ per_panel
     drawn = {"bias_nt": bias_nt, "gain": gain, "nt_per_coil_a_m2": per_coil, "nt_per_regressor": per_load}
     drawn |= {"nt_per_full_panel": per_panel, "to_body": to_body}
-    return raw_nt + sensor.noise_nt * rng.normal(size=raw_nt.shape), drawn
+    own_noise_nt = sensor.noise_nt * rng.normal(size=raw_nt.shape)
+    return raw_nt + (own_noise_nt if noise_nt is None else noise_nt), drawn

@@ -1,11 +1,28 @@
 """What the instruments with one line of sight share."""
 
+from pydantic import NonNegativeFloat, PositiveFloat
+
 from ...mission.sensors import OpticalSensor
 from ...numerics.vectors import Array
 from ...physics.sensors import tilted
-from .interface import Scene
+from ..scatter import slow_waves
+from .interface import Instrument, Scene
 
 _DARK_SHARE, _NOISE_SHARE = 0.007, 0.005  # of full scale; assumed
+
+
+class Faces(Instrument):
+    """Sun sensors or panels. The last two keys give them a response that the estimator has no parameter for."""
+
+    full_scale: PositiveFloat = 1000.0  # where the profile gives none
+    response_exponent: PositiveFloat = 1.0  # the share of full scale is raised to this power
+    slow_gain_error: NonNegativeFloat = 0.0  # the RMS of a slow wander of each face's own gain
+
+    def gain(self, scene: Scene) -> Array | float:
+        """One face's gain at each instant, drawn anew at each call."""
+        if not self.slow_gain_error:
+            return 1.0
+        return 1 + slow_waves(self.slow_gain_error, scene.fault_rng)(scene.time_s)[:, 0]
 
 
 def true_normal(sensor: OpticalSensor, scene: Scene) -> Array:

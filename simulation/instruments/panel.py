@@ -1,17 +1,16 @@
 """Solar panels' currents: the fall at grazing incidence, albedo, temperature and a regulator. Figures are assumed."""
 
 import math
-from typing import Annotated
 
 import numpy as np
-from pydantic import Field, PositiveFloat
+from pydantic import PositiveFloat
 from scipy.signal import lfilter
 
 from ...numerics.vectors import Array, dot_rows
 from ...physics.sensors import panel_response
 from .clouds import Face
-from .interface import Instrument, Readings, Scene
-from .optics import sensed, true_normal
+from .interface import Readings, Scene, Share
+from .optics import Faces, sensed, true_normal
 
 _REFERENCE_C, _IN_THE_DARK_C, _FACING_THE_SUN_C, _WARMING_S = 25.0, -20.0, 70.0, 600.0
 _THERMAL_STEP_S = 5.0
@@ -19,22 +18,21 @@ _SPELL_S, _CUT_TO = 300.0, (0.2, 0.8)  # the regulator's mean spell, and the ran
 _COSINES = np.linspace(0, 1, 1025)
 
 
-class Panels(Instrument):
-    full_scale: PositiveFloat = 1000.0  # where the profile gives none
+class Panels(Faces):
     angular_loss: PositiveFloat = 0.2  # off the estimator's prior
     scale_per_kelvin: float = 0.0007  # of a current; a power falls instead
-    regulated_share: Annotated[float, Field(ge=0, le=1)] = 0.1  # of the time
+    regulated_share: Share = 0.1  # of the time
 
     def read(self, scene: Scene) -> Readings:
         panels, around = scene.profile.panels, scene.around
         if not panels:
             return {}, {}
-        shares = [panel_response(cosine, self.angular_loss)[0] for cosine in _COSINES]
+        shares = [panel_response(cosine, self.angular_loss)[0] ** self.response_exponent for cosine in _COSINES]
         normals = [true_normal(panel, scene) for panel in panels]
         faces = [
             Face(scene.attitude.apply(normal), lambda cosine: np.interp(cosine, _COSINES, shares)) for normal in normals
         ]
-        earthshine, (let_through, cuts) = scene.earth.light_on(faces), self._regulator(scene)
+        earthshine, (let_through, cuts) = scene.earth.light_on(faces, around), self._regulator(scene)
         columns, drawn = {}, {"regulator": cuts}
         for index, (panel, face) in enumerate(zip(panels, faces, strict=True)):
             light = around.sunlit * face.response(dot_rows(face.normal_gcrs, around.sun_gcrs)) + earthshine[index]
@@ -45,7 +43,8 @@ class Panels(Instrument):
             current = light * let_through * (1 + self.scale_per_kelvin * (temperature_c - _REFERENCE_C))
             scene.panel_currents.append(current)
             name, full_scale = f"panel_{index + 1}", panel.full_scale or self.full_scale
-            columns[name], levels = sensed(current, full_scale, panel.dark, panel.noise, scene)
+            readings, levels = sensed(current * self.gain(scene), full_scale, panel.dark, panel.noise, scene)
+            columns[name] = self.smoothed(readings, scene)
             drawn[name] = levels | {"normal": normals[index]}
         return columns, drawn
 

@@ -1,28 +1,27 @@
 """Star trackers, which look along their own Z. Figures are assumed."""
 
 import math
-from typing import Annotated
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat, PositiveFloat
+from pydantic import NonNegativeFloat, PositiveFloat
 from scipy.spatial.transform import Rotation
 
 from ...numerics.columns import Columns
 from ...numerics.vectors import Array, angle_rows_rad, unit_rows
 from ...physics.sun import earth_angular_radius_rad
 from ..scatter import misaligned
-from .interface import Instrument, Readings, Scene
-from .quaternions import as_sent
+from .interface import Readings, Scene, Share
+from .quaternions import AttitudeUnit
 
 _MOST_WRONG_DEG = 180.0  # a wrong solution's error is from 1 deg to this, evenly in its logarithm
 
 
-class StarTrackers(Instrument):
+class StarTrackers(AttitudeUnit):
     sun_exclusion_deg: NonNegativeFloat = 35.0
     earth_exclusion_deg: NonNegativeFloat = 20.0  # from the limb
     max_rate_deg_s: PositiveFloat = 0.5
     roll_noise_ratio: PositiveFloat = 5.0  # about the line of sight, over the profile's noise across it
-    wrong_share: Annotated[float, Field(ge=0, le=1)] = 0.005  # of solutions, from stars that were mistaken
+    wrong_share: Share = 0.005  # of solutions, from stars that were mistaken
 
     def read(self, scene: Scene) -> Readings:
         columns: Columns = {}
@@ -35,8 +34,9 @@ class StarTrackers(Instrument):
             wrong = np.flatnonzero(rng.uniform(size=count) < self.wrong_share)
             wrong_deg = _MOST_WRONG_DEG ** rng.uniform(size=(len(wrong), 1))
             errors_deg[wrong] = wrong_deg * unit_rows(rng.normal(size=(len(wrong), 3)))
-            name, found = f"star_tracker_{number}", pointing * Rotation.from_rotvec(errors_deg, degrees=True)
-            columns |= as_sent(name, tracker, found, self._sees_stars(pointing.apply([0, 0, 1]), scene), scene)
+            name = f"star_tracker_{number}"
+            found = self.smoothed_attitudes(tracker, pointing, scene) * Rotation.from_rotvec(errors_deg, degrees=True)
+            columns |= self.as_sent(name, tracker, found, self._sees_stars(pointing.apply([0, 0, 1]), scene), scene)
             drawn[name] = {"to_body": to_body}
         return columns, drawn
 

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
+from .b_dot import BDot
 from .gyrodine import GyrodineControl
 from .interface import Command, Passive, Situation
 from .pointing import Pointing
@@ -14,7 +15,7 @@ from .slew import Slew
 from .triad_feedback import TriadFeedback
 
 BundledLaw = Annotated[
-    Passive | RateFeedback | TriadFeedback | RateFree | Relay | GyrodineControl | Slew | Pointing,
+    Passive | BDot | RateFeedback | TriadFeedback | RateFree | Relay | GyrodineControl | Slew | Pointing,
     Field(discriminator="name"),
 ]
 

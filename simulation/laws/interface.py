@@ -26,6 +26,7 @@ class Situation(NamedTuple):
     velocity_gcrs_km_s: Array
     sun_gcrs: Array
     sunlit: bool
+    wheel_momentum_n_m_s: Any = ZERO  # in body axes
 
     def in_body(self, vector_gcrs: Array) -> Array:
         return np.array(to_body(tuple(self.quaternion.tolist()), tuple(vector_gcrs.tolist())))
@@ -63,6 +64,7 @@ class LawSettings(Table):
 
     needs: ClassVar[str] = ""  # the key of [actuators] that it cannot work without
     period_s: Annotated[float, Field(ge=0.01)] | None = None  # by default, the sampling's
+    logged_field: bool = False  # the field that it sees has the noise of the magnetometer's latest logged reading
 
 
 class Passive(LawSettings):
