@@ -10,6 +10,7 @@ from ..mission.profile import GYRO_COLUMNS, Profile
 # By the key's path, such as "gyro.to_body" or "panels.0.normal".
 Changes = Mapping[str, Any]
 _GUESSED_SIZES = ("full_scale", "full_scale_sigma")
+_NOT_FITTED = "onboard_attitude."
 
 
 def amended(profile: Profile, changes: Changes) -> Profile:
@@ -30,10 +31,13 @@ def amended(profile: Profile, changes: Changes) -> Profile:
 
 
 def converted(table: pd.DataFrame, stated: Profile, profile: Profile) -> pd.DataFrame:
-    """Telemetry in the stated profile's units, in those of the amended one, less a gyro that it ignores."""
+    """Telemetry in the stated profile's units, in the units and order of the amended one, less a gyro it ignores."""
     if profile.gyro and profile.gyro.ignore:
         table = table.drop(columns=GYRO_COLUMNS, errors="ignore")
-    pairs = zip(stated.channels, profile.channels, strict=True)
+    pairs = list(zip(stated.channels, profile.channels, strict=True))
+    if moved := [(old, new) for old, new in pairs if new.source != old.source]:  # a quaternion in another order
+        names = {(new.sensor, new.source): new.name for _, new in moved}
+        table = table.rename(columns={old.name: names[old.sensor, old.source] for old, _ in moved})
     ratios = {new.name: new.factor / old.factor for old, new in pairs if new.factor != old.factor}
     return (
         table.assign(**{name: table[name] * ratio for name, ratio in ratios.items() if name in table})
@@ -44,6 +48,7 @@ def converted(table: pd.DataFrame, stated: Profile, profile: Profile) -> pd.Data
 
 def are_alike(a: Changes, b: Changes) -> bool:
     """Whether parameters mean the same under both. A guess at a full scale moves only that parameter's prior."""
+    a, b = ({path: value for path, value in each.items() if not path.startswith(_NOT_FITTED)} for each in (a, b))
     return a.keys() == b.keys() and all(a[path] == b[path] for path in a if not path.endswith(_GUESSED_SIZES))
 
 

@@ -9,6 +9,7 @@ from ..estimation.references import ECLIPSE, SUNLIT
 from ..estimation.sensors.rows import LEVEL_STRIDE
 from ..estimation.smoother.tuning import LEAST_OF_GUESS
 from ..mission.profile import GYRO_COLUMNS
+from ..mission.sensors import CONVENTIONS
 from .amendments import face_paths
 from .trial import Trial
 
@@ -22,7 +23,8 @@ def _prior_cost(trial: Trial) -> float:
     A wider prior of the gain or the clock has the odds of a fault."""
     unstated = {path for path, settings in face_paths(trial.stated).values() if settings.normal is None}
     keys = [path.rpartition(".")[::2] for path in trial.changes]
-    mistaken = {table for table, key in keys if key in ("to_body", "unit", "normal", "ignore")} - unstated
+    stating = ("to_body", "unit", "normal", "ignore", *CONVENTIONS)
+    mistaken = {table for table, key in keys if key in stating} - unstated
     faults = ("magnetometer.gain_sigma" in trial.changes) + trial.clock_is_free
     return PLAIN_MISTAKE_COST * len(mistaken) - faults * math.log(FAULT_ODDS)
 

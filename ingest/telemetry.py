@@ -20,7 +20,7 @@ from .frames.records import holds_frames, is_json
 from .ledger import Ledger
 from .sources import File, Source, files_of
 from .streams import from_frames, from_tables
-from .streams.channels import Converter
+from .streams.channels import Converter, radian_warnings
 from .streams.merging import merged
 from .streams.ordering import untangled
 from .streams.overlaps import without_overlaps
@@ -256,4 +256,4 @@ def _warnings(path: Path, table: pd.DataFrame, profile: Profile, ledger: Ledger)
         warnings.append(f"much of the input is left out: {in_words(lost)}, against {len(table):,} rows that are used")
     if table["time"].iloc[-1].year < 1972:
         warnings.append(f"the times are in {table['time'].iloc[-1].year}, so the clock was probably never set")
-    return warnings + ledger.warnings
+    return warnings + radian_warnings(table, profile) + ledger.warnings

@@ -31,7 +31,7 @@ MAG_COLUMNS = ["mag_x_nt", "mag_y_nt", "mag_z_nt"]
 GYRO_COLUMNS = ["gyro_x_deg_s", "gyro_y_deg_s", "gyro_z_deg_s"]
 COIL_COLUMNS = ["coil_x_a_m2", "coil_y_a_m2", "coil_z_a_m2"]
 ANTENNA = "antenna"  # its name among the instruments
-# The profile's tables of sensors. Each is also a value of --ignore.
+# The profile's tables of sensors and actuators. Each is also a value of --ignore.
 OPTIONAL_SENSORS = (
     "magnetometer",
     "magnetometers",
@@ -43,6 +43,7 @@ OPTIONAL_SENSORS = (
     "sun_vectors",
     "star_trackers",
     "wheels",
+    "coils",
     "onboard_attitude",
 )
 
@@ -153,6 +154,10 @@ class Profile(Table):
             yield Channel(wheel_column(number, wheel), "wheels", wheel.column, factor)
         if self.onboard_attitude:
             yield from _quaternion("onboard", "onboard_attitude", self.onboard_attitude)
+
+    def fitted(self, ignore: Iterable[str]) -> Self:
+        """The profile to fit when these are ignored. It lacks ignored wheels, which would still shape the motion."""
+        return self.model_copy(update={"wheels": ()}) if "wheels" in ignore else self
 
     def columns_of(self, sensors: Iterable[str]) -> list[str]:
         """The telemetry columns of optional sensors, such as those to ignore."""

@@ -1,7 +1,7 @@
 """The profile's sensors. Noise levels are first guesses; the other figures are priors."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, get_args
 
 import numpy as np
 from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
@@ -29,6 +29,12 @@ QuaternionOrder = Literal["xyzw", "wxyz"]
 QuaternionDirection = Literal["sensor_to_frame", "frame_to_sensor"]
 AttitudeFrame = Literal["gcrs", "teme", "itrs", "orbital"]
 Aberration = Literal["corrected", "uncorrected"]
+# Each key that says how a quaternion is meant, and its values.
+CONVENTIONS = {
+    "order": get_args(QuaternionOrder),
+    "direction": get_args(QuaternionDirection),
+    "frame": get_args(AttitudeFrame),
+}
 
 
 class Regressor(Table):

@@ -9,13 +9,14 @@ from .timescale import DAY_NS
 LIGHT_SPEED_KM_S = 299_792.458
 
 
-def aberration_rad(boresight_gcrs: Array, velocity_km_s: Array) -> Array:
-    """The rotation vector, in GCRS, from the attitude that a tracker reports to its true one, to first order in v / c.
+def aberration_rad(boresight: Array, velocity_km_s: Array) -> Array:
+    """The rotation vector from the attitude that a tracker reports to its true one, to first order in v / c.
 
     Stars appear moved towards the observer's velocity. The tracker takes them to be at their catalogue places, so the
     boresight that it reports is as far from the true one the other way. The field of view is taken as small.
+    The result is in the axes of the arguments.
     """
-    return np.cross(boresight_gcrs, velocity_km_s) / LIGHT_SPEED_KM_S
+    return np.cross(boresight, velocity_km_s) / LIGHT_SPEED_KM_S
 
 
 def annual_velocity_km_s(time_ns: Array) -> Array:

@@ -1,4 +1,4 @@
-"""An orbit from tabulated states. It is interpolated, and never extrapolated."""
+"""An orbit from tabulated states. It is interpolated, and refuses a time outside its states."""
 
 import math
 
@@ -13,6 +13,9 @@ from .timescale import elapsed_s, iso, skyfield_time
 LONGEST_STEP_S = 6000.0  # about an orbit; J2 alone bridges it to a few km
 _J2 = 1.08263e-3
 _NODE_STEP_S, _EDGE_S, _SMOOTHING_S = 60.0, 420.0, 120.0
+# The velocity's error moves the position by a few times the fixes' own error within this time, or within this many
+# times the span of the fixes that gave the velocity.
+_REACH_S, _REACH_IN_SPANS = 300.0, 5
 
 
 class Ephemeris:
@@ -32,6 +35,19 @@ class Ephemeris:
             )
         time_s = elapsed_s(time_ns, int(self.time_ns[0]))
         return self._spline(time_s), self._spline(time_s, 1)
+
+    def extended(self, time_ns: Array) -> "Ephemeris":
+        """With a state more at either end, flown under J2 to the furthest of these instants that is within reach."""
+        ends_ns = self.time_ns[[0, -1]]
+        reach_ns = round(min(_REACH_S * 1e9, _REACH_IN_SPANS * np.ptp(ends_ns)))
+        near_ns = time_ns[(time_ns >= ends_ns[0] - reach_ns) & (time_ns <= ends_ns[1] + reach_ns)]
+        wanted_ns = np.array([near_ns.min(initial=ends_ns[0]), near_ns.max(initial=ends_ns[1])])
+        if (wanted_ns == ends_ns).all():
+            return self
+        own = np.hstack(self.state_gcrs(self.time_ns))
+        added = propagated(own[[0, -1]], (wanted_ns - ends_ns) / 1e9)
+        all_ns, rows = np.unique(np.r_[self.time_ns, wanted_ns], return_index=True)
+        return Ephemeris(all_ns, *np.hsplit(np.vstack([own, added])[rows], 2))
 
     def in_a_hole(self, time_ns: Array) -> Array:
         """The instants between two states that are too far apart to bridge, and more than a node's step from both."""

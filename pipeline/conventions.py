@@ -6,14 +6,14 @@ from scipy.spatial.transform import Rotation
 
 from ..ingest.attitudes.reading import QUATERNION_COLUMNS, Attitudes
 from ..mission.errors import InputError
-from ..mission.sensors import QuaternionColumns
+from ..mission.sensors import CONVENTIONS, QuaternionColumns
 from ..numerics.vectors import Array
 from ..physics.frames import to_gcrs_rotation
+from ..physics.reported_attitude import sensor_to_frame
 from ..physics.timescale import SECOND_NS, to_ns
 from ..products.attitude.columns import vectors
 from ..products.attitude.comparison import WRONG_DEG, attitude_errors_deg, truth_at
 
-_KEYS = ("order", "direction", "frame")
 _ORBIT_REACH_S = 150  # so far a position is carried on a circle, which a low orbit nearly is
 _TRIED_ROWS = 500
 _NOTHING = pd.DataFrame(columns=["time", *QUATERNION_COLUMNS])
@@ -38,7 +38,7 @@ def in_gcrs(given: Attitudes, name: str, other: pd.DataFrame = _NOTHING) -> tupl
         if chosen.frame == "gcrs" != readings[-1].frame:
             notes.append("if its frame is TEME, which is some 0.3 deg from GCRS, give --frame teme")
     else:
-        choices = {key: dict.fromkeys(getattr(each, key) for each in agreeing or readings) for key in _KEYS}
+        choices = {key: dict.fromkeys(getattr(each, key) for each in agreeing or readings) for key in CONVENTIONS}
         flags = ", ".join(f"--{key} ({' or '.join(values)})" for key, values in choices.items() if len(values) > 1)
         cause = f"does not say how {','.join(readings[0].columns)} are meant"
         verdict = f"{'several' if agreeing else 'none'} of the readings agree with the other side at the same times"
@@ -49,7 +49,9 @@ def in_gcrs(given: Attitudes, name: str, other: pd.DataFrame = _NOTHING) -> tupl
 
 
 def _flags(reading: QuaternionColumns) -> str:
-    return " ".join([f"--columns {','.join(reading.columns)}", *(f"--{key} {getattr(reading, key)}" for key in _KEYS)])
+    return " ".join(
+        [f"--columns {','.join(reading.columns)}", *(f"--{key} {getattr(reading, key)}" for key in CONVENTIONS)]
+    )
 
 
 def _agrees(table: pd.DataFrame, reading: QuaternionColumns, other: pd.DataFrame) -> bool:
@@ -79,9 +81,8 @@ def _converted(table: pd.DataFrame, reading: QuaternionColumns, other: pd.DataFr
     known = np.isfinite(numbers).all(axis=1) & (np.isfinite(position_km).all(axis=1) | (reading.frame != "orbital"))
     quaternions = np.full((len(table), 4), np.nan)
     if known.any():
-        turn = Rotation.from_quat(numbers[known])
         frame = to_gcrs_rotation(reading.frame, time_ns[known], position_km[known], velocity_km_s[known])
-        quaternions[known] = (frame * (turn.inv() if reading.direction == "frame_to_sensor" else turn)).as_quat()
+        quaternions[known] = (frame * sensor_to_frame(numbers[known], reading.direction)).as_quat()
     if reading.frame in ("orbital", "itrs"):  # its rates may be relative to that frame, or to the stars
         table = table.drop(columns=table.filter(like="rate_").columns)
     return table.assign(**dict(zip(QUATERNION_COLUMNS, quaternions.T, strict=True)))

@@ -56,7 +56,7 @@ def build_result(
         calibration_document(calibration, prepared),
         summary["quality"]["none"] < summary["samples"],
     )
-    suggested = suggested_profile(calibration, prepared.profile) if has_attitude else None
+    suggested = suggested_profile(calibration, source.profile) if has_attitude else None
     return Result(source.table, estimate.history.table, document, summary, suggested=suggested)
 
 

@@ -57,7 +57,7 @@ class Estimate:
 def prepare(
     table: pd.DataFrame, profile: Profile, orbit: FoundOrbit, ignore: list[str], progress: Progress
 ) -> Prepared:
-    table = table.drop(columns=profile.columns_of(ignore), errors="ignore")
+    table, profile = table.drop(columns=profile.columns_of(ignore), errors="ignore"), profile.fitted(ignore)
     covered, environment = covered_rows(table, orbit), None
     if orbit.orbit is not None and covered.stop > covered.start:
         progress("Computing the field, the Sun and the shadow")
@@ -93,7 +93,7 @@ def calibrate_from(
         if is_dense(table) and (points := normal_points(screen(table, prepared.profile)[0], prepared.profile)):
             table = points.table
         trial = Trial(_representative(table), prepared.profile, prepared.environment)
-        return calibrate_in_flight(trial, earlier, spans, progress)
+        return calibrate_in_flight(trial, prepared.table, earlier, spans, progress)
     progress("Fitting the field's magnitude")
     return calibrate_magnetometer(prepared.table, prepared.profile, earlier, spans)
 

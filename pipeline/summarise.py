@@ -185,7 +185,7 @@ def _findings(estimate: Estimate, calibration: Calibration) -> list[str]:
 def _warnings(source: Pass, prepared: Prepared, calibration: Calibration, estimate: Estimate) -> list[str]:
     history, table = estimate.history, estimate.history.table
     igrf_nt, columns = np.linalg.norm(vectors(table, "igrf_gcrs_{}_nt"), axis=1), _columns(estimate.profile)
-    telemetry, has_field = converted(prepared.table, source.profile, estimate.profile), _has_a_field(table)
+    telemetry, has_field = converted(prepared.table, prepared.profile, estimate.profile), _has_a_field(table)
     has_orbit, causes = prepared.orbit.orbit is not None, CAUSES | ({} if has_field else _WITHOUT_A_MAGNETOMETER)
     found = [unit_warning(telemetry, estimate.profile, igrf_nt if np.isfinite(igrf_nt).any() else None)]
     if frozen := estimate.screened.get(FROZEN, {}).get("rows", 0):

@@ -13,7 +13,7 @@ from ...numerics.vectors import AXES, Array, add_scaled, cross, dot, matrix_at, 
 from ...physics.aberration import aberration_rad, annual_velocity_km_s
 from ...physics.frames import to_gcrs_rotation
 from ...physics.reported_attitude import is_solution, sensor_to_frame
-from ...physics.rotations import quaternion_at, turn_between
+from ...physics.rotations import quaternion_at, turn_between, turned
 from ..packing import OWN
 from ..parameters import Parameters
 from ..parts import Prior, Screening, Variables, numbers
@@ -21,20 +21,29 @@ from ..references import References
 from .interface import NoiseSigmas, Sensor, Sighting
 from .rows import DEGREE, DIRECT, View, misaligned, put_misaligned, report
 
-_MISALIGNMENT = OWN
+_MISALIGNMENT, _ORBITAL_SHARE = OWN, OWN + 3
+_ORBITAL_ABERRATION = 4  # in the inputs
+# Assumed. The satellite's own velocity makes a fifth of the aberration, and is often removed apart from the Earth's.
+_ORBITAL_SHARE_SIGMA = 0.5
 _SEARCH_SIGMA_DEG = 0.5  # covers what the search's motion models leave out
 
 
 @internal
 def predict(view: View, inputs: Array, constants: Array, x: Array, rows: Array) -> None:
-    """The inputs are the body's attitude in GCRS, as the reading and the profile's mounting give it."""
+    """The inputs are the body's attitude in GCRS, as the reading and the profile's mounting give it, and the rotation
+    about the body axes by which it was corrected for the orbital aberration. A parameter is the share that was needed.
+    """
+    aberration = vector_at(inputs, _ORBITAL_ABERRATION)
     rotation_deg, mounting = vector_at(x, _MISALIGNMENT), matrix_at(constants, 0)
-    miss_rad = turn_between(misaligned(view.q, rotation_deg), quaternion_at(inputs, 0))
+    miss_rad = turn_between(
+        misaligned(view.q, rotation_deg), turned(quaternion_at(inputs, 0), scale(x[_ORBITAL_SHARE] - 1, aberration))
+    )
     for i in range(3):
         axis = times(mounting, AXES[i])
         put_misaligned(
             rows[i], _MISALIGNMENT, rotation_deg, scale(1 / DEGREE, add_scaled(axis, 0.5, cross(miss_rad, axis)))
         )
+        rows[i, _ORBITAL_SHARE] = -dot(add_scaled(axis, -0.5, cross(miss_rad, axis)), aberration) / DEGREE
         report(rows[i], dot(axis, miss_rad) / DEGREE, DIRECT, 0.0)
 
 
@@ -70,13 +79,24 @@ class StarTracker(Sensor):
         return [cls(settings, number) for number, settings in enumerate(profile.star_trackers, 1)]
 
     def variables(self) -> Variables:
-        return {f"{self.name}.misalignment_deg": Prior(np.zeros(3), self._alignment_sigma_deg)}
+        share_sigma = _ORBITAL_SHARE_SIGMA * (self.settings.aberration == "uncorrected")
+        return {
+            f"{self.name}.misalignment_deg": Prior(np.zeros(3), self._alignment_sigma_deg),
+            f"{self.name}.orbital_aberration_share": Prior(1, share_sigma),
+        }
 
     def constants(self, references: References) -> Array:
         return np.ravel(self.settings.to_body)
 
     def inputs(self, table: pd.DataFrame, references: References) -> Array:
-        return reported_attitudes(table, self.name, self.settings, references)
+        quaternions = reported_attitudes(table, self.name, self.settings, references)
+        orbital_rad, solved = np.zeros((len(table), 3)), np.isfinite(quaternions[:, 0])
+        if self.settings.aberration == "uncorrected" and solved.any():
+            velocity_body_km_s = (
+                Rotation.from_quat(quaternions[solved]).inv().apply(references.velocity_gcrs_km_s[solved])
+            )
+            orbital_rad[solved] = aberration_rad(np.array(self.settings.to_body)[:, 2], velocity_body_km_s)
+        return np.hstack([quaternions, orbital_rad])
 
     def noise_sigmas(self) -> NoiseSigmas:
         return dict.fromkeys(self.channels, self.settings.noise_arcsec / 3600)
@@ -90,12 +110,12 @@ class StarTracker(Sensor):
         return [Screening(columns, resting=lambda values: values == 0, may_be_constant=True)]
 
     def attitudes(self, inputs: Array, parameters: Parameters) -> Array:
-        return inputs
+        return inputs[:, :4]
 
     def sighting(self, inputs: Array, parameters: Parameters, references: References) -> Sighting:
         """Of the celestial pole, for want of a particular star."""
         body, solved = np.full((len(inputs), 3), np.nan), np.isfinite(inputs[:, 0])
-        body[solved] = Rotation.from_quat(inputs[solved]).inv().apply(AXES[2]) if solved.any() else 0.0
+        body[solved] = Rotation.from_quat(inputs[solved, :4]).inv().apply(AXES[2]) if solved.any() else 0.0
         return Sighting(body, np.tile(AXES[2], (len(inputs), 1)))
 
     def describe(self, parameters: Parameters) -> dict[str, dict[str, Any]]:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ...mission.errors import InputError
 from ...mission.schema import validate
-from ...mission.sensors import QuaternionColumns
+from ...mission.sensors import CONVENTIONS, QuaternionColumns
 from ...mission.sources import Time
 from ...numerics.vectors import Array
 from ...physics.timescale import from_ns
@@ -205,8 +205,8 @@ def _groups(names: list[str], alphabets: tuple[str, ...]) -> list[list[str]]:
 
 def _readings(names: list[str], stated: Stated) -> list[QuaternionColumns]:
     """TEME is never guessed: it is too near to GCRS for a comparison to tell them apart."""
-    orders = [stated.order] if stated.order else ["wxyz", "xyzw"]
-    directions = [stated.direction] if stated.direction else ["sensor_to_frame", "frame_to_sensor"]
+    orders = [stated.order] if stated.order else sorted(CONVENTIONS["order"])
+    directions = [stated.direction] if stated.direction else CONVENTIONS["direction"]
     frames = [stated.frame] if stated.frame else ["gcrs", "orbital", "itrs"]
     return [
         validate(QuaternionColumns, {"columns": names, "order": order, "direction": way, "frame": frame}, "compare")

@@ -13,6 +13,7 @@ from .lines import commented, key, remark, to_do
 from .magnetometers import magnetometer_entries
 from .positions import is_position, position_entries
 from .quaternions import is_quaternion, quaternion_entries
+from .sky_angles import sky_angle_entries
 from .survey import Survey
 
 _FIXING_TABLES = ("[magnetometer]", "[[star_trackers]]", "[[sun_vectors]]")  # each reads a whole direction
@@ -26,6 +27,8 @@ def sensor_entries(survey: Survey) -> list[Entry]:
         filter(is_quaternion, families(series, ("xyzw", "xyzs", "ijkr", "ijkw", "123c", "0123", "1234")))
     )
     taken = {name for each in quaternions for name in each.names} | {name for each in heads for name in each.columns}
+    angles = sky_angle_entries(series)
+    taken |= {name for each in angles for name in each.columns}
     triples = families(series, ("xyz", "012", "123"), taken)
     if survey.unnamed:
         names = list(series)
@@ -41,7 +44,7 @@ def sensor_entries(survey: Survey) -> list[Entry]:
     entries = [*magnetometers, *gyro_entries(others, field, next(iter(sound), None)), *sun_vector_entries(others)]
     taken |= {name for each in entries if not each.doubt or "sun" in each.table for name in each.columns}
     singles = {name: each for name, each in series.items() if name not in taken}
-    entries += [*heads, *attitudes, *face_entries(singles), *wheel_entries(singles)]
+    entries += [*heads, *attitudes, *angles, *face_entries(singles), *wheel_entries(singles)]
     # What a coil was commanded is what the profile asks for.
     coils = {name: each for name, each in survey.series.items() if re.search(words.COIL, single(name, each).words)}
     entries += coil_entries(families(coils, ("xyz", "012", "123"), taken))

@@ -28,7 +28,8 @@ def from_cartesian(table: pd.DataFrame, frame: str) -> Ephemeris | None:
     kept = ends | (np.diff(time_ns // _FIX_STEP_NS, prepend=-1) > 0)
     kept |= kept.sum() < 2 * _FEWEST_FIXES
     time_ns, position_km = time_ns[kept], position_km[rows[kept]]
-    return from_fixes(time_ns, in_gcrs(frame, time_ns, position_km, np.zeros_like(position_km))[0])
+    fixes = from_fixes(time_ns, in_gcrs(frame, time_ns, position_km, np.zeros_like(position_km))[0])
+    return fixes and fixes.extended(to_ns(table["time"]))  # other sensors seldom start and stop with the receiver
 
 
 def from_geodetic(table: pd.DataFrame) -> ElementHistory | None:

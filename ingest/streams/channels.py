@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from ...mission.errors import InputError
 from ...mission.profile import Channel, Profile
@@ -12,6 +13,8 @@ from ..tables.names import UNITS, Unit, column_key
 
 _UNIT_BY_ENDING = {"_nt": "nT", "_deg_s": "deg/s", "_rad_s": "rad/s", "_km": "km", "_deg": "deg", "_n_m_s": "Nms"}
 _LARGEST_READING = 1e30  # a damaged float past this would overflow when squared
+_LARGEST_RADIANS = (6.3, 1.6, 6.3)  # of a right ascension, a declination and a roll
+_SOUND_SHARE = 0.99  # of the rows; the rest may be damaged
 
 
 class Converter:
@@ -59,3 +62,17 @@ class Converter:
             used = "the profile's unit is used" if seen else "it is converted"
             ledger.warn(f"the {channel.sensor} is in {unit.name} in the file, but not in the profile; {used}")
         return channel.factor if seen else factor
+
+
+def radian_warnings(table: pd.DataFrame, profile: Profile) -> list[str]:
+    """For each right ascension, declination and roll that stay in the range of radians, as degrees hardly ever do."""
+    sources, warnings = {channel.name: channel.source for channel in profile.channels}, []
+    for unit in (name.removesuffix("ra_deg") for name in sources if name.endswith("_ra_deg") and name[:4] != "aux_"):
+        names = [f"{unit}{angle}_deg" for angle in ("ra", "dec", "roll")]
+        largest = table.reindex(columns=names).abs().quantile(_SOUND_SHARE).to_numpy()
+        if largest.any() and (largest <= _LARGEST_RADIANS).all():
+            columns = ", ".join(sources[name] for name in names)
+            warnings.append(
+                f"{columns} look like radians, but are read as degrees; if so, give each a table.scale of 57.29578"
+            )
+    return warnings

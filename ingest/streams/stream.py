@@ -12,7 +12,7 @@ from ...numerics.runs import nearest
 from ...numerics.vectors import Array
 from ..ledger import Ledger
 
-_AXIS = re.compile(r"_(q_[xyzw]|[xyz](_.+)?|(alpha|beta|latitude|longitude)_deg|height_km)$")
+_AXIS = re.compile(r"_(q_[xyzw]|[xyz](_.+)?|(alpha|beta|ra|dec|roll|latitude|longitude)_deg|height_km)$")
 _MOST_PAIRS = 2000  # enough for a median
 
 

@@ -38,7 +38,7 @@ Ignore = Annotated[
     typer.Option(
         metavar="TABLE",
         callback=_sensor_tables,
-        help="Sensors to leave out, by their table in the profile, as gyro. May be repeated.",
+        help="Sensors, wheels or coils to leave out, by their table in the profile, as gyro. May be repeated.",
     ),
 ]
 Earlier = Annotated[Path | None, typer.Option(metavar="FILE", help="An earlier calibration.json to start from.")]

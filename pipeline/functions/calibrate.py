@@ -51,8 +51,9 @@ def calibrate(
     others = [calibration, *(each.source for each in orbits)]
     destination = destination_for(out, [files.CALIBRATION], sources, others, force)
     stale = _estimated_from_another_pass(destination, sources) if destination else []
-    earlier = load_calibration(calibration, source.profile) if calibration else None
-    prepared = prepare(source.table, source.profile, join_orbits(sources, orbits), sensor_names(ignore), progress)
+    ignored = sensor_names(ignore)
+    earlier = load_calibration(calibration, source.profile.fitted(ignored)) if calibration else None
+    prepared = prepare(source.table, source.profile, join_orbits(sources, orbits), ignored, progress)
     found = calibrate_pass(prepared, earlier, spans, progress)
     warnings = [*prepared.orbit.warnings, *[REFUTED] * found.refutes_earlier]
     document = calibration_document(found, prepared) | {"warnings": warnings}

@@ -45,9 +45,9 @@ def estimate(
             raise InputError(own.parent if own else source.name, cause)
         # The flags that `calibrate` was given for this folder need not be typed again.
         calibration, options = own, files.read_json(own).get("options", {})
-    found = load_calibration(calibration, source.profile)
+    ignored = sensor_names(ignore) or options.get("ignore", ())
+    found = load_calibration(calibration, source.profile.fitted(ignored))
     found_orbit = source.find_orbit(orbit or noted_orbit(options))
     destination = destination_for(out, files.RESULT_FILES, [source], [found_orbit.source, calibration], force)
-    ignored = sensor_names(ignore) or options.get("ignore", ())
     prepared = prepare(source.table, source.profile, found_orbit, ignored, progress)
     return finish(source, prepared, found, engine, destination, progress)

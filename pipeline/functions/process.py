@@ -31,9 +31,10 @@ def process(
     check_engine(engine)
     progress("Reading the telemetry")
     source = read_pass(as_sources(inputs), mission, orbit)
-    earlier = load_calibration(calibration, source.profile) if calibration else None
+    ignored = sensor_names(ignore)
+    earlier = load_calibration(calibration, source.profile.fitted(ignored)) if calibration else None
     found_orbit = source.find_orbit(orbit)
     destination = destination_for(out, files.RESULT_FILES, [source], [found_orbit.source, calibration], force)
-    prepared = prepare(source.table, source.profile, found_orbit, sensor_names(ignore), progress)
+    prepared = prepare(source.table, source.profile, found_orbit, ignored, progress)
     found = calibrate_pass(prepared, earlier, [span_of(source.table)], progress)
     return finish(source, prepared, found, engine, destination, progress)

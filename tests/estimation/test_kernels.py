@@ -37,7 +37,7 @@ EVERYTHING = {
         for number, normal in enumerate([*np.eye(3).tolist(), *(-np.eye(3)).tolist()])
     ],
     "sun_vectors": [{"columns": ["g", "h", "i"], "to_body": TURNED}, {"columns": ["j", "k"]}],
-    "star_trackers": [{"columns": ["l", "m", "n", "o"], "to_body": TURNED}] * 2,
+    "star_trackers": [{"columns": ["l", "m", "n", "o"], "to_body": TURNED, "aberration": "uncorrected"}] * 2,
     "wheels": [{"column": "x", "axis": [0, 0.6, 0.8], "inertia_kg_m2": 2e-5}, {"column": "y", "unit": "N m s"}],
 }
 

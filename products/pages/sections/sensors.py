@@ -59,7 +59,7 @@ def _groups(subject: Subject) -> Iterator[tuple[str, str, str, list[Panel]]]:
         if name == "magnetometer":
             yield name, title, "", _magnetometer(subject, channels)
         elif name.startswith("star_tracker"):
-            yield name, title, "Its quaternion is drawn as it was sent.", _tracker(subject, name, channels)
+            yield name, title, "Its attitude is drawn as it was sent.", _tracker(subject, name, channels)
         elif name.startswith("sun_vector"):
             text = "The residuals are two angles, at right angles to each other, from the prediction to the reading."
             yield name, title, text, _sun_vector(subject, name, channels)
