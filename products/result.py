@@ -13,6 +13,7 @@ from scipy.spatial.transform import Rotation
 from ..mission.errors import InputError
 from ..physics.timescale import to_ns
 from .attitude.series import AttitudeSeries
+from .contents import Contents
 from .storage import files
 from .storage.ownership import own_document, unsealed
 
@@ -21,16 +22,12 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, repr=False)
-class Result:
+class Result(Contents):
     """The contents of the result files. `folder` is None where nothing was written.
 
     `suggested` is the text of a profile that fits the data better than the one that was given, if one was found.
     """
 
-    telemetry: pd.DataFrame
-    attitude: pd.DataFrame
-    calibration: dict[str, Any]
-    summary: dict[str, Any]
     folder: Path | None = None
     suggested: str | None = None
 

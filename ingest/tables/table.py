@@ -11,9 +11,8 @@ import pandas as pd
 import pyarrow as pa
 
 from ...mission.errors import InputError
-from ...mission.sources import TableLayout, Time
+from ...mission.sources import TableLayout
 from ...numerics.vectors import Array
-from ...physics.timescale import from_ns
 from ..content import check_size, read_content
 from ..ledger import Ledger
 from .blocks import Block, Column, as_strings
@@ -23,7 +22,7 @@ from .numbers import AmbiguousNumber, Numbers, decimal_marks, read_numbers
 from .search import Search
 from .sections import Section, Sought
 
-_DEFAULT_LAYOUT, _DEFAULT_TIME = TableLayout(), Time()
+_DEFAULT_LAYOUT = TableLayout()
 _SAMPLE_COLUMNS = 100
 
 
@@ -105,13 +104,6 @@ class Table:
         pa.default_memory_pool().release_unused()
         self.dropped["unreadable_cells"] += found.unreadable * count
         return found
-
-    def times(self, name: str, settings: Time = _DEFAULT_TIME) -> tuple[pd.Series, Array, str | None]:
-        """The clock's readings, the rows in a leap second, and the numeric format if they were numbers."""
-        from .times import read_clock
-
-        clock = read_clock(self, settings.model_copy(update={"column": name}))
-        return pd.Series(from_ns(clock.time_ns)), clock.leap, clock.format
 
     @cached_property
     def _decimal_marks(self) -> set[str]:

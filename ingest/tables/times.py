@@ -3,7 +3,6 @@
 import re
 from dataclasses import replace
 from datetime import UTC, timedelta, timezone, tzinfo
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -20,9 +19,7 @@ from ..clocks.sheet_names import date_in_title
 from ..timestamps import ZONE_HOURS, Parsed, from_local, parse_pattern, parse_stamps
 from .blocks import SAMPLE_ROWS, as_strings
 from .names import UNITS, is_time_name, parse_unit, split_note
-
-if TYPE_CHECKING:
-    from .table import Table
+from .table import Table
 
 _NUMBER = r"^[-+]?[\d.,' ]*\d([eE][-+]?\d+)?( ?[mun]?s)?$"
 _COMPACT = r"^(19|20)\d\d(0\d|1[0-2])[0-3]\d[0-2]\d[0-5]\d([0-5]\d(\d{3}|[.,]\d+)?)?$"
@@ -37,7 +34,7 @@ NO_FORMAT = "is in no known format"
 _FROM_START_S = 60.0  # a count that begins below this is the time since its file was opened
 
 
-def read_clock(table: "Table", settings: Time) -> Clock:
+def read_clock(table: Table, settings: Time) -> Clock:
     clock = _from_parts(table, settings) if settings.parts else _from_column(table, settings)
     if not settings.fraction_column:
         for name in (name for name in fraction_columns(table.names) if name not in table.sought):
@@ -61,12 +58,12 @@ def fraction_columns(names: list[str]) -> list[str]:
     return [n for n in names if fraction_unit_s(n) and (is_time_name(n) or re.fullmatch(alone, n.lower().strip("_ ")))]
 
 
-def fraction_size(table: "Table", name: str) -> float:
+def fraction_size(table: Table, name: str) -> float:
     """The column's largest value, in seconds by its name."""
     return float(np.nan_to_num(table.numbers(name, count=False)).max(initial=0)) * (fraction_unit_s(name) or 1)
 
 
-def _from_column(table: "Table", settings: Time) -> Clock:
+def _from_column(table: Table, settings: Time) -> Clock:
     cells = table.cells(settings.column)
     if pa.types.is_timestamp(cells.type) and not settings.date_column:
         ns_per_count = round(UNITS[cells.type.unit].size * SECOND_NS)
@@ -101,7 +98,7 @@ def _from_column(table: "Table", settings: Time) -> Clock:
     return _from_stamps(table, _parsed(table, text, settings), settings)
 
 
-def _from_parts(table: "Table", settings: Time) -> Clock:
+def _from_parts(table: Table, settings: Time) -> Clock:
     if "%" in settings.format:
         text = pc.binary_join_element_wise(*(as_strings(table.cells(name)) for name in settings.parts), " ")
         return _from_stamps(table, _parsed(table, text, settings), settings)
@@ -118,7 +115,7 @@ def _from_parts(table: "Table", settings: Time) -> Clock:
     return _from_stamps(table, parsed, settings)
 
 
-def _parsed(table: "Table", text: pa.ChunkedArray, settings: Time) -> Parsed:
+def _parsed(table: Table, text: pa.ChunkedArray, settings: Time) -> Parsed:
     try:
         by_pattern = "%" in settings.format
         parsed = (
@@ -149,7 +146,7 @@ def _parsed(table: "Table", text: pa.ChunkedArray, settings: Time) -> Parsed:
     return parsed
 
 
-def _on_the_day(text: pa.ChunkedArray, midnight_ns: int, table: "Table") -> Parsed:
+def _on_the_day(text: pa.ChunkedArray, midnight_ns: int, table: Table) -> Parsed:
     """Times of day, from the date in the file's name. A fall from evening to morning is a new day."""
     parsed = parse_stamps(pc.binary_join_element_wise("1970-01-01", text, " "))
     rows = np.flatnonzero(parsed.time_ns != NO_TIME)
@@ -159,7 +156,7 @@ def _on_the_day(text: pa.ChunkedArray, midnight_ns: int, table: "Table") -> Pars
     return parsed
 
 
-def _from_stamps(table: "Table", parsed: Parsed, settings: Time) -> Clock:
+def _from_stamps(table: Table, parsed: Parsed, settings: Time) -> Clock:
     heading, time_ns = _heading(table, settings), parsed.time_ns
     if not (parsed.zoned | (time_ns == NO_TIME)).all():
         local_ns = np.where(parsed.zoned, NO_TIME, time_ns) if parsed.zoned.any() else time_ns
@@ -176,7 +173,7 @@ def _from_stamps(table: "Table", parsed: Parsed, settings: Time) -> Clock:
     )
 
 
-def _from_counts(table: "Table", counts: Array, settings: Time) -> Clock:
+def _from_counts(table: Table, counts: Array, settings: Time) -> Clock:
     heading, epoch = _heading(table, settings), settings.epoch
     formats = [settings.format] if settings.format != "auto" else numeric_formats(counts, heading)
     first = counts[np.isfinite(counts).argmax()]
@@ -217,7 +214,7 @@ def _from_counts(table: "Table", counts: Array, settings: Time) -> Clock:
     return clock if formats[0] == "gps" else replace(clock, scale=_scale(table, heading, settings))
 
 
-def _heading(table: "Table", settings: Time) -> str:
+def _heading(table: Table, settings: Time) -> str:
     """All that the file says of its time column: the header, its row of units, and a preamble's line on the zone."""
     columns = [column for name in (settings.column, settings.date_column) if name and (column := table.column(name))]
     names = [each.header if each.note in each.header else f"{each.header} ({each.note})" for each in columns]
@@ -225,7 +222,7 @@ def _heading(table: "Table", settings: Time) -> str:
     return "\n".join([*names, *("".join(each) for each in said)])
 
 
-def _zone(table: "Table", heading: str, local_ns: Array, settings: Time, parsed: Parsed | None = None) -> tzinfo:
+def _zone(table: Table, heading: str, local_ns: Array, settings: Time, parsed: Parsed | None = None) -> tzinfo:
     """The profile's; else the one that the file names."""
     if "zone" in settings.model_fields_set:
         return time_zone(settings.zone) or UTC
@@ -250,7 +247,7 @@ def _zone(table: "Table", heading: str, local_ns: Array, settings: Time, parsed:
     return UTC
 
 
-def _scale(table: "Table", heading: str, settings: Time, in_cells: str | None = None) -> str:
+def _scale(table: Table, heading: str, settings: Time, in_cells: str | None = None) -> str:
     if "scale" in settings.model_fields_set:
         return settings.scale
     words = re.findall(r"[A-Z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).upper())

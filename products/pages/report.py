@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..result import Result
+from ..contents import Contents
 from ..summary import agreement, axis_line, modes_line
 from ..verdict import TONES, as_reason, is_unknown, judge, known_without_attitude
 from ..wording import capitalised, clock, counted, duration, figures_of, parameter_label, sentence
@@ -39,7 +39,7 @@ _SECTIONS = (
 )
 
 
-def render_report(result: Result, plotly_path: str | None = None) -> str:
+def render_report(result: Contents, plotly_path: str | None = None) -> str:
     """One file, unless `plotly_path` leads from the report to a copy of `page.plotly_script()`."""
     subject, summary = Subject(result), result.summary
     verdict = judge(summary)
@@ -64,7 +64,7 @@ def render_report(result: Result, plotly_path: str | None = None) -> str:
     )
 
 
-def figures(result: Result) -> dict[str, "go.Figure"]:
+def figures(result: Contents) -> dict[str, "go.Figure"]:
     """The report's plots by name, in its order. Those that a result has no data for are absent."""
     import plotly.graph_objects as go
 

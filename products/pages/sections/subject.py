@@ -13,7 +13,7 @@ from ....physics.timescale import SECOND_NS, to_ns
 from ...attitude.columns import vectors
 from ...attitude.modes import Motion, classify_part
 from ...attitude.track import Track
-from ...result import Result
+from ...contents import Contents
 from ...verdict import UNKNOWN_DEG
 from ..plots import Figure, Panel, TimeAxis, timeline
 
@@ -30,7 +30,7 @@ class Arc:
 
 
 class Subject:
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: Contents) -> None:
         self.telemetry, self.attitude = result.telemetry, result.attitude
         self.calibration, self.summary = result.calibration, result.summary
         self.track = Track.of(self.attitude)
