@@ -2,8 +2,8 @@
 
 Turning all the sensors, the inertia and the dipole together changes no reading, so only the priors fix that turn.
 Hysteresis rods seem to fix it too, because the model holds their axes exact, but their model is too rough for that: its
-errors would turn the axes by degrees. So the fit holds the optical sensors' common turn at zero, and the uncertainty of
-that turn is added afterwards.
+errors would turn the axes by degrees. So the fit holds the common turn where the priors of the sensors' directions, the
+inertia and the dipole put it together, and the uncertainty of that turn is added afterwards.
 """
 
 from dataclasses import replace
@@ -20,7 +20,7 @@ _WIDEST_DEG = 5.0  # if the sensors' mountings fix the turn no better, the torqu
 
 
 def common_turn(problem: Problem, prior: Parameters) -> tuple[Array, Array] | None:
-    """The tilts' derivatives by a turn of the body axes in deg, and its covariance; None where it need not be held."""
+    """The parameters' derivatives by a turn of the body axes in deg, and its covariance; None where it need not be held."""
     if not problem.profile.body.rods or problem.sensing_any("field", "attitude").any():
         return None
     normals = {face.name: face.normal for face in problem.faces.values()}
@@ -28,9 +28,15 @@ def common_turn(problem: Problem, prior: Parameters) -> tuple[Array, Array] | No
     slopes = np.zeros((len(prior.mean), 3))
     for name, normal in normals.items():
         slopes[prior.groups[f"{name}.tilt_deg"]] = np.cross(normal, perpendicular_pair(np.array(normal)))
-    rows = np.flatnonzero(slopes.any(axis=1))
-    if not len(rows) or not prior.sigmas[rows].all():
+    if not slopes.any() or not prior.sigmas[slopes.any(axis=1)].all():
         return None
+    inertia = symmetric(prior[INERTIA_GROUP])
+    for k, axis in enumerate(np.radians(np.eye(3))):
+        skew = np.cross(np.eye(3), axis)
+        slopes[prior.groups["body.dipole_a_m2"], k] = skew @ prior["body.dipole_a_m2"]
+        slopes[prior.groups[INERTIA_GROUP], k] = upper_triangle(skew @ inertia - inertia @ skew)
+    slopes[prior.sigmas == 0] = 0
+    rows = np.flatnonzero(slopes.any(axis=1))
     information = slopes[rows].T @ np.linalg.solve(prior.covariance[np.ix_(rows, rows)], slopes[rows])
     return (slopes, np.linalg.inv(information)) if np.linalg.eigvalsh(information)[0] > _WIDEST_DEG**-2 else None
 
@@ -45,13 +51,5 @@ def held(prior: Parameters, turn: tuple[Array, Array] | None) -> Parameters:
 
 
 def released(found: Parameters, turn: tuple[Array, Array] | None) -> Parameters:
-    """With the common turn's uncertainty, which the dipole and the inertia share."""
-    if turn is None:
-        return found
-    slopes, inertia = turn[0].copy(), symmetric(found[INERTIA_GROUP])
-    for k, axis in enumerate(np.radians(np.eye(3))):
-        skew = np.cross(np.eye(3), axis)
-        slopes[found.groups["body.dipole_a_m2"], k] = skew @ found["body.dipole_a_m2"]
-        slopes[found.groups[INERTIA_GROUP], k] = upper_triangle(skew @ inertia - inertia @ skew)
-    slopes[found.sigmas == 0] = 0
-    return replace(found, covariance=found.covariance + slopes @ turn[1] @ slopes.T)
+    """Add the common turn's uncertainty to that of the fitted parameters."""
+    return found if turn is None else replace(found, covariance=found.covariance + turn[0] @ turn[1] @ turn[0].T)

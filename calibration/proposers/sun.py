@@ -16,7 +16,7 @@ from ...estimation.quality.thresholds import GOOD_SIGMA_DEG
 from ...estimation.search.acquisition import acquire
 from ...estimation.search.sun_search import SunSearch, thinned_rows
 from ...estimation.smoother.fit import Fit, Start
-from ...estimation.state import MOTION, RATE, Trajectory
+from ...estimation.state import GAP, MOTION, RATE, Trajectory
 from ...numerics.runs import runs_from
 from ..amendments import amended, face_paths
 
@@ -36,22 +36,26 @@ def sun_searches(guess: Parameters, pool: Pool) -> Iterator[Proposal]:
     # A scale with a stated sigma is one that the search's filter estimates.
     paths, names = face_paths(problem.profile), [face.name for face in problem.faces.values()]
     sigmas = {f"{paths[name][0]}.full_scale_sigma": float(guess.sigma(f"{name}.full_scale")[0]) for name in names}
-    profile, runs, found = amended(problem.profile, sigmas), runs_from(problem.gaps, len(problem)), []
+    profile, runs = amended(problem.profile, sigmas), runs_from(problem.gaps, len(problem))
+    searched, found = [], []
     for run in sorted(runs, key=lambda run: run.start - run.stop)[:_MOST_RUNS]:
         rows = thinned_rows(problem, run)
         thinned = build_problem(problem.telemetry.iloc[rows], profile, problem.references.environment)
-        if thinned and thinned.channels == problem.channels and (fits := SunSearch(thinned, guess).fits()):
-            found.append((run, fits))
+        if thinned and thinned.channels == problem.channels and (pieces := SunSearch(thinned, guess).pieces()):
+            searched.append(run)
+            found += [(slice(rows[own.start], rows[own.stop - 1] + 1), fits) for own, fits in pieces]
     if not found:
         return
-    rest = next(acquire(problem, [guess], [LAST_RESORT]), None) if len(found) < len(runs) else None
+    found.sort(key=lambda each: each[0].start - each[0].stop)
+    rest = next(acquire(problem, [guess], [LAST_RESORT]), None) if len(searched) < len(runs) else None
     for rank in range(max(len(fits) for _, fits in found)):
-        path, chosen = rest.trajectory.copy() if rest else problem.blank_trajectory(), []
-        for run, fits in found:
-            chosen.append(fits[min(rank, len(fits) - 1)])
-            _write(chosen[-1], problem, run, path)
-        if rest or len(found) == len(runs):
-            yield Proposal(Start(path, chosen[0].parameters.mean, (rest.noise if rest else {}) | chosen[0].noise))
+        path = rest.trajectory.copy() if rest else problem.blank_trajectory()
+        chosen = [fits[min(rank, len(fits) - 1)] for _, fits in found]
+        for run in searched if rest else runs:  # a sample that no piece reaches stands alone
+            path.models[run], path.breaks[run], path.ambiguous[run] = chosen[0].trajectory.models[0], GAP, True
+        for (run, _), fit in zip(found, chosen, strict=True):
+            _write(fit, problem, run, path)
+        yield Proposal(Start(path, chosen[0].parameters.mean, (rest.noise if rest else {}) | chosen[0].noise))
 
 
 def _write(fit: Fit, problem: Problem, run: slice, path: Trajectory) -> None:

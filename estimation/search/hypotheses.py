@@ -32,13 +32,16 @@ class Family:
     parameters: Parameters
     values: Array  # these two have nothing yet for the attitude and the rate
     covariance: Array
+    memory: Array
 
     def hypothesis(self, first: int, guess: Guess) -> "Hypothesis":
         values, covariance = self.values.copy(), self.covariance.copy()
         values[RATE:MOTION] = guess.rate_rad_s
         for axis in range(3):
             covariance[axis, axis], covariance[RATE + axis, RATE + axis] = guess.sigma_rad**2, guess.rate_sigma_rad_s**2
-        return Hypothesis(self, first, Belief(guess.quaternion.copy(), values, covariance), origin=guess)
+        return Hypothesis(
+            self, first, Belief(guess.quaternion.copy(), values, covariance, self.memory.copy()), origin=guess
+        )
 
 
 @dataclass
@@ -113,6 +116,7 @@ class Tracker:
             guess,
             np.r_[np.zeros(layout.state_size), guess.mean],
             covariance,
+            np.full(len(self._track.moving.step.memory), np.nan),
         )
 
     def advance(

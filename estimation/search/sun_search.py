@@ -1,16 +1,17 @@
-"""A search with no magnetometer: many guesses over a short window, of which the best are fitted over ever longer ones.
+"""The search for a pass with no magnetometer: many guesses over a short window, and then fits over ever longer ones.
 
-Faces give the Sun's direction only roughly, and the turn about it shows only slowly, through the torques, the horizon
-or earthshine. The search's coarse filter cannot hold such a track for long. So it only bridges each extension of the
-window, and the smoother then calibrates the sensors before the next. Compare Burton, Rock, Springmann and Cutler,
-Online attitude determination of a passively magnetically stabilized spacecraft (2017).
+Faces give the Sun's direction only roughly, and the rotation about it shows only slowly, through the torques, the
+horizon or earthshine. So the smoother calibrates the sensors after each extension of the window, before a filter makes
+the next. Where an eclipse cannot be crossed, the search begins again in the sunlight after it. Compare Burton, Rock,
+Springmann and Cutler, Online attitude determination of a passively magnetically stabilized spacecraft (2017).
 """
 
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -23,12 +24,12 @@ from ..motion import DYNAMIC
 from ..parameters import Parameters
 from ..pool import apart
 from ..problem import Problem, build_problem
-from ..quality.motion import is_tight
 from ..references import SUNLIT
 from ..smoother.descent import descend
 from ..smoother.fit import Fit, NoSolution, Start
 from ..smoother.noise import first_sigmas
-from ..state import GAP, RATE
+from ..state import GAP, MOTION
+from .gaussian_sum import filtered_path
 from .hypotheses import Hypothesis, Tracker, distinct
 from .starts import Guess
 
@@ -38,7 +39,10 @@ _WINDOW = 120  # thinned samples in the first window
 _GUESSES, _STAGES = 1500, ((0.25, 400), (0.5, 100), (1.0, 8))  # the share of the window, and how many are kept
 _GUESS_SIGMA_RAD, _GUESS_SHARE_SIGMA = 0.25, 0.1
 _GROWTH, _LEAST_GROWTH = 0.5, 10  # a share of the window, and in samples
-_MOST_SLIPS, _MOST_DAYS = 8, 2  # extensions that are tried again shorter, and first windows
+_MOST_SLIPS = 3  # failed extensions in a row
+_MOST_FAILURES = 10  # first windows in a row that lead nowhere
+_AFTER_ECLIPSE = 30  # samples of sunlight that check the crossing of an eclipse
+_MAGNETISING = 15  # samples, in which the rods forget their earlier magnetisation
 _COST_A_SAMPLE = 0.5  # readings that fit to their stated noise cost nothing
 _LOOSENING = 5.0  # of the rate walk from one window to the next: more than new readings could show
 _STEPS_A_WINDOW = 8
@@ -70,9 +74,34 @@ def _change(shares: Array, lag: int) -> float:
 def _has_slipped(fit: Fit, before: Fit) -> bool:
     """A track that went astray shows as a new jump, a much looser motion, or a steep rise of the cost."""
     jumps = [np.count_nonzero(each.trajectory.breaks) for each in (fit, before)]
-    walks = [max(each.noise[name] for name in each.motions[0].sigma_names()) for each in (fit, before)]
+    walks = [_rate_walk(each) for each in (fit, before)]
     costly = fit.cost > before.cost + _HOPELESS_COST + _COST_A_SAMPLE * (len(fit.problem) - len(before.problem))
     return bool(costly or jumps[0] > jumps[1] or walks[0] > _LOOSENING * max(walks[1], fit.motions[0].searched[0]))
+
+
+def _is_sound(fit: Fit) -> bool:
+    """Whether a first window's fit needs no jump, and no more process noise than unmodelled torques would give."""
+    return not fit.trajectory.breaks[1:].any() and _rate_walk(fit) < fit.motions[0].searched[1]
+
+
+def _rate_walk(fit: Fit) -> float:
+    return max(fit.noise[name] for name in fit.motions[0].sigma_names())
+
+
+def _extension(lit: Array, wanted: int, tries_to_cross: bool) -> int:
+    """Choose how many of the samples ahead to add. An eclipse is crossed whole, so that sunlight checks the result."""
+    if lit[0]:
+        return min(wanted, int(np.argmin(np.r_[lit, False])))
+    return min(int(np.argmax(np.r_[lit, True])) + _AFTER_ECLIPSE if tries_to_cross else wanted, len(lit))
+
+
+def _length(rows: slice) -> int:
+    return rows.stop - rows.start
+
+
+class Piece(NamedTuple):
+    rows: slice
+    fits: list[Fit]  # the best first, and then its rivals
 
 
 @dataclass(frozen=True)
@@ -80,43 +109,46 @@ class SunSearch:
     problem: Problem  # thinned, and with no gap
     prior: Parameters
 
-    def fits(self) -> list[Fit]:
-        """Over the whole problem, the best first."""
-        days = [
-            day for day in true_runs(self.problem.references.light == SUNLIT).tolist() if np.ptp(day) >= _WINDOW / 2
-        ]
-        best: list[Fit] = []
-        for first, stop in days[:_MOST_DAYS]:
-            rows = slice(first, min(first + _WINDOW, stop))
-            # Forwards first: hysteresis cannot be run backwards, so that way needs the best calibration.
-            fits = self._grown(self._best(rows, list(self._first_starts(rows))), rows, len(self.problem))
-            if fits := self._grown(fits, slice(first, len(self.problem)), 0):
-                best = fits if not best or fits[0].cost < best[0].cost else best
-                if is_tight(best[0]) and not best[0].trajectory.breaks[1:].any():
-                    break
-        return best
+    def pieces(self) -> list[Piece]:
+        """Fit as much of the problem as can be followed. The pieces are in order, and do not overlap."""
+        found, failures = list[Piece](), 0
+        for rows in self._first_windows():
+            solved_to = found[-1].rows.stop if found else 0
+            if rows.start < solved_to or failures > _MOST_FAILURES:
+                continue
+            fits = self._best(rows, list(self._first_starts(rows)))
+            if fits and _is_sound(fits[0]):
+                # Forwards first: hysteresis cannot be run backwards, so that way needs the best calibration.
+                piece = self._grown(self._grown(Piece(rows, fits), len(self.problem)), solved_to)
+                # A wrong turn about the Sun can fit one window, but it cannot be extended.
+                if _length(piece.rows) >= min(2 * _length(rows), len(self.problem) - solved_to):
+                    found, failures = [*found, piece], 0
+                    continue
+            failures += 1
+        return found
 
-    def _grown(self, fits: list[Fit], rows: slice, edge: int) -> list[Fit]:
-        """Extended as far as one edge of the problem; none if the track keeps slipping."""
-        growth, slips = _GROWTH, 0
-        while fits and edge not in (rows.start, rows.stop):
-            more = max(round(growth * (rows.stop - rows.start)), _LEAST_GROWTH)
-            wider = (
-                slice(rows.start, min(rows.stop + more, edge)) if edge else slice(max(rows.start - more, 0), rows.stop)
-            )
-            # A horizon sensor's bounds can hold the filter to the track through an eclipse, or throw it off.
-            for heeds_horizon in (False, True)[: 1 + bool(self.problem.sensing_any("nadir").any())]:
-                found = self._best(wider, [self._extended(fit, rows, wider, heeds_horizon) for fit in fits])
-                if not (slipped := not found or _has_slipped(found[0], fits[0])):
+    def _first_windows(self) -> Iterator[slice]:
+        """Yield windows that overlap by half, through each stretch of sunlight."""
+        for first, stop in true_runs(self.problem.references.light == SUNLIT).tolist():
+            for start in range(first, stop - _WINDOW // 2 + 1, _WINDOW // 2):
+                yield slice(start, min(start + _WINDOW, stop))
+
+    def _grown(self, piece: Piece, edge: int) -> Piece:
+        """Extend a piece towards one edge, with shorter extensions after each that fails, until none succeeds."""
+        way, lit = 1 if edge > piece.rows.start else -1, self.problem.references.light == SUNLIT
+        wanted, slips = round(_GROWTH * _length(piece.rows)), 0
+        while len(ahead := lit[piece.rows.stop : edge] if way > 0 else lit[edge : piece.rows.start][::-1]):
+            added = _extension(ahead, wanted, tries_to_cross=not slips)
+            wider = self._extended(piece, way * added, ends_in_the_dark=not ahead[added - 1])
+            if wider is None:
+                if added <= _LEAST_GROWTH or (slips := slips + 1) > _MOST_SLIPS:
                     break
-            if (slips := slips + slipped) > _MOST_SLIPS:
-                return []
-            added = wider.stop - wider.start - (rows.stop - rows.start)
-            if slipped and added > _LEAST_GROWTH:
-                growth = added / (rows.stop - rows.start) / 3
+                wanted = max(added // 3, _LEAST_GROWTH)
+            elif not ahead[added - 1]:
+                return wider
             else:
-                rows, fits, growth = wider, found, min(1.5 * growth, _GROWTH)
-        return fits
+                piece, wanted, slips = wider, min(2 * added, round(_GROWTH * _length(wider.rows))), 0
+        return piece
 
     @cached_property
     def _model(self) -> int:
@@ -180,20 +212,38 @@ class SunSearch:
                 kept += [fit] * all(apart(fit.trajectory, other.trajectory).mean() > 0.5 for other in kept)
         return kept[:_MOST_CARRIED]
 
-    def _extended(self, fit: Fit, rows: slice, wider: slice, heeds_horizon: bool) -> Start:
+    def _extended(self, piece: Piece, added: int, ends_in_the_dark: bool) -> Piece | None:
+        """Fit a piece with this many rows more, after it or, if negative, before it. None if the track is lost.
+
+        No sunlight checks an extension that ends in the dark, so that one stops where its rival paths part for good.
+        """
+        rows, starts = piece.rows, []
+        wider = slice(rows.start + min(added, 0), rows.stop + max(added, 0))
+        for fit in piece.fits:
+            start = self._at_end(fit, rows, added > 0)
+            if path := filtered_path(self._tracker, start, start.sample + added):
+                path.paste(rows, fit.trajectory)
+                path.breaks[: rows.start + 1], path.breaks[rows.stop :] = 0, 0
+                if ends_in_the_dark:
+                    certain = wider.start + np.flatnonzero(~path.ambiguous[wider])
+                    wider = slice(int(certain[0]), int(certain[-1]) + 1)
+                path.ambiguous[:] = False
+                starts.append(Start(path, fit.parameters.mean, fit.noise))
+        fits = self._best(wider, [each._replace(trajectory=each.trajectory.copy(wider)) for each in starts])
+        return Piece(wider, fits) if fits and not _has_slipped(fits[0], piece.fits[0]) else None
+
+    def _at_end(self, fit: Fit, rows: slice, forwards: bool) -> Hypothesis:
+        """Start a filter from the last sample of a fit to these rows, or from the first."""
         tracker, known = self._tracker, fit.trajectory
-        lacks_hysteresis = bool(wider.start < rows.start and self.problem.profile.body.rods)
+        lacks_hysteresis = bool(not forwards and self.problem.profile.body.rods)
         family = tracker.family(self._model, fit.motions[0].searched[lacks_hysteresis], fit.parameters)
-        unheeded = self.problem.sensing_any("nadir") & (not heeds_horizon)
-        family = replace(family, setup=family.setup._replace(sigmas=np.where(unheeded, 1e9, 1) * family.setup.sigmas))
-        for end, row, last in ((0, rows.start, wider.start), (-1, rows.stop - 1, wider.stop - 1)):
-            sigmas = _WIDENING * np.sqrt(np.abs(np.diag(fit.motion_covariance[end])))
-            guess = Guess(known.quaternions[end], sigmas[:RATE].max(), known.rates_rad_s[end], sigmas[RATE:].max())
-            hypothesis = family.hypothesis(row, guess)
-            while hypothesis.sample != last and np.isfinite(hypothesis.cost):
-                hypothesis.strain = 0.0  # a track that is lost goes on, and its cost tells against it
-                tracker.advance(hypothesis, last)
-        path = tracker.trajectory.copy()
-        path.paste(rows, known)
-        path.breaks[: rows.start + 1], path.breaks[rows.stop :] = 0, 0
-        return Start(path.copy(wider), fit.parameters.mean, fit.noise)
+
+        def at(row: int) -> Hypothesis:
+            return family.hypothesis(rows.start + row, Guess(known.quaternions[row], 0.0, known.rates_rad_s[row], 0.0))
+
+        end = _length(rows) - 1 if forwards else 0
+        found = at(end)
+        found.belief.covariance[:MOTION, :MOTION] = _WIDENING**2 * fit.motion_covariance[end]
+        if forwards:
+            found.belief.memory[:] = tracker.predicted(at(end - _MAGNETISING), found.sample).belief.memory
+        return found

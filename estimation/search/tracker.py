@@ -43,6 +43,7 @@ class Belief(NamedTuple):
     quaternion: Array
     values: Array  # the states, then all parameters
     covariance: Array  # with padded rows
+    memory: Array  # the motion model's own, such as the rods' magnetisation; NaN until a step has set it
 
 
 class Leg(NamedTuple):
@@ -76,7 +77,7 @@ def follow(track: Track, setup: Setup, belief: Belief, leg: Leg) -> tuple[int, f
     """Filter up to the leg's end, or until lost. Returns that sample, the cost, the strain, and whether it is lost."""
     q, values, p = quaternion_at(belief.quaternion, 0), belief.values, belief.covariance
     way = 1 if leg.last >= leg.first else -1
-    track.moving.step.memory[:] = math.nan
+    set_multiple(track.moving.step.memory, 1.0, belief.memory)
     cost, misses, sun_misses, strain, lost = 0.0, 0, 0.0, leg.strain, False
     k = leg.first - way if leg.from_rest else leg.first
     while k != leg.last and not lost and cost < leg.budget:
@@ -111,6 +112,7 @@ def follow(track: Track, setup: Setup, belief: Belief, leg: Leg) -> tuple[int, f
             set_multiple(track.states[k], 1.0, values[: track.states.shape[1]])
             track.models[k] = setup.model
     put_quaternion(belief.quaternion, 0, q)
+    set_multiple(belief.memory, 1.0, track.moving.step.memory)
     return k, cost, strain, lost
 
 
