@@ -20,7 +20,7 @@ _WIDEST_DEG = 5.0  # if the sensors' mountings fix the turn no better, the torqu
 
 
 def common_turn(problem: Problem, prior: Parameters) -> tuple[Array, Array] | None:
-    """The parameters' derivatives by a turn of the body axes in deg, and its covariance; None where it need not be held."""
+    """The parameters' derivatives by a turn of the axes in deg, and its covariance; None if it need not be held."""
     if not problem.profile.body.rods or problem.sensing_any("field", "attitude").any():
         return None
     normals = {face.name: face.normal for face in problem.faces.values()}

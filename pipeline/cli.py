@@ -25,6 +25,7 @@ from .commands import (
     validate,
 )
 from .console import complain
+from .help_text import PlainCommand
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
@@ -42,7 +43,8 @@ for command in (
     contacts.contacts,
     bench.bench,
 ):
-    app.command()(command)
+    # A summary that is given is wrapped; one that is taken from the docstring would be cut off.
+    app.command(cls=PlainCommand, short_help=(command.__doc__ or "").partition("\n")[0])(command)
 
 
 def _show_version(asked: bool) -> None:

@@ -36,11 +36,15 @@ def test_a_pages_examples_run(page, tmp_path):
         assert done.returncode == 0, f"{text}\n{done.stderr}"
 
 
-def test_every_command_has_an_example_in_its_help():
+def test_every_command_has_a_whole_summary_and_an_example_and_shows_no_python_type():
     names = [command.callback.__name__ for command in app.registered_commands]
+    summaries = " ".join(run_here("--help").stdout.split())
     assert len(names) == 13
     for name in names:
-        assert f"Example: attpipe {name}" in run_here(name, "--help").stdout
+        text = run_here(name, "--help").stdout
+        assert f"Example: attpipe {name}" in text
+        assert not re.search(r"<(list|path|str|int|float)|[{}]", text), text
+        assert " ".join(text.split("\n\n")[1].split()) in summaries
 
 
 def test_links_between_pages_lead_somewhere():

@@ -19,12 +19,13 @@ def bench(
     procedure: Annotated[
         Procedure,
         typer.Argument(
+            metavar="turns|reference|sweep",
             help="turns needs the columns axis, angle_deg, mag_x, mag_y, mag_z; reference needs mag_* and ref_*; "
-            "sweep needs angle_deg and reading."
+            "sweep needs angle_deg and reading.",
         ),
     ],
     table: Annotated[Path, typer.Argument(help="A table of laboratory readings.")],
-    unit: Annotated[str, typer.Option(help="The magnetometer's unit: nT, uT, mT, T, mG or G.")] = "nT",
+    unit: Annotated[str, typer.Option(metavar="UNIT", help="The magnetometer's unit: nT, uT, mT, T, mG or G.")] = "nT",
 ) -> None:
     """Calibrate a sensor from laboratory readings, and print lines for the profile.
 

@@ -13,9 +13,11 @@ from .options import Force, Mission, Orbit, ResultFolder
 def contacts(
     result: ResultFolder,
     station: Annotated[str, typer.Option(metavar="LAT,LON[,HEIGHT]", help="Degrees north and east, and metres.")],
-    hours: Annotated[float, typer.Option(min=0.01, max=240, help="How far past the last estimate to look.")] = 24,
-    min_elevation: Annotated[float, typer.Option(min=0, max=90, help="In degrees.")] = 5,
-    members: Annotated[int, typer.Option(min=2, max=10_000, help="The size of the ensemble.")] = 200,
+    hours: Annotated[
+        float, typer.Option(metavar="HOURS", min=0.01, max=240, help="How far past the last estimate to look.")
+    ] = 24,
+    min_elevation: Annotated[float, typer.Option(metavar="DEG", min=0, max=90, help="Lower passes are left out.")] = 5,
+    members: Annotated[int, typer.Option(metavar="N", min=2, max=10_000, help="The size of the ensemble.")] = 200,
     mission: Mission = None,
     orbit: Orbit = None,
     out: Annotated[

@@ -14,7 +14,7 @@ def simulate(
     scenario: Annotated[
         str | None, typer.Argument(metavar="SCENARIO|FILE", help="A bundled scenario or a TOML file.")
     ] = None,
-    seed: Annotated[int, typer.Option(min=0, help="Draws the truth and the noise.")] = 0,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, help="Draws the truth and the noise.")] = 0,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: a folder named after the scenario.")] = None,
     list_: Annotated[bool, typer.Option("--list", help="List the bundled scenarios.")] = False,
     show: Annotated[bool, typer.Option("--show", help="Print the scenario's file, to copy and change.")] = False,

@@ -11,10 +11,10 @@ from .options import Force, Ignore, Scheduler
 
 def validate(
     scenario: Annotated[str, typer.Argument(metavar="SCENARIO|FILE", help="See: attpipe simulate --list")],
-    runs: Annotated[int, typer.Option(min=1, help="How many seeds.")] = 10,
-    seed: Annotated[int, typer.Option(min=0, help="The first seed.")] = 0,
+    runs: Annotated[int, typer.Option(metavar="N", min=1, help="How many seeds.")] = 10,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, help="The first seed.")] = 0,
     ignore: Ignore = None,
-    workers: Annotated[int, typer.Option(min=1, help="Processes to use.")] = 1,
+    workers: Annotated[int, typer.Option(metavar="N", min=1, help="Processes to use.")] = 1,
     scheduler: Scheduler = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: SCENARIO-validation.")] = None,
     force: Force = False,
