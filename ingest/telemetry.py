@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ..mission.counts import in_words
+from ..mission.counts import counted, in_words
 from ..mission.errors import InputError
 from ..mission.profile import Profile
 from ..physics.timescale import DAY_NS, from_ns, iso
@@ -46,14 +46,33 @@ _HARMLESS: tuple[str, ...] = (
     "kiss",
 )
 _HARMLESS += ("other_length",)
-_WARNINGS = {
-    "dated_by_reception_rows": "rows have a clock that was reset or stepped, and are dated by their reception",
-    "reset_clock_rows": "rows have a clock that was reset, and nothing else to date them by",
-    "far_from_reception_rows": "rows were received over a minute from their clock's time, which is kept; "
-    "if it is the clock that is wrong, set time.correlate",
-    "overruled_receptions": "receptions disagree with those of the frames around them, and are not used",
-    "other_section_rows": "rows stand under a header that lacks the profile's time or sensor columns, and are left out",
-    "far_repeats": "frames came again at quite another time, so a station's clock is wrong, and may misdate others",
+_WARNINGS = {  # what follows a count of one, and of more
+    "dated_by_reception_rows": (
+        "row has a clock that was reset or stepped, and is dated by its reception",
+        "rows have a clock that was reset or stepped, and are dated by their reception",
+    ),
+    "reset_clock_rows": (
+        "row has a clock that was reset, and nothing else to date it by",
+        "rows have a clock that was reset, and nothing else to date them by",
+    ),
+    "far_from_reception_rows": (
+        "row was received over a minute from its clock's time, which is kept; "
+        "if it is the clock that is wrong, set time.correlate",
+        "rows were received over a minute from their clock's time, which is kept; "
+        "if it is the clock that is wrong, set time.correlate",
+    ),
+    "overruled_receptions": (
+        "reception disagrees with those of the frames around it, and is not used",
+        "receptions disagree with those of the frames around them, and are not used",
+    ),
+    "other_section_rows": (
+        "row stands under a header that lacks the profile's time or sensor columns, and is left out",
+        "rows stand under a header that lacks the profile's time or sensor columns, and are left out",
+    ),
+    "far_repeats": (
+        "frame came again at quite another time, so a station's clock is wrong, and may misdate others",
+        "frames came again at quite another time, so a station's clock is wrong, and may misdate others",
+    ),
 }
 
 
@@ -128,9 +147,8 @@ class _Reader:
         check_one_satellite(files[0].path, self.satellites, self.profile.table)
         if refusals:
             self.ledger.dropped["unreadable_files"] += len(refusals)
-            self.ledger.warn(
-                f"{len(refusals):,} of {len(files):,} files are left out: {'; '.join(map(str, refusals[:3]))}"
-            )
+            verb, causes = "is" if len(refusals) == 1 else "are", "; ".join(map(str, refusals[:3]))
+            self.ledger.warn(f"{len(refusals):,} of {len(files):,} files {verb} left out: {causes}")
         pa.default_memory_pool().release_unused()
         streams += from_frames.frame_streams(self.decoded, self.profile, self.converter, self.ledger)
         self.channels = {name for stream in streams for name in stream.values}
@@ -246,14 +264,15 @@ def _warnings(path: Path, table: pd.DataFrame, profile: Profile, ledger: Ledger)
     tally, clock = ledger.counts + ledger.dropped, profile.frame and profile.frame.clock
     if profile.time.correlate or (clock and not (clock.epoch or clock.year)):
         del tally["dated_by_reception_rows"]  # as was asked
-    warnings += [f"{tally[reason]:,} {sentence}" for reason, sentence in _WARNINGS.items() if tally[reason]]
+    warnings += [counted(tally[reason], *forms) for reason, forms in _WARNINGS.items() if tally[reason]]
     lost = {
         reason: count
         for reason, count in ledger.dropped.items()
         if reason.endswith(("_rows", "_frames", "_lines")) and not reason.startswith(_HARMLESS)
     }
     if sum(lost.values()) >= (len(table) + ledger.counts["merged_rows"]) / 2 > 1:
-        warnings.append(f"much of the input is left out: {in_words(lost)}, against {len(table):,} rows that are used")
+        used = counted(len(table), "row that is", "rows that are")
+        warnings.append(f"much of the input is left out: {in_words(lost)}, against {used} used")
     if table["time"].iloc[-1].year < 1972:
         warnings.append(f"the times are in {table['time'].iloc[-1].year}, so the clock was probably never set")
     return warnings + radian_warnings(table, profile) + ledger.warnings

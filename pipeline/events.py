@@ -21,6 +21,7 @@ from ..ingest.tables.formats import read_cells
 from ..ingest.tables.names import is_time_name
 from ..ingest.tables.sections import Section, Sought, is_wordy
 from ..ingest.tables.times import read_clock
+from ..mission.counts import counted
 from ..mission.errors import InputError
 from ..mission.schema import validate
 from ..mission.sources import TableLayout, Time
@@ -147,10 +148,13 @@ def _blocks(path: Path, content: bytes | pd.DataFrame, named: Sequence[str], led
         else:
             left_out += each.length
     if left_out:
-        ledger.warn(f"{left_out:,} rows of {path.name} stand under another header, and are left out")
+        stand = "stands under another header, and is" if left_out == 1 else "stand under another header, and are"
+        ledger.warn(f"{counted(left_out, 'row')} of {path.name} {stand} left out")
     fitted = [_with_width(piece, len(header), main.delimiter or " ") for piece in pieces]
     if ragged := sum(count for _, count in fitted):
-        ledger.warn(f"{ragged:,} rows of {path.name} have more cells than its header; the last column has the rest")
+        ledger.warn(
+            f"{path.name} has {counted(ragged, 'row')} with more cells than its header; the last column has the rest"
+        )
     return [replace(main, header=header).block([piece for piece, _ in fitted])]
 
 

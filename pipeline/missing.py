@@ -10,6 +10,7 @@ from ..mission.profile import Profile
 from ..numerics.vectors import Array
 from ..physics.timescale import DAY_NS, iso
 from ..products.verdict import ELEMENTS
+from ..products.wording import clock
 
 _MOST_DAYS = 4  # that are listed one by one
 _FACE_STATES = {
@@ -37,6 +38,9 @@ def face_warnings(sun: Mapping[str, Any], columns: Mapping[str, str]) -> list[st
     for state, text in _FACE_STATES.items():
         if names := [columns[face["name"]] for face in sun["faces"] if face["state"] == state]:
             found.append(text.format(", ".join(names)))
+    for face in (face for face in sun["faces"] if "dark_from" in face):
+        name, start = columns[face["name"]], clock(face["dark_from"])
+        found.append(f"{name} stays dark from {start}, although the Sun seems to be on its side: it may have failed")
     if sides := sun["unseen_sides"]:
         found.append(f"no working face looks along {', '.join(sides)}, so the Sun's direction is less certain there")
     return found

@@ -94,7 +94,8 @@ def calibrate_from(
             table = points.table
         trial = Trial(_representative(table), prepared.profile, prepared.environment)
         return calibrate_in_flight(trial, prepared.table, earlier, spans, progress)
-    progress("Fitting the field's magnitude")
+    if not set(prepared.profile.columns_of(["magnetometer"])).isdisjoint(prepared.table.columns):
+        progress("Fitting the field's magnitude")
     return calibrate_magnetometer(prepared.table, prepared.profile, earlier, spans)
 
 

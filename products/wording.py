@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from ..mission.counts import counted as counted
+
 _TLE_LINE = re.compile(r":?\n +([12] [0-9A-Z ]\d{4}.{62})")
 _SENSORS = {
     "magnetometer": "Magnetometer",
@@ -78,10 +80,6 @@ def percents(parts: Sequence[float]) -> list[str]:
         percent(each if 0 < each < 100 else 100 * part / sum(parts), 100)
         for each, part in zip(whole, parts, strict=True)
     ]
-
-
-def counted(count: int, one: str, many: str = "") -> str:
-    return f"{count:,} {one if count == 1 else many or one + 's'}"
 
 
 def duration(seconds: float) -> str:

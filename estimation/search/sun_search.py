@@ -139,12 +139,12 @@ class SunSearch:
         wanted, slips = round(_GROWTH * _length(piece.rows)), 0
         while len(ahead := lit[piece.rows.stop : edge] if way > 0 else lit[edge : piece.rows.start][::-1]):
             added = _extension(ahead, wanted, tries_to_cross=not slips)
-            wider = self._extended(piece, way * added, ends_in_the_dark=not ahead[added - 1])
+            wider = self._extended(piece, way * added)
             if wider is None:
                 if added <= _LEAST_GROWTH or (slips := slips + 1) > _MOST_SLIPS:
                     break
                 wanted = max(added // 3, _LEAST_GROWTH)
-            elif not ahead[added - 1]:
+            elif wider.rows == piece.rows or not ahead[_length(wider.rows) - _length(piece.rows) - 1]:
                 return wider
             else:
                 piece, wanted, slips = wider, min(2 * added, round(_GROWTH * _length(wider.rows))), 0
@@ -212,10 +212,10 @@ class SunSearch:
                 kept += [fit] * all(apart(fit.trajectory, other.trajectory).mean() > 0.5 for other in kept)
         return kept[:_MOST_CARRIED]
 
-    def _extended(self, piece: Piece, added: int, ends_in_the_dark: bool) -> Piece | None:
+    def _extended(self, piece: Piece, added: int) -> Piece | None:
         """Fit a piece with this many rows more, after it or, if negative, before it. None if the track is lost.
 
-        No sunlight checks an extension that ends in the dark, so that one stops where its rival paths part for good.
+        It stops short where rival paths part in the dark, because a horizon sensor alone may fit the wrong one as well.
         """
         rows, starts = piece.rows, []
         wider = slice(rows.start + min(added, 0), rows.stop + max(added, 0))
@@ -224,9 +224,9 @@ class SunSearch:
             if path := filtered_path(self._tracker, start, start.sample + added):
                 path.paste(rows, fit.trajectory)
                 path.breaks[: rows.start + 1], path.breaks[rows.stop :] = 0, 0
-                if ends_in_the_dark:
-                    certain = wider.start + np.flatnonzero(~path.ambiguous[wider])
-                    wider = slice(int(certain[0]), int(certain[-1]) + 1)
+                doubted = np.flatnonzero(path.ambiguous & (self.problem.references.light != SUNLIT))
+                first = doubted[doubted < rows.start].max(initial=wider.start - 1) + 1
+                wider = slice(int(first), int(doubted[doubted >= rows.stop].min(initial=wider.stop)))
                 path.ambiguous[:] = False
                 starts.append(Start(path, fit.parameters.mean, fit.noise))
         fits = self._best(wider, [each._replace(trajectory=each.trajectory.copy(wider)) for each in starts])

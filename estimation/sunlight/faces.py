@@ -17,6 +17,7 @@ _HIGHEST_DARK = 0.3  # of that peak: a face that never reads less has not been s
 _DIMMEST_SHARE, _ALL_ROUND = 0.15, 5  # of that peak; among so many faces, one is that dim in every sample
 _FEWEST_LEVELS = 8  # a channel with fewer distinct values shows only the noise of its converter
 _SHORTEST_ECLIPSE_S = 240.0  # a shorter darkness may be the Sun on a side with no sensor
+_LONG_DARK_S, _FEWEST_LONG_DARK = 900.0, 30  # of daylight, in seconds and samples; a tumble lights each face sooner
 _LONGEST_PAUSE_S = 600.0  # in the readings, within one eclipse
 
 
@@ -83,6 +84,21 @@ def _less_dark(faces: Faces) -> Faces:
     if dark.sum() < _FEWEST_READINGS or lowest.max() > _HIGHEST_DARK * peak:
         return faces
     return Faces(faces.names, faces.settings, signals - np.median(signals[dark], axis=0))
+
+
+def long_dark_spells(faces: Faces, rows: Array, time_s: Array) -> Array:
+    """Mark each face's readings, among the sunlit `rows`, in any long spell in which it has no light at all.
+
+    It may have failed. Its darkness would then be taken for the Sun's absence from that side, so it must not count.
+    """
+    steps_s = np.diff(time_s[rows], prepend=time_s[rows[0]])
+    daylight_s = np.cumsum(np.minimum(steps_s, 3 * np.median(steps_s)))
+    lit, found = faces.signals[rows] > faces.least_light, np.zeros((len(rows), len(faces.names)), dtype=bool)
+    for face in range(len(faces.names)):
+        for first, stop in true_runs(~lit[:, face]).tolist():
+            is_long = daylight_s[stop - 1] - daylight_s[first] > _LONG_DARK_S and stop - first >= _FEWEST_LONG_DARK
+            found[first:stop, face] = is_long
+    return found
 
 
 def sunlit_of(kinds: list[Faces], time_s: Array) -> Array:

@@ -15,7 +15,7 @@ from ...physics.timescale import elapsed_s, iso, to_ns
 from ..references import References
 from ..sensors.sun_vector import SunVector
 from .direction import SunModel
-from .faces import Faces, faces_of, sunlit_of
+from .faces import Faces, faces_of, long_dark_spells, sunlit_of
 from .motion import RATED_SIGMA_DEG, find_spin, rate_across_deg_s
 from .scales import fit_scales
 
@@ -23,6 +23,7 @@ _KNOWN_SIGMA_DEG = 20.0  # a direction with a smaller sigma counts as known
 _UNKNOWN_SIGMA_DEG = 60.0  # a direction with a larger sigma says nothing, and is left out
 _MOSTLY = 0.9  # of the samples: if so many have a good attitude, the readings alone can add little
 _MOST_WILD = 0.3  # of the lit samples: with more that fit no direction, the profile's normals are wrong
+_FACING_COSINE, _FACING_SHARE = 0.4, 0.05  # a dark face is named if the others put the Sun on it, and so often
 _VECTOR_EARTHSHINE_DEG = 3.0  # assumed: what earthshine adds to the error of a Sun vector
 _NEW_STRETCH_S = 3 * 3600.0  # after such a gap, the motion is described anew
 _AXES = {f"{sign}{axis}": float(f"{sign}1") * np.eye(3)[k] for k, axis in enumerate("XYZ") for sign in "+-"}
@@ -51,7 +52,7 @@ def sun_from_readings(table: pd.DataFrame, profile: Profile, sunlit: Array | Non
     track = SunTrack(np.full((len(table), 3), np.nan), np.full(len(table), np.nan), sunlit)
     by_day, normals = ~(sunlit < 0.99) & ~(seen == 0), list[Array]()
     for faces in kinds:
-        normals += _take_faces(track, faces, np.flatnonzero(faces.lit & by_day))
+        normals += _take_faces(track, faces, np.flatnonzero(faces.lit & by_day), to_ns(table["time"]))
     if normals and not profile.sun_vectors:
         track.unseen_sides = [name for name, axis in _AXES.items() if max(np.array(normals) @ axis) < 0.5]
     for sensor in SunVector.of(profile):
@@ -64,7 +65,7 @@ def sun_from_readings(table: pd.DataFrame, profile: Profile, sunlit: Array | Non
     return track
 
 
-def _take_faces(track: SunTrack, faces: Faces, rows: Array) -> list[Array]:
+def _take_faces(track: SunTrack, faces: Faces, rows: Array, time_ns: Array) -> list[Array]:
     """Returns the normals of the faces that were used."""
     placed = np.array([each.normal is not None for each in faces.settings])
     states = np.select([~faces.ever_lit, ~placed], ["dark", "no_normal"], "used").tolist()
@@ -75,6 +76,8 @@ def _take_faces(track: SunTrack, faces: Faces, rows: Array) -> list[Array]:
     used = faces.only(faces.ever_lit & placed)
     if not used.names or not len(rows := rows[used.read[rows]]):
         return []
+    spells = long_dark_spells(used, rows, elapsed_s(time_ns))
+    used.signals[rows] = np.where(spells, np.nan, used.signals[rows])
     model = SunModel(used.names, used.settings)
     scales = fit_scales(used, rows, model)
     model.widen(scales.covariance)
@@ -84,6 +87,10 @@ def _take_faces(track: SunTrack, faces: Faces, rows: Array) -> list[Array]:
             notes[name]["state"] = "misfit"
         return []
     track.take(rows, found.sun_body, found.sigma_deg)
+    for name, face, dark in zip(used.names, used.settings, spells.T, strict=True):
+        facing = (found.sun_body @ np.array(face.normal) > _FACING_COSINE) & (found.sigma_deg < _KNOWN_SIGMA_DEG)
+        if np.sum(facing & dark) > _FACING_SHARE * dark.sum():
+            notes[name]["dark_from"] = iso(time_ns[rows[dark][0]])
     for name, scale, variance in zip(used.names, scales.full_scales, np.diag(scales.covariance), strict=True):
         notes[name] |= {"full_scale": scale, "full_scale_sigma": scale * np.sqrt(variance)}
     return [np.array(each.normal) for each in used.settings]

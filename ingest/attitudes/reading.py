@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...mission.counts import counted
 from ...mission.errors import InputError
 from ...mission.schema import validate
 from ...mission.sensors import CONVENTIONS, QuaternionColumns
@@ -103,7 +104,8 @@ def _without_bad_rows(path: Path, found: Attitudes, unreadable: Array) -> Attitu
         raise InputError(path, f"has too many bad rows among its {len(table):,}: {causes}{example}")
     table.loc[lengths == 0, QUATERNION_COLUMNS] = np.nan  # no solution
     table = table[~lost].drop_duplicates("time").sort_values("time", ignore_index=True)
-    warnings = [f"{lost.sum():,} of the {len(lost):,} rows of {path.name} are left out: {causes}"] * bool(causes)
+    verb = "is" if lost.sum() == 1 else "are"
+    warnings = [f"{lost.sum():,} of the {len(lost):,} rows of {path.name} {verb} left out: {causes}"] * bool(causes)
     return found._replace(table=table, warnings=(*warnings, *found.warnings))
 
 
@@ -124,7 +126,7 @@ def _from_table(path: Path, content: bytes | pd.DataFrame, stated: Stated) -> tu
     readings = _readings(names, stated)
     columns: dict[str, Any] = {own: table.numbers(name) for own, name in zip(QUATERNION_COLUMNS, names, strict=True)}
     absent = np.isnan(list(columns.values()))
-    unreadable, counted = absent.any(axis=0) & ~absent.all(axis=0), table.dropped["unreadable_cells"]
+    unreadable, before = absent.any(axis=0) & ~absent.all(axis=0), table.dropped["unreadable_cells"]
     if absent.all(axis=0).any():
         unreadable |= absent.all(axis=0) & ~table.text(names[0]).str.lower().isin(NO_VALUE).to_numpy(dtype=bool)
     for axis in "xyz":
@@ -132,9 +134,11 @@ def _from_table(path: Path, content: bytes | pd.DataFrame, stated: Stated) -> tu
         for own, name, unit in ((rate, f"w_{axis}", "rad/s"), (rate, rate, "deg/s"), (sigma, sigma, "deg")):
             if name in table:
                 columns[own] = _in_degrees(table, name, UNITS[unit])
-    count, ragged = table.dropped["unreadable_cells"] - counted, table.dropped["ragged_rows"]
-    warnings = [f"{count:,} cells among the rates and sigmas of {path.name} are no numbers"] * bool(count)
-    warnings += [f"{ragged:,} rows of {path.name} have too few or too many cells, and are left out"] * bool(ragged)
+    count, ragged = table.dropped["unreadable_cells"] - before, table.dropped["ragged_rows"]
+    are = "is no number" if count == 1 else "are no numbers"
+    warnings = [f"{counted(count, 'cell')} among the rates and sigmas of {path.name} {are}"] * bool(count)
+    have = "has too few or too many cells, and is" if ragged == 1 else "have too few or too many cells, and are"
+    warnings += [f"{counted(ragged, 'row')} of {path.name} {have} left out"] * bool(ragged)
     if "quality" in table:
         columns["quality"] = table.text("quality").to_numpy(dtype=object)
     clock = read_clock(table, Time(column=time_column, day_first=stated.day_first))

@@ -10,11 +10,11 @@ from . import words
 from .entries import MOST_OF_A_KIND, MOUNTING, Entry
 from .families import Family, families, single
 from .lines import key
-from .physics import are_lit_together, check_face, check_length
+from .physics import are_lit_together, check_face, check_length, stays_dark, swing
 from .series import Series
 
 _SIGN = r"\+|-|p|m|n|pos|neg|plus|minus"
-_FACE = re.compile(rf"(?:^| )i?(?:({_SIGN}) ?([xyz])|([xyz]) ?({_SIGN}))(?: |$)")
+_FACE = re.compile(rf"(?:^| )(?:i|i?sp|i?pv)?(?:({_SIGN}) ?([xyz])|([xyz]) ?({_SIGN}))(?: |$)")
 _ANGLES = (("alpha", "beta"), ("az", "el"), ("azimuth", "elevation"), ("theta", "phi"))
 _NO_LIGHT = r"total|sum\b|\bcount\b|angle|\bdeg|eclipse|state|mode|enable|detect|visib|deploy|batt"
 _RAW = r"\b(raw|counts?|adc)\b"
@@ -91,6 +91,8 @@ def face_entries(series: Mapping[str, Series]) -> Iterator[Entry]:
                 and not _is_one_of_a_set(face, others)
             ):
                 doubt = "this may be a panel, but its name does not say so, and the other faces do not confirm it"
+            if not finding.passed and _is_a_dark_side(face, others):
+                keys, doubt = [key("column", face.names[0], "no light reaches it in this file: it may be dead")], ""
             yield Entry(table, face.names, [*keys, _normal_line(face, others)], doubt)
 
 
@@ -102,8 +104,12 @@ def _is_in(family: Family, quantity: str) -> bool:
     return bool((unit := family.unit(quantity)) and unit.quantity == quantity)
 
 
+def _spelt_out(face: Family) -> str:
+    return " ".join(re.sub(r"([-+])", r" \1 ", words.spaced(face.names[0])).split())
+
+
 def _normal(face: Family) -> list[int] | None:
-    matches = list(_FACE.finditer(" ".join(re.sub(r"([-+])", r" \1 ", words.spaced(face.names[0])).split())))
+    matches = list(_FACE.finditer(_spelt_out(face)))
     if len(matches) != 1:
         return None
     # A hyphen between two words is no minus sign.
@@ -121,7 +127,20 @@ def _is_one_of_a_set(face: Family, others: Mapping[Family, np.ndarray]) -> bool:
 
 def _is_lit_with_its_opposite(face: Family, others: Mapping[Family, np.ndarray]) -> bool:
     opposite = [values for each, values in others.items() if _normal(each) == [-part for part in _normal(face) or ()]]
-    return any(are_lit_together(face.series[0].values, values) for values in opposite)
+    full_scale = max(map(swing, [face.series[0].values, *others.values()]))
+    return any(are_lit_together(face.series[0].values, values, full_scale) for values in opposite)
+
+
+def _is_a_dark_side(face: Family, others: Mapping[Family, np.ndarray]) -> bool:
+    """Whether it has no light, but is named as the lit faces are, for a side that none of them has."""
+
+    def pattern(each: Family) -> str:
+        return _FACE.sub(" ", _spelt_out(each))
+
+    alike = {each: values for each, values in others.items() if _normal(each) and pattern(each) == pattern(face)}
+    if len(alike) < 2 or not _normal(face) or _normal(face) in map(_normal, alike):
+        return False
+    return stays_dark(face.series[0].values, max(map(swing, alike.values())))
 
 
 def _normal_line(face: Family, others: Mapping[Family, np.ndarray]) -> str:

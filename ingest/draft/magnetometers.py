@@ -11,7 +11,7 @@ from . import words
 from .entries import MOST_OF_A_KIND, MOUNTING, Entry
 from .families import Family
 from .lines import key, to_do
-from .physics import check_field, check_field_turns
+from .physics import check_field, check_field_turns, go_dark_together
 
 _VALUES_ONLY, _HINTED, _STATED = range(3)  # what shows a magnetometer: a hint in its name, or its name or unit outright
 _UNITS = ", ".join(NANOTESLA_PER)
@@ -68,7 +68,7 @@ def _guess(family: Family) -> _Guess | None:
     evidence = _STATED if stated or family.is_named(words.MAGNETOMETER) else evidence
     if evidence < _STATED and (foreign or family.has_unit_length or family.is_named(words.OTHER_SENSOR)):
         return None
-    if evidence < _STATED and family.is_named(words.OF_A_FACE):
+    if evidence < _STATED and (family.is_named(words.OF_A_FACE) or go_dark_together(family.rows)):
         return None
     finding = check_field(family.rows) if evidence == _STATED else check_field_turns(family.rows, family.time_s)
     unit_lines, unit_doubt = _unit(family, evidence)

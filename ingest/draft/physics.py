@@ -23,6 +23,7 @@ _CLEAR_TURN_RAD, _ALIASED_TURN_RAD, _LARGEST_TURN_RAD = 0.15, 1.0, 2.5
 _MOST_PAIRS = 200
 _LEAST_QUATERNION_RATE_DEG_S = 0.02  # below this, a cheap gyro's bias hides the motion
 _DARK_LEVEL, _LEAST_DARK_SHARE = 0.08, 0.12  # of a face's range; and of its rows, which an eclipse or a turn gives
+_MOST_EARTHSHINE = 0.35  # of a face's full scale
 _AXES = np.array(
     [
         np.eye(3)[list(order)] * np.array(signs)[:, None]
@@ -198,9 +199,33 @@ def check_face(values: Array, others: Sequence[Array]) -> Finding:
     return Finding(True, "it goes dark at times")
 
 
-def are_lit_together(one: Array, other: Array) -> bool:
-    """Opposite faces never are, but for the Earth's albedo, which gives under half the Sun's light."""
-    lit = np.array([brightness(one), brightness(other)]) > 0.5
+def swing(values: Array) -> float:
+    """Return the range of a column's readings, less its spikes; zero if it has none."""
+    known = values[np.isfinite(values)]
+    return float(np.ptp(np.quantile(known, [0.02, 0.98]))) if len(known) else 0.0
+
+
+def stays_dark(values: Array, full_scale: float) -> bool:
+    """Whether a face reads next to nothing throughout, beside the full scale of the others."""
+    known = np.abs(values[np.isfinite(values)])
+    return len(known) >= FEWEST_ROWS and bool(np.quantile(known, 0.98) < _DARK_LEVEL * full_scale)
+
+
+def go_dark_together(rows: Array) -> bool:
+    """Whether columns all rest near zero at once, as faces do in an eclipse and the axes of a field never do."""
+    if len(rows) < FEWEST_ROWS or not all(check_face(each, []).passed for each in rows.T):
+        return False
+    return bool(np.all([brightness(each) < _DARK_LEVEL for each in rows.T], axis=0).mean() > _LEAST_DARK_SHARE)
+
+
+def are_lit_together(one: Array, other: Array, full_scale: float) -> bool:
+    """Whether both are often in direct sunlight at once, which opposite faces never are.
+
+    A face that never sees the Sun peaks on earthshine or on noise, so `full_scale` is that of the brightest face.
+    """
+    lit = np.array(
+        [brightness(each) * swing(each) > max(swing(each) / 2, _MOST_EARTHSHINE * full_scale) for each in (one, other)]
+    )
     return bool(lit.all(axis=0).sum() > 0.2 * lit.sum(axis=1).min() + 2)
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...mission.counts import in_words
+from ...mission.counts import counted, in_words
 from ...mission.errors import InputError
 from ...mission.profile import GYRO_COLUMNS, Profile, magnetometer_columns
 from ...mission.schema import validate
@@ -50,7 +50,7 @@ def _account(telemetry: Telemetry, profile: Profile) -> list[str]:
     table, channels = telemetry.table, {each.name: each for each in profile.channels}
     first, last = (f"{each:%Y-%m-%d %H:%M:%S.%f}".rstrip("0").rstrip(".") for each in table["time"].iloc[[0, -1]])
     lost = in_words(telemetry.dropped) or "nothing"
-    lines = [f"Read {len(table):,} samples, from {first} to {last} UTC. Left out: {lost}."]
+    lines = [f"Read {counted(len(table), 'sample')}, from {first} to {last} UTC. Left out: {lost}."]
     sensors = {
         magnetometer_columns(n)[0]: each for n, each in enumerate((profile.magnetometer, *profile.magnetometers), 1)
     }
@@ -64,5 +64,5 @@ def _account(telemetry: Telemetry, profile: Profile) -> list[str]:
             unit = " counts" * (names[0] in in_counts)
         sources = ", ".join(channels[name].source for name in names)
         example = f", the first {', '.join(f'{value:.6g}' for value in rows[0])}{unit}" if len(rows) else ""
-        lines.append(f"  {channels[names[0]].sensor} ({sources}): {len(rows):,} readings{example}")
+        lines.append(f"  {channels[names[0]].sensor} ({sources}): {counted(len(rows), 'reading')}{example}")
     return lines + [f"Warning: {each}" for each in telemetry.warnings]

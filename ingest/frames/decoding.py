@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ...mission.counts import counted
 from ...mission.frames import Frame, Packet
 from ...mission.sources import TableLayout, Time
 from ...numerics.vectors import Array
@@ -124,9 +125,8 @@ def _found(
             continue
         seen.add(names[number])
         origin = f"the container {kind.container}" if isinstance(kind, XtcePacket) else "the profile"
-        lengths = (
-            f"has {count:,} packets of APID {kind.apid} with {length} bytes, where {origin} has {kind.length_bytes}"
-        )
+        packets = counted(count, "packet")
+        lengths = f"has {packets} of APID {kind.apid} with {length} bytes, where {origin} has {kind.length_bytes}"
         is_longer = length > (kind.length_bytes or 0)
         if is_longer and isinstance(kind, XtcePacket) and kind.may_be_padded and names[number] not in present:
             kinds[number], padded = kind.model_copy(update={"length_bytes": length}), True

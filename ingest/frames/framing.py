@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ...mission.counts import counted
 from ...mission.frames import SPACE_PACKET_HEADER_BYTES, Frame, Packet
 from ...numerics.vectors import Array
 from .crc import frame_checksums
@@ -189,7 +190,7 @@ def _is_cut(data: Array, frame: Frame, starts: Array, ends: Array, all_starts: A
         doubtful += not cut[k]
     if doubtful and any(marks(frame, kind) for kind in frame.kinds):
         warnings.append(
-            f"has {doubtful:,} frames that junk follows; with no checksum, their last bytes may be junk too"
+            f"has {counted(doubtful, 'frame')} that junk follows; with no checksum, the last bytes may be junk too"
         )
     elif doubtful:
         warnings.append("is no whole number of frames; with no mark or checksum, a lost byte misreads all after it")

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from ...mission.counts import counted
 from ..console import complain, say, stage_progress
 from .options import Earlier, Force, Ignore, Mission, Orbit
 from .outcome import PARTLY_DONE, say_bias
@@ -34,8 +35,8 @@ def calibrate(
     for warning in found["warnings"]:
         complain("warning", warning)
     say_bias(found)
-    fitted = len(found["parameters"]) - len(found["at_prior"])
-    say(f"{fitted} parameters fitted, {len(found['at_prior'])} left at their priors: {folder / 'calibration.json'}")
+    fitted = counted(len(found["parameters"]) - len(found["at_prior"]), "parameter")
+    say(f"{fitted} fitted, {len(found['at_prior'])} left at their priors: {folder / 'calibration.json'}")
     if found["method"] != "joint":
         complain("warning", "no attitude could be fitted, so this is a rough calibration from the field's magnitude")
         raise typer.Exit(PARTLY_DONE)

@@ -1,6 +1,6 @@
 """attpipe ingest."""
 
-from ...mission.counts import in_words
+from ...mission.counts import counted, in_words
 from ..console import complain, say, stage_progress
 from .options import Force, Inputs, Mission, Orbit, Out
 
@@ -25,4 +25,4 @@ def ingest(
     for warning in table.attrs["warnings"]:
         complain("warning", warning)
     lost = in_words(table.attrs["dropped"]) or "nothing"
-    say(f"{len(table):,} samples in {folder / 'telemetry.parquet'}. Left out: {lost}.")
+    say(f"{counted(len(table), 'sample')} in {folder / 'telemetry.parquet'}. Left out: {lost}.")

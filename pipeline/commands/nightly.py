@@ -6,9 +6,12 @@ from typing import Annotated, Any
 
 import typer
 
+from ...mission.counts import counted
 from ..console import complain, say, stage_progress
 from .options import Orbit, Scheduler
 from .outcome import PARTLY_DONE
+
+_MOST_LISTED = 5  # passes, the latest; a satellite with no orbit has every pass only partly done
 
 
 def nightly(
@@ -71,7 +74,10 @@ def nightly(
         raise
     for each in summary["failed"]:
         complain("error", f"{each['file']}: {each['cause']}")
-    for each in summary["incomplete"]:
+    if (earlier := len(summary["incomplete"]) - _MOST_LISTED) > 0:
+        which = counted(earlier, "earlier pass is", "earlier passes are")
+        complain("warning", f"{which} only partly done; see the index")
+    for each in summary["incomplete"][-_MOST_LISTED:]:
         complain("warning", f"{each['file']} is only partly done: {'; '.join(each['warnings'][:2])}")
     for warning in summary["warnings"]:
         complain("warning", warning)
@@ -91,6 +97,8 @@ def nightly(
 
 
 def _show(summary: dict[str, Any], archive: Path) -> None:
+    for each in summary["processed"][-_MOST_LISTED:]:
+        say(f"{each['file']}: {each['headline']}")
     for source in summary["waiting"]:
         say(f"{source} is left for the next run: it, or its orbit, is still being written.")
     for each in summary["duplicates"]:

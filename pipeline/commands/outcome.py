@@ -26,9 +26,10 @@ def say_bias(calibration: dict) -> None:
 def show_result(result: "Result") -> None:
     from ...products.summary import plain_lines
 
-    for warning in result.summary["warnings"]:
+    findings = result.summary.get("findings") or []
+    for warning in (each for each in result.summary["warnings"] if each not in findings):
         complain("warning", warning)
-    for line in plain_lines(result.summary):
+    for line in [*plain_lines(result.summary), *(f"Found: {each}." for each in findings)]:
         say(line)
     if result.attitude["field_body_x_nt"].notna().any():
         say_bias(result.calibration)

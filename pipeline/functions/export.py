@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from ...mission.counts import counted
 from ...mission.errors import InputError
 from ...products.exports import formats as exports
 from ...products.exports.spice_ck import KernelFiles
@@ -42,7 +43,9 @@ def export(
 
     warnings, summary = [], source.summary
     if format != "csv" and (count := int((series.table["quality"] == "weak").sum())):
-        warnings.append(f"{count:,} rows are weak, which this format cannot mark; --good-only leaves them out")
+        warnings.append(
+            f"{counted(count, 'row is', 'rows are')} weak, which this format cannot mark; --good-only leaves them out"
+        )
     if isinstance(target, KernelFiles):
         target.write(series, _spacecraft(source, naif_id))
     elif format == "aem":
@@ -50,7 +53,9 @@ def export(
     elif format == "stk":
         target.write(exports.as_stk(series.table))
         breaks = len(series.arcs) - 1
-        warnings += [f"STK will interpolate across {breaks:,} gaps or jumps, where there is no attitude"] * bool(breaks)
+        warnings += [
+            f"STK will interpolate across {counted(breaks, 'gap or jump', 'gaps or jumps')}, where there is no attitude"
+        ] * bool(breaks)
     else:
         target.write(exports.as_csv(series.table, euler))
     return warnings

@@ -15,6 +15,7 @@ from ...products.archive.trends import is_same_change, misdated, sudden_changes,
 from ...products.pages.page import plotly_name, plotly_script
 from ...products.storage import files
 from ...products.storage.ownership import is_own
+from ...products.verdict import judge
 from .memory import Memory
 from .run import Run
 
@@ -42,7 +43,8 @@ def summarise(run: Run, entries: dict[str, Entry]) -> dict[str, Any]:
     def passes(names: Collection[str]) -> list[dict[str, Any]]:
         keys = ("start", "end", "status", "quality", "calibration", "warnings")
         return [
-            {"pass": name, "file": entry["source"]} | {key: entry[key] for key in keys}
+            {"pass": name, "file": entry["source"], "headline": judge(entry).headline}
+            | {key: entry[key] for key in keys}
             for name, entry in entries.items()
             if name in names
         ]

@@ -56,6 +56,14 @@ def test_panels_alone_give_the_sun_the_spin_the_eclipse_and_the_scales():
     assert "Where was the Sun?" in render_report(result, plotly_path="plotly.js")
 
 
+def test_a_face_that_fails_within_a_pass_is_named_and_misleads_no_direction():
+    table, sun, _ = spinning_panels()
+    table.loc[200:, "px"] = 6.0
+    result = run(table)
+    assert [each.split()[0] for each in result.summary["warnings"] if "stays dark" in each] == ["px"]
+    assert np.nanmax(errors_deg(result, sun)[1]) < 3
+
+
 def test_a_dead_face_is_named_and_its_side_gets_a_sigma_that_covers_the_error():
     table, sun, lit = spinning_panels()
     result = run(table.assign(my=6.0))

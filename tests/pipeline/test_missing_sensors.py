@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from scipy.spatial.transform import Rotation
 
-from attpipe import process
+from attpipe import process, simulate
 from attpipe.ingest.clocks.sheet_names import date_in_title
 from attpipe.ingest.draft import make_draft
 from attpipe.physics.rotations import angles_between_rad
@@ -108,6 +108,23 @@ def test_a_power_log_is_drafted_as_panels_and_dated_by_its_sheets(tmp_path):
     assert [each["start"] for each in stretches] == ["2020-11-10T00:00:00Z", "2020-11-25T00:00:00Z"]
 
 
+@pytest.mark.parametrize("pattern", ["I_{axis}{sign}", "isp{axis}{sign}"])
+def test_a_dead_face_and_faces_that_see_only_the_earth_keep_their_normals(tmp_path, pattern):
+    """The satellite spins about Z with the Sun across it, the Earth lights both ends, and +Y is dead."""
+    angle, lit, random = np.radians(3.0 * TIME_S), TIME_S < 1200, np.random.default_rng(0)
+    light = {"xp": np.cos(angle), "xm": -np.cos(angle), "yp": 0 * angle, "ym": -np.sin(angle)}
+    light |= {"zp": 0.12 + 0 * angle, "zm": 0.1 + 0 * angle}
+    table = {
+        pattern.format(axis=axis, sign=sign): np.round(400 * np.maximum(share, 0) * lit + random.normal(3, 1, len(lit)))
+        for (axis, sign), share in light.items()
+    }
+    pd.DataFrame({"time": TIMES} | table).to_csv(path := tmp_path / "power.csv", index=False)
+    text = make_draft(path).text
+    normals = [each["normal"] for each in tomllib.loads(text)["panels"]]
+    assert normals == [[1, 0, 0], [-1, 0, 0], [0, 1, 0], [0, -1, 0], [0, 0, 1], [0, 0, -1]]
+    assert text.count("it may be dead") == 1 and "[magnetometer]" not in text
+
+
 def test_panels_need_no_date(tmp_path):
     power_log().to_csv(path := tmp_path / "power.csv", index=False)
     summary = process(path, tomllib.loads(make_draft(path).text)).summary
@@ -129,3 +146,14 @@ def test_a_magnet_fixes_the_turn_about_the_sun():
     errors_deg = np.degrees(angles_between_rad(*(vectors(each, "q_{}", "xyzw") for each in (attitude, truth))))
     assert (attitude["quality"] == "good").mean() > 0.8 and np.sqrt(np.mean(errors_deg**2)) < 2
     assert (errors_deg < 3 * np.linalg.norm(vectors(attitude, "sigma_{}_deg"), axis=1)).all()
+
+
+@pytest.mark.parametrize("seed", [3, 9])
+def test_a_chaotic_tumble_is_followed_into_eclipses_and_only_as_far_as_it_is_known(tmp_path, seed):
+    """Both begin in an eclipse, in which the horizon sensor alone can fit a path that is 50 deg off."""
+    changes = {"duration_s": 7500, "sample_s": 6}
+    flight = simulate("tns0-tumbling", seed=seed, out=tmp_path, changes=changes, plots=False)
+    attitude = process(tmp_path / "pass.bin", ignore=["magnetometer"]).attitude
+    errors_deg = np.degrees(angles_between_rad(*(vectors(each, "q_{}", "xyzw") for each in (attitude, flight.truth))))
+    good = (attitude["quality"] == "good").to_numpy()
+    assert good.mean() > 0.75 and good[attitude["sunlit"] == 0].mean() > 0.4 and errors_deg[good].max() < 6

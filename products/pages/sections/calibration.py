@@ -1,4 +1,4 @@
-"""The fitted parameters, by sensor, with those that moved from their priors first."""
+"""The fitted parameters, by sensor."""
 
 from typing import Any
 
@@ -16,12 +16,12 @@ _HEADER = ("Parameter", "Value", "Sigma", "Prior", "Shift")
 def calibration_section(subject: Subject) -> Section | None:
     calibration = subject.calibration
     sensors: dict[str, list[Row]] = {}
-    for row in sorted(calibration["parameters"], key=_weight, reverse=True):
+    for row in calibration["parameters"]:
         sensors.setdefault(row["name"].partition(".")[0], []).append(row)
     if not sensors or (calibration["method"] != "joint" and not any(map(_shown, calibration["parameters"]))):
         return None
     rows = calibration["parameters"]
-    moved = [row for row in sorted(rows, key=_weight, reverse=True) if _moved(row)]
+    moved = [row for row in sorted(rows, key=_shift, reverse=True) if _moved(row)]
     unseen = sum(not _shown(row) for row in rows)
     answer = (
         f"Of {counted(len(rows), 'parameter')}, {len(moved)} moved from the prior, "
@@ -36,8 +36,8 @@ def calibration_section(subject: Subject) -> Section | None:
     )
     text += " The attitude is weak, so do not rely on these." * (not subject.track.good.any())
     text += (
-        f" The shift is from the prior value, in the prior's sigmas. Shifts over {_MOVED_SIGMAS:g} come first, "
-        f"and those over {_FAR_SIGMAS:g} are marked: the profile did not allow for them."
+        f" The shift is from the prior value, in the prior's sigmas. One over {_MOVED_SIGMAS:g} counts as "
+        f"moved, and those over {_FAR_SIGMAS:g} are marked: the profile did not allow for them."
     )
     parts = [_sensor_section(subject, sensor, own) for sensor, own in sensors.items()]
     return Section("Calibration", text, name="calibration", answer=answer, parts=parts, side_by_side=True)
@@ -90,8 +90,3 @@ def _shown(row: Row) -> bool:
 
 def _shift(row: Row) -> float:
     return abs(row["value"] - row["prior"]) / row["prior_sigma"]
-
-
-def _weight(row: Row) -> float:
-    """The others keep the calibration's order."""
-    return _shift(row) * _moved(row)

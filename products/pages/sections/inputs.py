@@ -30,7 +30,7 @@ def inputs_section(subject: Subject) -> Section:
     )
     text += f" Another {counted(merged, 'row')} shared a time with others, or held nothing in use." * (merged > 0)
     other = (
-        "Compared readings make the RMS. Other readings have no attitude, or are of a sensor that was ignored, is only "
+        "Compared readings make the RMS. The other readings have no attitude, or their sensor was ignored, is only "
         "an input to the model, or did not see its target squarely."
     )
     files = [*summary["inputs"], *filter(None, [summary["orbit"].get("file")])]

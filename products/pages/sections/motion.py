@@ -39,7 +39,8 @@ def pointing_section(subject: Subject) -> Section:
     text = "The angle from a body axis to each direction. Grey bands are eclipses."
     text += " Weak samples are pale." * bool((subject.weak & subject.pointed).any())
     if hidden := int((track.known & ~subject.pointed).sum()):
-        text += f" The attitude of {hidden:,} samples is unknown (a sigma over {UNKNOWN_DEG:g} deg), and is not drawn."
+        samples = counted(hidden, "sample")
+        text += f" The attitude of {samples} is unknown (a sigma over {UNKNOWN_DEG:g} deg), and is not drawn."
     body_axes = sentence(subject.summary["body_axes"]) if subject.summary.get("body_axes") else ""
     return Section(
         title,

@@ -52,7 +52,8 @@ def _faces(sun: Mapping[str, Any], subject: Subject) -> Section:
     for face in sun["faces"]:
         sigma = face.get("full_scale_sigma")
         scale = [to_sigma(face["full_scale"], sigma), figures_of(sigma, 2)] if sigma else ["", ""]
-        rows.append([sensor_label(face["name"], subject.columns), _STATES[face["state"]], *scale])
+        state = f"dark from {clock(face['dark_from'])}" if "dark_from" in face else _STATES[face["state"]]
+        rows.append([sensor_label(face["name"], subject.columns), state, *scale])
     return Section("The faces", "A full scale is the reading when facing the Sun, in the column's unit.", table=rows)
 
 
