@@ -27,7 +27,7 @@ def frame_named(name: str) -> str | None:
 
 
 def rotation_to_gcrs(frame: str, time_ns: Array) -> Rotation:
-    """From the axes of a frame that `frame_named` gave, at each instant."""
+    """Return the rotation to GCRS from the axes of a frame that `frame_named` gave, at each instant."""
     if frame in _OF_DATE:
         return Rotation.from_matrix(_OF_DATE[frame].rotation_at(skyfield_time(time_ns)).T)
     return to_gcrs_rotation(frame, time_ns)

@@ -57,7 +57,7 @@ def files_of(sources: Sequence[Source]) -> Iterator[File]:
 
 
 def files_under(folder: Path) -> list[Path]:
-    """Less hidden files, and the folders of attpipe's own results."""
+    """List the files under a folder, less hidden files, and the folders of attpipe's own results."""
 
     def refuse(error: OSError) -> None:
         raise unreadable(error.filename, error)
@@ -106,7 +106,7 @@ def zip_members(path: Path) -> list[tuple[Path, bytes]]:
 
 
 def is_orbit_file(path: Path) -> bool:
-    """By its suffix, or by how it starts."""
+    """Whether a file holds an orbit, by its suffix, or by how it starts."""
     if path.suffix.lower() in _ORBIT_SUFFIXES:
         return True
     try:

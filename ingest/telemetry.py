@@ -87,7 +87,10 @@ class Telemetry:
 
 
 def read_telemetry(sources: Sequence[Source], profile: Profile) -> Telemetry:
-    """From files, folders, zips and DataFrames, joined on time. Raises InputError if they give no usable row."""
+    """Read telemetry from files, folders, zips and DataFrames, joined on time.
+
+    Raises InputError if they give no usable row.
+    """
     return read_files(list(files_of(sources)), profile)
 
 
@@ -213,7 +216,7 @@ class _Reader:
         )
 
     def _read_frames(self, path: Path, content: bytes, ledger: Ledger) -> list[Stream]:
-        """They wait to be dated with the others."""
+        """Decode a file's frames, and keep them to be dated with those of the other files."""
         profile = self.profile
         if profile.frame is None:
             raise InputError(path, f"is binary, but the profile '{profile.name}' has no [frame] that describes it")

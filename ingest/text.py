@@ -23,12 +23,12 @@ _LOOKALIKE = re.compile(f"[{''.join(_LOOKALIKES)}]")
 
 
 def as_text(content: bytes) -> str | None:
-    """With plain spaces, minus signs and line ends. None for a binary file."""
+    """Decode a file as text, with plain spaces, minus signs and line ends. None for a binary file."""
     return "".join(_pieces(content)) if is_text(content) else None
 
 
 def plain(text: str) -> str:
-    """With ASCII for what only looks like it, and without a terminal's colour codes."""
+    """Return text with ASCII for what only looks like it, and without a terminal's colour codes."""
     text = re.sub(r"\x1b\[[\d;]*m", "", text) if "\x1b" in text else text
     return text if text.isascii() else _LOOKALIKE.sub(lambda match: _LOOKALIKES[match[0]], text)
 

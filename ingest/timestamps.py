@@ -97,7 +97,7 @@ def parse_stamps(text: pa.ChunkedArray, day_first: bool | None = None, year_firs
 
 
 def parse_pattern(text: pa.ChunkedArray, pattern: str) -> Parsed:
-    """By a strftime pattern. Raises ValueError for one that is malformed."""
+    """Parse stamps by a strftime pattern. Raises ValueError for one that is malformed."""
     time_ns = np.full(len(text), NO_TIME)
     for first in range(0, len(text), _PIECE_ROWS):
         piece = pd.Series(text[first : first + _PIECE_ROWS].to_pylist(), dtype=object)
@@ -173,7 +173,10 @@ def _read_time_of_day(text: pa.Array, parsed: Parsed, rows: slice) -> pa.Diction
 
 
 def _date_order(spellings: list[str], day_first: bool | None, year_first: bool | None, parsed: Parsed) -> str:
-    """Of the dates that do not start with a whole year: "dmy", "mdy" or "ymd". Notes any doubt in `parsed`."""
+    """Find the order of the dates that do not start with a whole year: "dmy", "mdy" or "ymd".
+
+    Notes any doubt in `parsed`.
+    """
     open_ = [each for each in spellings if re.fullmatch(r"\d\d?[-/.]\d\d?[-/.]\d+|\d\d?\W*[A-Z]+\W*\d\d", each)]
     orders = ["ymd"] if year_first else ["dmy", "mdy"] if day_first is None else ["dmy" if day_first else "mdy"]
     orders += ["ymd"] * (year_first is None and day_first is None)

@@ -25,7 +25,10 @@ _ALL_TIME_NS = (pd.Timestamp("1900-01-01").value, pd.Timestamp("2200-01-01").val
 
 
 def span_between(start: Instant, end: Instant) -> tuple[int, int]:
-    """From ISO 8601 text or datetimes, which are UTC unless they have a zone. None leaves that end open."""
+    """Return a span of time from ISO 8601 text or datetimes, in UTC unless they have a zone.
+
+    None leaves an end open.
+    """
     span_ns = list(_ALL_TIME_NS)
     for place, (flag, given) in enumerate((("--from", start), ("--to", end))):
         if given is not None:
@@ -70,7 +73,7 @@ class AttitudeSource:
         return found
 
     def series_around(self, start_ns: int, end_ns: int, margin_ns: int = DAY_NS) -> AttitudeSeries:
-        """Some samples, among which are all that the attitude in that span depends on."""
+        """Return at least those samples that the attitude in this span depends on."""
         if self._result:
             return AttitudeSeries.of(self._result.attitude)
         wanted = archived_series(self._archive, start_ns - margin_ns, end_ns + margin_ns)
@@ -80,7 +83,7 @@ class AttitudeSource:
         return found
 
     def passes(self, series: AttitudeSeries) -> Iterator[tuple[Any, dict[str, Any], dict[str, Any]]]:
-        """For each pass in the series: its rows, its summary and its calibration."""
+        """Give the rows, the summary and the calibration of each pass in the series."""
         if self._result:
             yield slice(None), self._result.summary, self._result.calibration
             return

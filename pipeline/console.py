@@ -28,7 +28,7 @@ def say(text: str) -> None:
 
 
 def complain(label: str, text: str) -> None:
-    """A warning or an error, on standard error."""
+    """Print a warning or an error on standard error."""
     colour = "red" if label == "error" else "yellow"
     Console(stderr=True, soft_wrap=True).print(Text(f"{label}: ", style=f"bold {colour}") + _plain(text))
 

@@ -81,7 +81,7 @@ def _times(table: Table, settings: Time) -> tuple[Array, Array]:
 
 
 def _ways_to_read(table: Table, stated: Mapping[str, Any], own: Time | None) -> Iterator[tuple[Time, list[str]]]:
-    """As the telemetry is read, where that may be meant, and then as the table itself shows."""
+    """List the ways to read the events' times: as the telemetry is read, and then as the table itself suggests."""
     block = table.blocks[0]
     if own and stated.keys() <= {"column", "day_first"}:
         settings = own.model_copy(update={**stated, "reception_column": None})
@@ -114,7 +114,7 @@ def _ways_to_read(table: Table, stated: Mapping[str, Any], own: Time | None) -> 
 
 
 def _with_flags(message: str) -> str:
-    """The table reader's advice names keys of a profile, where this command has flags."""
+    """Reword the table reader's advice, which names keys of a profile, to name this command's flags."""
     message = re.sub(r"set time\.day_first to true or false", "give --day-first or --month-first", message)
     message = re.sub(r"set table\.decimal.*", "save it with decimal points", message.replace(" in the profile", ""))
     return re.sub(r"\btime\.(?=[a-z])(\w+)", r"--time \1=...", message)
@@ -159,7 +159,7 @@ def _blocks(path: Path, content: bytes | pd.DataFrame, named: Sequence[str], led
 
 
 def _with_width(rows: pa.ListArray, width: int, delimiter: str) -> tuple[pa.ListArray, int]:
-    """With any cells past the header's joined to the last one, and the number of rows that had some."""
+    """Join any cells past the header's width to the last one, and count the rows that had some."""
     if np.diff(rows.offsets).max(initial=0) <= width:
         return rows, 0
     listed = rows.to_pylist()
@@ -170,7 +170,7 @@ def _with_width(rows: pa.ListArray, width: int, delimiter: str) -> tuple[pa.List
 
 
 def _cells_as_text(table: Table) -> pd.DataFrame:
-    """A column with no name, or with one that is taken, is named by its place."""
+    """Return the cells as text. A column with no name, or with one that is taken, is named by its place."""
     parts = []
     for block in table.blocks:
         columns, seen = {}, Counter[str]()

@@ -71,7 +71,7 @@ def name_suggestion(result: Result, name: str) -> None:
 def write_result(
     source: Pass, result: Result, place: Callable[[str], files.Target], plotly_path: str | None = None
 ) -> None:
-    """`place` says where the file of each name goes. With a `plotly_path`, the report does not hold that script."""
+    """Write a result's files, each where `place` says. With a `plotly_path`, the report links to that script."""
 
     def write_data() -> None:
         source.write(place(files.TELEMETRY))

@@ -47,7 +47,7 @@ class Pass:
 
     @property
     def name(self) -> str:
-        """For messages."""
+        """The pass's name in messages."""
         first = self.origin["inputs"][0]
         return str(self.stored_at or first["path"] or first["name"])
 
@@ -81,7 +81,7 @@ def describe_file(path: Path) -> dict[str, Any]:
 
 
 def _describe(source: Source, table: pd.DataFrame) -> dict[str, Any]:
-    """A folder's hash is of its files' hashes. A DataFrame has no bytes, so it has those of the table it gave."""
+    """Name and hash an input. A folder's hash is of its files' hashes, and a DataFrame's is of the table it gave."""
     if isinstance(source, pd.DataFrame):
         name, path, size = "DataFrame", None, int(table.memory_usage(index=False).sum())
         content = pd.util.hash_pandas_object(table, index=False).to_numpy().tobytes()
@@ -95,12 +95,12 @@ def _describe(source: Source, table: pd.DataFrame) -> dict[str, Any]:
 
 
 def printable(name: str) -> str:
-    """A file's name need not be valid text."""
+    """Make a file's name printable, since it need not be valid text."""
     return name.encode(errors="backslashreplace").decode()
 
 
 def read_pass(sources: Sequence[Source], mission: Mission | None, orbit: str | Path | None = None) -> Pass:
-    """From downlinked files, folders and DataFrames, or from one folder or telemetry.parquet that attpipe wrote."""
+    """Read a pass from downlinked files, folders and DataFrames, or from a folder or table that attpipe wrote."""
     for source in (each for each in sources if isinstance(each, Path)):
         stored = source / files.TELEMETRY if os.path.isdir(source) else source
         if (origin := stored_origin(stored)) and len(sources) == 1:
@@ -130,7 +130,7 @@ def read_pass(sources: Sequence[Source], mission: Mission | None, orbit: str | P
 
 
 def mission_note(mission: Mission, profile: Profile) -> dict[str, Any]:
-    """How a later stage finds the profile again: by its name or file, or else by its content."""
+    """Note how a later stage can find the profile again: by its name or file, or else by its content."""
     if isinstance(mission, str | os.PathLike):
         return {"mission": lasting_name(mission), "profile": None}
     return {"mission": None, "profile": profile.model_dump(mode="json", exclude_unset=True)}
@@ -168,7 +168,7 @@ def _is_simulated(described: dict[str, Any]) -> bool:
 
 
 def load_calibration(calibration: EarlierCalibration, profile: Profile) -> Calibration:
-    """From a file, a result's folder, or the dict that `calibrate` returns."""
+    """Load a calibration from a file, a result's folder, or the dict that `calibrate` returns."""
     if isinstance(calibration, Mapping):
         return from_document(calibration, profile, Path("the calibration"))
     path = Path(calibration, files.CALIBRATION) if os.path.isdir(calibration) else Path(calibration)
@@ -215,6 +215,6 @@ def _stored_pass(path: Path, origin: dict[str, Any], mission: Mission | None) ->
 
 
 def lasting_name(name_or_path: str | Path) -> str:
-    """So that a later stage finds the file from any folder. A bundled name stays as it is."""
+    """Return a name by which a later stage finds the file from any folder. A bundled name stays as it is."""
     path = Path(name_or_path)
     return str(path.absolute()) if path.is_file() else str(name_or_path)

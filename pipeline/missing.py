@@ -21,7 +21,7 @@ _FACE_STATES = {
 
 
 def elements_needed(profile: Profile, time_ns: Array, input_warnings: list[str]) -> str:
-    """For which object and dates, and where people get them."""
+    """Say for which object and dates orbital elements are needed, and where people get them."""
     days = [iso(int(day) * DAY_NS)[:10] for day in np.unique(time_ns // DAY_NS)]
     dates = ", ".join(days) if len(days) <= _MOST_DAYS else f"{days[0]} to {days[-1]}"
     if any(UNDATED in each for each in input_warnings):

@@ -73,7 +73,7 @@ def prepare(
 def calibrate_pass(
     prepared: Prepared, earlier: Calibration | None, spans: Sequence[Span], progress: Progress
 ) -> Calibration:
-    """From the earlier calibration, unless the pass shows that one to be out of date and can do without it."""
+    """Calibrate from the earlier calibration, unless the pass shows that to be out of date and can do without it."""
     if earlier and prepared.environment and has_a_rough_scale(earlier):
         earlier = None
     carried = calibrate_from(prepared, earlier, spans, progress)

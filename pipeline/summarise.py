@@ -95,7 +95,7 @@ def summarise(
 
 
 def _motion(estimate: Estimate, calibration: Calibration) -> dict[str, Any]:
-    """Where there is no attitude to describe, it has what the field and the Sun show without one."""
+    """Describe the motion. With no attitude, give what the field and the Sun show without one."""
     table, magnetometer = estimate.history.table, estimate.profile.magnetometer
     motion = describe_motion(table)
     if magnetometer and motion.get("rate_across_field_deg_s"):
@@ -128,7 +128,7 @@ def _arcs(history: History) -> list[dict[str, Any]]:
 
 
 def _onboard_attitude(table: pd.DataFrame) -> dict[str, Any] | None:
-    """Against the good samples, or the weak ones if there are no others."""
+    """Compare the on-board attitude with the good samples, or with the weak ones if there are no others."""
     rows = best_rows(table).dropna(subset="onboard_q_w") if "onboard_q_w" in table else table[:0]
     if rows.empty:
         return None

@@ -70,5 +70,5 @@ def calibrate_magnetometer(
 
 
 def has_a_rough_scale(calibration: Calibration) -> bool:
-    """Such a calibration is no start for a pass that has an orbit, and can find the scale itself."""
+    """Whether its scale was guessed with no orbit. A pass that has an orbit does better to find the scale itself."""
     return any(each.startswith(ROUGH_SCALE) for each in calibration.findings)

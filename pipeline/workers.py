@@ -43,7 +43,7 @@ class Workers(Protocol):
 
 
 def open_workers(count: int, scheduler: str | None) -> "closing[Workers]":
-    """Those of the Dask scheduler at this address, or else `count` processes here."""
+    """Connect to the Dask scheduler at this address, or else start `count` processes here."""
     if count < 1:
         raise ValueError("workers must be at least 1")
     return closing(DaskWorkers(scheduler) if scheduler else LocalWorkers(count))
@@ -119,7 +119,7 @@ class LocalWorkers:
             pipe.send(running.call)
 
     def _stop(self, pipe: Any) -> None:
-        """A worker holds nothing that is worth waiting for."""
+        """End a worker at once, since it holds nothing that is worth waiting for."""
         process = self._processes.pop(pipe)
         process.kill()
         process.join()
@@ -128,7 +128,7 @@ class LocalWorkers:
 
 @contextmanager
 def _interrupts_held() -> Iterator[None]:
-    """A child inherits the mask, so Ctrl-C cannot reach it while it starts, before it is told to ignore that."""
+    """Block Ctrl-C while a child starts. It inherits the mask, and so is safe until it is told to ignore that."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
@@ -161,7 +161,7 @@ def _end_with_parent() -> None:
 
 
 class DaskWorkers:
-    """The scheduler itself gives a dead worker's tasks to the others."""
+    """Workers of a Dask cluster, whose scheduler gives a dead worker's tasks to the others."""
 
     def __init__(self, address: str) -> None:
         try:

@@ -55,19 +55,19 @@ _QUANTITIES = {  # the parameters whose keys do not say it
 
 
 def figures_of(value: float | None, digits: int = 3) -> str:
-    """To so many significant digits, never with an exponent, and a dash for no value."""
+    """Write a number to so many significant digits, never with an exponent, and a dash for no value."""
     if value is None or not math.isfinite(value):
         return "-"
     return _to_place(value, _leading_place(float(f"{value:.{digits}g}")) - digits + 1) if value else "0"
 
 
 def to_sigma(value: float, sigma: float) -> str:
-    """To the place of its sigma's second digit."""
+    """Write a number to the place of its sigma's second digit."""
     return _to_place(value, _leading_place(float(f"{sigma:.2g}")) - 1) if sigma > 0 else figures_of(value, 6)
 
 
 def percent(part: float, whole: float) -> str:
-    """Only none is 0 %, and only all is 100 %."""
+    """Write a share in percent. Only none is 0 %, and only all is 100 %."""
     share = 100 * part / max(whole, 1e-300)
     return "under 1 %" if 0 < share < 1 else f"{min(round(share), 99 + (part >= whole))} %"
 
@@ -99,7 +99,7 @@ def capitalised(text: str) -> str:
 
 
 def sentence(text: str) -> str:
-    """With a full stop, and a capital unless it begins with a name such as mag_x or pass.tle."""
+    """Return text with a full stop, and a capital unless it begins with a name such as mag_x or pass.tle."""
     first = text.partition(" ")[0]
     return (capitalised(text) if first.isalpha() else text) + "." * (not text.endswith((".", "?")))
 
@@ -110,13 +110,13 @@ def without_elements(text: str) -> tuple[str, str]:
 
 
 def split_unit(key: str) -> tuple[str, str]:
-    """Such as ("bias", "deg/s") from "bias_deg_s"."""
+    """Split a key into its name and unit, such as ("bias", "deg/s") from "bias_deg_s"."""
     suffix = next((suffix for suffix in _UNITS if key.endswith(f"_{suffix}")), None)
     return (key.removesuffix(f"_{suffix}"), _UNITS[suffix]) if suffix else (key, "")
 
 
 def sensor_label(sensor: str, columns: Mapping[str, str]) -> str:
-    """Such as "Sun sensor sun3" for pd_1: its kind, and the user's column where it has just one."""
+    """Name a sensor, such as "Sun sensor sun3" for pd_1: its kind, and the user's column where it has just one."""
     kind, number = re.fullmatch(r"(.*?)(?:_(\d+))?", sensor).groups()  # type: ignore[union-attr]
     own = [source for name, source in columns.items() if sensor in (name, split_unit(name)[0])]
     return f"{_SENSORS.get(kind, kind.replace('_', ' ').capitalize())} {own[0] if own else number or ''}".strip()
@@ -137,7 +137,7 @@ def quantity_label(key: str, columns: Mapping[str, str]) -> tuple[str, str]:
 
 
 def parameter_label(name: str, columns: Mapping[str, str]) -> str:
-    """Such as "Sun sensor sun3: full scale" for "pd_1.full_scale"."""
+    """Name a parameter, such as "Sun sensor sun3: full scale" for "pd_1.full_scale"."""
     sensor, _, key = name.partition(".")
     words, unit = quantity_label(key, columns)
     return f"{sensor_label(sensor, columns)}: {words}" + (f" ({unit})" if unit else "")

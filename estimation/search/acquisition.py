@@ -1,4 +1,4 @@
-"""A first trajectory with no knowledge of the motion: the holds, then the likeliest path through each span between."""
+"""Find a first trajectory with no knowledge of the motion: the holds, then the likeliest path between them."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -36,9 +36,9 @@ _UNSEARCHED_WALK = 1e-4  # rad/s^1.5: generous, for a motion that was found in c
 
 
 def acquire(problem: Problem, guesses: Sequence[Parameters], models: Sequence[str]) -> Iterator[Start]:
-    """The search's likeliest path, and then its other survivors. There is none where no sensor sights a direction.
+    """Yield the search's likeliest path, and then its rivals. Nothing is yielded where no sensor reads a direction.
 
-    `guesses` are rival first guesses at the parameters, and `models` the names of the motions to try.
+    `guesses` are alternative first guesses at the parameters, and `models` the names of the motion models to try.
     """
     problem = problem.at_offset(guesses[0].time_offset_s)
     suspects, magnetometer, screened = suspect_readings(problem, guesses[0]), problem.magnetometer, problem
@@ -82,7 +82,7 @@ def holds_of(problem: Problem, clues: Clues, models: Sequence[str]) -> list[Hold
 
 
 def _noise_rad(problem: Problem, misfit: FieldMisfit) -> float:
-    """Of the field's direction, if it is as noisy across itself as along."""
+    """Return the angular noise of the field's direction, assuming the same noise across the field as along it."""
     return (
         math.sqrt(2) * math.hypot(*misfit) / float(np.median(np.linalg.norm(problem.references.field_gcrs_nt, axis=1)))
     )
@@ -95,10 +95,10 @@ class _Search:
         self.others = [self.last_resort] * (self.last_resort not in self.models)
         self.models = self.models or [self.others.pop()]
         anchor = next(iter(clues[0].sightings))
-        self.sighted = np.isfinite(clues[0].sightings[anchor].body[:, 0])
+        self.observed = np.isfinite(clues[0].sightings[anchor].body[:, 0])
         misfit = field_misfit(problem, clues[0].parameters)
         self.tracker = Tracker(problem, anchor, self.models + self.others, clues[0].parameters, misfit)
-        self.contest, self.path = Contest(self.tracker, clues, self.sighted), self.tracker.trajectory
+        self.contest, self.path = Contest(self.tracker, clues, self.observed), self.tracker.trajectory
         self.solved = np.zeros(len(problem), dtype=bool)
         self.stretches: list[tuple[slice, Hypothesis]] = []
         self.rivals: dict[int, list[Hypothesis]] = {}  # by the first row of their stretch
@@ -106,7 +106,7 @@ class _Search:
 
     @property
     def parameters(self) -> Array:
-        """As the longest stretch left them, if most of the pass was searched."""
+        """The parameters at the end of the longest stretch, or the first guess if little was searched."""
         searched = sum(rows.stop - rows.start for rows, _ in self.stretches) > len(self.problem) / 2
         return self._longest.parameters if searched else self.contest.clues[0].parameters.mean
 
@@ -115,7 +115,7 @@ class _Search:
         return max(self.stretches, key=lambda stretch: stretch[0].stop - stretch[0].start)[1]
 
     def take_holds(self, holds: list[Hold]) -> None:
-        """A hold's tolerance lets it reach into a slew, so it gives way beside one."""
+        """Write the holds into the path, each shortened beside a slew, into which its tolerance lets it reach."""
         time_s, samples = self.problem.time_s, len(self.problem)
         starts, stops = [*(hold.rows.start for hold in holds), samples], [0, *(hold.rows.stop for hold in holds)]
         for number, hold in enumerate(holds):
@@ -131,7 +131,7 @@ class _Search:
                 self.solved[first:stop], self.path.breaks[first] = True, self._opening(first)
 
     def take_spins(self) -> None:
-        """Under whichever guess at the parameters finds most of them."""
+        """Write the steady spins into the path, under whichever guess at the parameters finds the most of them."""
         noise_rad = _noise_rad(self.problem, self.tracker.misfit)
         fields = [next(iter(clues.sightings.values())) for clues in self.contest.clues]
         found = [
@@ -158,13 +158,13 @@ class _Search:
             self.solved[spin.rows] = True
 
     def _is_for_the_closed_form(self, spin: Spin) -> bool:
-        """Over a long piece the field's path bends, and a filter can tell an axis from its mirror image better."""
+        """Leave a long ambiguous spin to the filter, which can tell an axis from its mirror image as the field bends."""
         return not (
             self.solved[spin.rows].any() or (spin.ambiguous and np.ptp(self.problem.time_s[spin.rows]) > FLAT_PATH_S)
         )
 
     def unsolved_spans(self) -> list[slice]:
-        """Cut at the gaps."""
+        """Return the runs of samples that have no attitude yet, split at the gaps."""
         return [
             slice(first + run.start, first + run.stop)
             for first, stop in true_runs(~self.solved).tolist()
@@ -190,7 +190,7 @@ class _Search:
         ]
 
     def survivors(self) -> Iterator[None]:
-        """Leaves the likeliest path in place, and then each rival of its longest stretch in turn."""
+        """Yield once with the likeliest path in place, and then once with each rival of its longest stretch."""
         yield
         if not self.stretches:
             return
@@ -229,18 +229,18 @@ class _Search:
         return GAP if first in self.problem.gaps else ATTITUDE_JUMP | RATE_JUMP
 
     def _carried_to(self, first: int) -> Hypothesis | None:
-        """The prediction from the stretch before a gap, if its covariance allows one."""
+        """Predict the state across a gap from the stretch before it. None if that prediction is too uncertain."""
         time_s = self.problem.time_s
         for rows, end in self.stretches:
             near = rows.stop == first == end.sample + 1 and time_s[first] - time_s[first - 1] <= LONGEST_STEP_S
-            if near and self.sighted[first] and not (end.lost or self.path.ambiguous[first - 1]):
+            if near and self.observed[first] and not (end.lost or self.path.ambiguous[first - 1]):
                 carried = self.tracker.predicted(end, first)
                 if np.trace(carried.belief.covariance[:RATE, :RATE]) < _CARRIED_RAD**2:
-                    return replace(carried, cost=0.0, strain=0.0, origin=None)
+                    return replace(carried, cost=0.0, divergence=0.0, origin=None)
         return None
 
     def _neighbours_rates(self, rows: slice) -> list[Array]:
-        """A spin that this span's sampling would alias may be plain beside it."""
+        """Return the rates just before and after a span, since its own sampling may alias a spin that they show."""
         before, after = (
             np.flatnonzero(self.solved[: rows.start])[-1:],
             rows.stop + np.flatnonzero(self.solved[rows.stop :])[:1],
@@ -248,12 +248,12 @@ class _Search:
         return [self.path.rates_rad_s[row].copy() for row in (*before, *after) if not self.path.ambiguous[row]]
 
     def _best(self, rows: slice, carried: Hypothesis | None) -> Outcome:
-        """Another model than the settled one is tried only where that one strains, and must then win clearly."""
+        """Search with the motion model chosen so far. If that fits badly, try the others, which must win clearly."""
         rates = self._neighbours_rates(rows)
         outcome = self.contest.run(rows, self.models, rates, carried)
         family = outcome.end.family
-        strained = outcome.end.lost or family.rate_walk == self.problem.models[family.setup.model].searched[-1]
-        if self.others and strained:
+        struggles = outcome.end.lost or family.rate_walk == self.problem.models[family.setup.model].searched[-1]
+        if self.others and struggles:
             other = self.contest.run(rows, self.others, rates)
             further = outcome.end.lost and other.end.sample > outcome.end.sample
             if further or (other.end.sample == outcome.end.sample and other.end.cost < outcome.end.cost - RIVAL_COST):
@@ -261,13 +261,13 @@ class _Search:
         return outcome
 
     def _follow(self, rows: slice, carried: Hypothesis | None, failures: int) -> int:
-        """Write the likeliest path from the first of the rows on, and give the row at which it ends or was lost.
+        """Write the likeliest path from the first of the rows on, and return the row at which it ends or was lost.
 
-        With each search in a row that has found nothing, more samples are passed over before the next.
+        `failures` counts the searches in a row that found nothing. Each makes the next one start further on.
         """
         # The guesses need a direction, so the search begins at its first reading and goes back for the samples before.
         opening, stop, contest = rows.start, rows.stop, self.contest
-        first = opening + int(np.argmax(self.sighted[rows]))
+        first = opening + int(np.argmax(self.observed[rows]))
         if stop - opening == 1:
             return self._take_alone(rows, [contest.run_alone(opening, self.models[0])])
         start, end, ambiguous, rivals = self._best(slice(first, stop), carried)
@@ -302,7 +302,7 @@ class _Search:
         return stop
 
     def _redo_backwards(self, forward: Hypothesis, opening: int) -> bool:
-        """The first samples were filtered before the guess had settled. Returns whether they could be done again."""
+        """Filter the first samples again, backwards from the converged state, and return whether that succeeded."""
         backward, window = forward.copy(), slice(opening, forward.sample + 1)
         backward.belief.covariance[:] *= 4
         kept = self.path.copy(window)
@@ -312,7 +312,7 @@ class _Search:
         return not backward.lost
 
     def _better_alone(self, first: int, start: Hypothesis, end: Hypothesis) -> list[Outcome]:
-        """The first few samples each on its own, if they are sparse and the motion does not join them."""
+        """Solve the first few samples one by one, and return those solutions if they fit better than any motion."""
         last = min(first + _LONE_TRIAL - 1, end.sample)
         steps_s = np.diff(self.problem.time_s[first : last + 1])
         if not len(steps_s) or np.median(steps_s) < _SPARSE_S or not self.problem.sensing_any("sun", "attitude").any():

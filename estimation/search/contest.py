@@ -1,4 +1,4 @@
-"""Many guesses at the attitude, the rate, the motion model and its noise, filtered side by side until one is left."""
+"""A bank of filters on guesses at the attitude, the rate, the motion model and its noise, pruned by likelihood."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -12,10 +12,10 @@ from ..state import MOTION, RATE
 from .hypotheses import HOPELESS, Hypothesis, Tracker, distinct
 from .starts import Clues, Guess
 
-FIRST_STAGE = 12  # sightings; each stage doubles the last
+FIRST_STAGE = 12  # vector observations; each stage doubles the last
 SHORT_WINDOW = 90  # enough for a model that forgets
 _SURVIVORS = (32, 20, 12, 8, 6, 4)  # of each family, after each stage
-_WINDOW_S, _WINDOW_SIGHTINGS = 2500.0, (40, 800)
+_WINDOW_S, _WINDOW_OBSERVATIONS = 2500.0, (40, 800)
 _WINDOW_FIXES = 96
 _FORGETFUL_WALK = 2e-4  # rad/s^1.5: loses the attitude within an eclipse
 _LOOSEST_STEP_RAD = 0.6  # a model that predicts a step worse than this cannot be linearised
@@ -32,26 +32,29 @@ class Outcome(NamedTuple):
 
 
 class Contest:
-    def __init__(self, tracker: Tracker, clues: Sequence[Clues], sighted: Array) -> None:
+    def __init__(self, tracker: Tracker, clues: Sequence[Clues], observed: Array) -> None:
         self.tracker, self.clues, self.problem = tracker, clues, tracker.problem
-        self._sighted = np.flatnonzero(sighted)
+        self._observed = np.flatnonzero(observed)
         self._fixes = np.flatnonzero(np.isfinite(self.problem.readings[:, self.problem.sensing_any("attitude")]).any(1))
 
-    def after(self, first: int, sightings: int, stop: int) -> int:
-        """The sample that lies this many of the anchor's readings later, or the last before `stop`."""
-        number = np.searchsorted(self._sighted, first) + sightings
-        return int(min(self._sighted[number], stop - 1)) if number < len(self._sighted) else stop - 1
+    def after(self, first: int, observations: int, stop: int) -> int:
+        """Return the sample that lies this many vector observations later, or the last one before `stop`."""
+        number = np.searchsorted(self._observed, first) + observations
+        return int(min(self._observed[number], stop - 1)) if number < len(self._observed) else stop - 1
 
     def window_end(self, first: int, stop: int, models: int = 1) -> int:
-        """Star fixes leave no turn about the field to wait for. Only a choice of models then needs the whole window."""
+        """Return the sample at which the filters are compared.
+
+        Star fixes allow an earlier one, unless models compete.
+        """
         time_s = self.problem.time_s
-        ends = np.searchsorted(self._sighted, [first, np.searchsorted(time_s, time_s[first] + _WINDOW_S)])
-        end = self.after(first, int(np.clip(ends[1] - ends[0], *_WINDOW_SIGHTINGS)), stop)
+        ends = np.searchsorted(self._observed, [first, np.searchsorted(time_s, time_s[first] + _WINDOW_S)])
+        end = self.after(first, int(np.clip(ends[1] - ends[0], *_WINDOW_OBSERVATIONS)), stop)
         enough = self._fixes[np.searchsorted(self._fixes, first) + _WINDOW_FIXES :]
         return int(enough.min(initial=end)) if models == 1 else end
 
     def is_forgetful(self, hypothesis: Hypothesis) -> bool:
-        """Whether it leans on the sun sensors, because its motion model says little."""
+        """Whether its process noise is so high that only the sun sensors hold its rotation about the field."""
         senses = {sensor.senses for sensor in self.problem.sensors}
         alone = "sun" in senses and senses.isdisjoint({"rate", "attitude"})
         return alone and hypothesis.family.rate_walk > _FORGETFUL_WALK
@@ -59,7 +62,7 @@ class Contest:
     def run(
         self, rows: slice, models: Sequence[int], rates: Sequence[Array], carried: Hypothesis | None = None
     ) -> Outcome:
-        """From the first of the rows. `rates` are worth a guess, and `carried` is a prediction for that row."""
+        """Run the bank from the first of the rows. `rates` are further guesses, and `carried` is a predicted state."""
         first, stop = rows.start, rows.stop
         families = [*self._families(rows, models, rates), *([[carried.copy()]] if carried else [])]
         window_end, stage, last = self.window_end(first, stop, len(models)), 0, first
@@ -93,14 +96,14 @@ class Contest:
             stage += 1
 
     def _advance(self, family: list[Hypothesis], last: int, from_rest: bool) -> None:
-        """Costs only grow, so one that falls hopelessly behind another's total need not be finished."""
+        """Filter each hypothesis up to `last`. Costs only grow, so one that falls far behind another is abandoned."""
         ceiling = math.inf
         for each in family:
             self.tracker.advance(each, last, from_rest, ceiling=ceiling)
             ceiling = ceiling if each.lost else min(ceiling, each.cost + HOPELESS)
 
     def run_alone(self, row: int, model: int) -> Outcome:
-        """On one sample, with no motion. Its cost is comparable with that of a sample in an arc."""
+        """Solve for the attitude of one sample with no motion model, at a cost comparable with a filtered sample's."""
         family = self.tracker.family(model, self.problem.models[model].searched[0], self.clues[0].parameters)
         guesses = list(self.clues[0].guesses(row, row + 1, []))
         rate_rad_s = guesses[0].rate_rad_s
@@ -128,5 +131,5 @@ class Contest:
 
 
 def _may_yet_win(leader: Hypothesis, best: Hypothesis) -> bool:
-    """A tight model may lead early and fail later, so a looser one stays. A tighter one far behind has failed."""
+    """Keep any family with more process noise than the best, which may yet fail; drop one with less if far behind."""
     return leader.family.rate_walk >= best.family.rate_walk or leader.cost < best.cost + 3 * HOPELESS

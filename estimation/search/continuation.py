@@ -1,4 +1,4 @@
-"""A new start for one fit, from what another found at a sample that they share."""
+"""Start one fit again from the state that another fit found at a sample that they share."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ _WIDENING = 3.0  # of the other fit's sigmas, for a filter that knows less
 
 
 def continued(fit: Fit, row: int, other: Fit, others_row: int) -> Start | None:
-    """Tracked both ways as far as the gaps. None if the track is lost, or the other's motion is a hold."""
+    """Filter both ways from that sample as far as the gaps, and return the start. None if the track is lost."""
     problem, model = fit.problem, int(other.trajectory.models[others_row])
     motion = problem.models[model] if problem.models[model].searched else problem.models[problem.number_of(LAST_RESORT)]
     number, sigmas = problem.number_of(motion.name), np.sqrt(np.abs(np.diag(other.motion_covariance[others_row])))

@@ -1,4 +1,4 @@
-"""Guesses at the motion, each with its own filter."""
+"""Hypotheses of the motion, each with its own filter, and the object that runs those filters."""
 
 import math
 from collections.abc import Sequence
@@ -25,7 +25,7 @@ _DRIFT_TIME_S = 3600.0  # in which the magnetometer's bias may drift by the slow
 
 @dataclass(frozen=True)
 class Family:
-    """One motion model with one size of noise, and one first guess at the parameters."""
+    """What several hypotheses share: a motion model, its process noise and a first guess at the parameters."""
 
     setup: Setup
     rate_walk: float
@@ -50,7 +50,7 @@ class Hypothesis:
     sample: int  # the last one taken in
     belief: Belief
     cost: float = 0.0  # the negative log-likelihood so far
-    strain: float = 0.0
+    divergence: float = 0.0  # rises when the filter must widen its covariance, and falls with each good sample
     lost: bool = False
     origin: Guess | None = None  # with none, it was carried from an earlier stretch
 
@@ -133,16 +133,16 @@ class Tracker:
             int(last),
             bool(from_rest),
             bool(watch_sun),
-            hypothesis.strain,
+            hypothesis.divergence,
             ceiling - hypothesis.cost,
         )
-        hypothesis.sample, cost, hypothesis.strain, hypothesis.lost = follow(
+        hypothesis.sample, cost, hypothesis.divergence, hypothesis.lost = follow(
             self._track, hypothesis.family.setup, hypothesis.belief, leg
         )
         hypothesis.cost += cost
 
     def predicted(self, hypothesis: Hypothesis, row: int) -> Hypothesis:
-        """A copy at a later row, which has taken in no reading on the way."""
+        """Return a copy of the hypothesis that is propagated to a later row, with no measurement updates."""
         setup = hypothesis.family.setup
         blind = replace(
             hypothesis.copy(), family=replace(hypothesis.family, setup=setup._replace(sigmas=1e9 * setup.sigmas))
@@ -152,7 +152,7 @@ class Tracker:
 
 
 def distinct(hypotheses: Sequence[Hypothesis], most: int) -> list[Hypothesis]:
-    """The likeliest few, leaving out the lost, the hopeless, and those that have merged with a better one."""
+    """Return the likeliest few, less those that are lost, far behind, or the same as a likelier one."""
     kept: list[Hypothesis] = []
     for each in sorted((each for each in hypotheses if not each.lost), key=lambda each: each.cost):
         if kept and (each.cost >= kept[0].cost + HOPELESS or len(kept) == most):

@@ -1,5 +1,8 @@
-"""Other turns about the field. Where its path is nearly flat, a second solution fits the readings too, and the search's
-coarse filter may have dropped the better one."""
+"""Propose the best fit again, rotated about the field.
+
+Where the field's path is nearly flat, a second solution fits the readings too, and the search's coarse filter may have
+dropped the better one.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -38,8 +41,11 @@ def turns_about_the_field(pool: Pool) -> Iterator[Proposal]:
 
 
 def _turns_rad(path: Trajectory, field_gcrs: Array) -> tuple[Array, Array]:
-    """At each sample, the turn about the field that mirrors the rate in the plane of the field's path; and the one that
-    is furthest from both that and none."""
+    """Return two rotations about the field for each sample.
+
+    The first mirrors the rate in the plane of the field's path, and the second is the furthest from both that and no
+    rotation.
+    """
     normal = plane_normal(field_gcrs)
     rates_gcrs = Rotation.from_quat(path.quaternions).apply(path.rates_rad_s)
     axis = running_mean(rates_gcrs, min(len(rates_gcrs) // 5 + 1, _NUTATION_SAMPLES))
@@ -48,14 +54,14 @@ def _turns_rad(path: Trajectory, field_gcrs: Array) -> tuple[Array, Array]:
 
 
 def _rests_on_a_flat_path(fit: Fit) -> bool:
-    """Only a fit with a small sigma somewhere counts. A wide sigma already spans the other turns."""
+    """Whether a fit claims a small sigma although only a field with a nearly flat path fixes its attitude."""
     problem = fit.problem
     if not (fit.sigma_deg < GOOD_SIGMA_DEG).any() or fit.motions[0].is_held or second_sightings(fit).any():
         return False
     if np.ptp(problem.time_s) <= LONG_MEMORY_S:
         return True
-    # Over the poles it stays flat for hours. A tight motion rules the mirror image out by itself; and over so long, a
-    # model's error would decide between the two.
+    # Over the poles it stays flat for hours. Low process noise rules the mirror image out by itself; and over so long,
+    # a model's error would decide between the two.
     field_gcrs = unit_rows(problem.references.field_gcrs_nt)
     off_plane_deg = np.degrees(np.sqrt(np.mean((field_gcrs @ plane_normal(field_gcrs)) ** 2)))
     return bool(off_plane_deg < SAME_DEG and not is_tight(fit) and not has_coloured_noise(fit, max))

@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 from ...numerics.vectors import Array
 from ..parameters import Parameters
 from ..problem import Problem
-from .sun_sighting import sun_sightings
+from .sun_observations import sun_observations
 
 _TURNS = 8  # guesses at the rotation about the direction
 _LOOK_AHEAD = 200  # samples
@@ -29,19 +29,19 @@ class Guess(NamedTuple):
 
 
 class Clues:
-    """What the sensors say with no attitude, under one first guess at the parameters."""
+    """The directions, attitudes and rates that the sensors read directly, under one guess at the parameters."""
 
     def __init__(self, problem: Problem, parameters: Parameters) -> None:
         self.parameters, self.time_s = parameters, problem.time_s
         inputs = [(sensor, problem.inputs(sensor)) for sensor in problem.sensors]
-        sighted = ((sensor, sensor.sighting(own, parameters, problem.references)) for sensor, own in inputs)
-        self.sightings = {sensor: each for sensor, each in sighted if each and np.isfinite(each.body).any()}
-        self.sightings = self.sightings or sun_sightings(problem, parameters)
+        observed = ((sensor, sensor.sighting(own, parameters, problem.references)) for sensor, own in inputs)
+        self.sightings = {sensor: each for sensor, each in observed if each and np.isfinite(each.body).any()}
+        self.sightings = self.sightings or sun_observations(problem, parameters)
         self.attitudes = [each for s, own in inputs if (each := s.attitudes(own, parameters)) is not None]
         self.rates = [each for s, own in inputs if (each := s.rates_rad_s(own, parameters)) is not None]
 
     def guesses(self, first: int, stop: int, likely_rates: Sequence[Array]) -> Iterator[Guess]:
-        """For sample `first`, from the first direction that is sighted between it and `stop`."""
+        """Yield guesses at the state of sample `first`, from the first vector observations between it and `stop`."""
         ahead = slice(first, min(first + _LOOK_AHEAD, stop))
         for sighting in self.sightings.values():
             if len(rows := first + _known(sighting.body[ahead])):
@@ -80,7 +80,11 @@ def _known(values: Array) -> Array:
 
 
 def _rate_guesses(time_s: Array, directions: Array, step_s: float) -> Iterator[Array]:
-    """For a steady turn with Gibbs vector g, b2 - b1 = (b1 + b2) x g. A few samples give g, along the direction too."""
+    """Yield guesses at the rate from successive directions b.
+
+    A steady rotation with Gibbs vector g has b2 - b1 = (b1 + b2) x g, so a few samples give g, even along the
+    direction.
+    """
     regular = np.flatnonzero(np.abs(np.diff(time_s) - step_s) <= 0.34 * step_s)
     for count in (3, 10, 40):
         pairs = regular[:count]

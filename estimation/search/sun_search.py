@@ -51,7 +51,7 @@ _WIDENING = 2.0  # of a fit's sigmas, for the filter that extends it
 
 
 def thinned_rows(problem: Problem, run: slice) -> Array:
-    """As few rows of a run as still follow the motion."""
+    """Choose as few rows of a run as still follow the motion."""
     shares, time_s, stride = _shares(problem)[run], problem.time_s[run], 1
     lit, step_s = problem.references.light[run] == SUNLIT, np.median(np.diff(time_s))
     while (stride + 1) * step_s <= _LONGEST_STEP_S and _change(shares[lit], stride + 1) < _CHANGE_A_STEP:
@@ -66,13 +66,13 @@ def _shares(problem: Problem) -> Array:
 
 
 def _change(shares: Array, lag: int) -> float:
-    """The usual change of the face that changes most."""
+    """Return the median change, over this lag, of whichever face changes most."""
     changes = np.nan_to_num(np.abs(shares[lag:] - shares[:-lag])).max(axis=1)
     return float(np.median(changes)) if len(changes) else math.inf
 
 
 def _has_slipped(fit: Fit, before: Fit) -> bool:
-    """A track that went astray shows as a new jump, a much looser motion, or a steep rise of the cost."""
+    """Whether an extended fit has lost the track: it has a new jump, much more process noise, or a far higher cost."""
     jumps = [np.count_nonzero(each.trajectory.breaks) for each in (fit, before)]
     walks = [_rate_walk(each) for each in (fit, before)]
     costly = fit.cost > before.cost + _HOPELESS_COST + _COST_A_SAMPLE * (len(fit.problem) - len(before.problem))
@@ -179,7 +179,7 @@ class SunSearch:
                 yield Start(tracker.trajectory.copy(rows), each.parameters.copy(), noise)
 
     def _guesses(self, rows: slice) -> Iterator[Guess]:
-        """Attitudes that fit the first readings, each with a rate of about the size that the readings' changes show."""
+        """Yield attitudes that fit the first readings, each with a random rate of the size that the readings suggest."""
         problem, random, suns = self.problem, np.random.default_rng(0), sunflower(_GUESSES)
         shares, misfit = _shares(problem)[rows], np.zeros(_GUESSES)
         for face, share in zip(problem.faces.values(), shares[0], strict=True):
@@ -198,7 +198,7 @@ class SunSearch:
             yield Guess(quaternion, _GUESS_SIGMA_RAD, size_rad_s * random.standard_normal(3), size_rad_s / 2)
 
     def _best(self, rows: slice, starts: list[Start]) -> list[Fit]:
-        """The distinct fits over a window that may yet win."""
+        """Descend each start over a window, and return the distinct fits that may yet win, the best first."""
         whole, fits, kept = self.problem, [], list[Fit]()
         window = build_problem(whole.telemetry.iloc[rows], whole.profile, whole.references.environment)
         if window is None or window.channels != whole.channels:

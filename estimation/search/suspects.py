@@ -1,5 +1,7 @@
-"""Readings that are plainly wrong before any attitude is known. The search goes without them, and the smoother takes
-them back if they agree with it."""
+"""Find readings that are plainly wrong before any attitude is known.
+
+The search goes without them, and the smoother takes them back if they agree with it.
+"""
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -14,7 +16,7 @@ from ..sensors.interface import Sensor
 
 
 def suspect_readings(problem: Problem, parameters: Parameters) -> dict[Sensor, Array]:
-    """The rows of a magnetometer's spikes, and of a star tracker's fixes that put the field elsewhere."""
+    """Return the rows of a magnetometer's spikes, and of star fixes that disagree with the measured field."""
     if problem.magnetometer is None:
         return {}
     found: dict[Sensor, Array] = {problem.magnetometer: magnitude_spikes(problem, parameters)}
@@ -27,7 +29,7 @@ def suspect_readings(problem: Problem, parameters: Parameters) -> dict[Sensor, A
 
 
 def _against_the_field(problem: Problem, quaternions: Array, field_nt: Array) -> Array:
-    """Only where most fixes agree with it, which shows the calibration, the orbit and the clock to be about right."""
+    """Return the fixes that disagree with the field, provided that most agree and so show the field to be sound."""
     time_s = problem.time_s
     fixes, read = (np.flatnonzero(np.isfinite(each).all(axis=1)) for each in (quaternions, field_nt))
     if not (len(fixes) and len(read)):

@@ -1,4 +1,4 @@
-"""A forgiving multiplicative EKF that follows one guess at the motion, to give the smoother somewhere to start.
+"""A robust multiplicative EKF that follows one guess at the motion, to give the smoother somewhere to start.
 
 Its state is the attitude, the rate, the few parameters that could throw it off, and the magnetometer's drift.
 """
@@ -21,7 +21,7 @@ _JITTER_S = 0.02
 _GATE = 16.0  # squared sigmas past which a reading is trusted less and less
 _MISSES_TO_WIDEN = 4
 _WIDENING_RAD, _WIDENING_COST = 0.3, 15.0
-_PATIENCE, _WIDENING_STRAIN = 50.0, 20.0  # each good sample gives 1 of the strain back
+_LOST_DIVERGENCE, _WIDENING_DIVERGENCE = 50.0, 20.0  # each good sample takes 1 off the divergence
 _SUN_MISFIT, _SUN_MISSES = 9.0, 8.0
 _FASTEST_RAD_S = 20.0
 ANCHOR, SUN = 1, 2  # roles of a channel
@@ -47,14 +47,17 @@ class Belief(NamedTuple):
 
 
 class Leg(NamedTuple):
-    """Forwards or backwards. `from_rest` takes in the first sample too. With `watch_sun`, sun sensors that keep
-    disagreeing mean that the track is lost."""
+    """One run of the filter, forwards or backwards.
+
+    `from_rest` takes in the first sample too. With `watch_sun`, the track is lost once the sun sensors keep
+    disagreeing.
+    """
 
     first: int
     last: int
     from_rest: bool
     watch_sun: bool
-    strain: float
+    divergence: float
     budget: float  # past this cost it cannot win, and is given up
 
 
@@ -74,11 +77,11 @@ class Track(NamedTuple):
 
 @leaf
 def follow(track: Track, setup: Setup, belief: Belief, leg: Leg) -> tuple[int, float, float, bool]:
-    """Filter up to the leg's end, or until lost. Returns that sample, the cost, the strain, and whether it is lost."""
+    """Filter to the leg's end, or until lost. Returns that sample, the cost, the divergence and whether it is lost."""
     q, values, p = quaternion_at(belief.quaternion, 0), belief.values, belief.covariance
     way = 1 if leg.last >= leg.first else -1
     set_multiple(track.moving.step.memory, 1.0, belief.memory)
-    cost, misses, sun_misses, strain, lost = 0.0, 0, 0.0, leg.strain, False
+    cost, misses, sun_misses, divergence, lost = 0.0, 0, 0.0, leg.divergence, False
     k = leg.first - way if leg.from_rest else leg.first
     while k != leg.last and not lost and cost < leg.budget:
         k += way
@@ -99,26 +102,26 @@ def follow(track: Track, setup: Setup, belief: Belief, leg: Leg) -> tuple[int, f
         if anchor_misfit > 1.5 * _GATE:
             misses += 1
         elif anchor_misfit > 0:
-            misses, strain = 0, max(strain - 1, 0.0)
+            misses, divergence = 0, max(divergence - 1, 0.0)
         if misses == _MISSES_TO_WIDEN:
             onset = k - way * (misses - 1)
             track.breaks[max(onset, onset - way, 0)] = ATTITUDE_JUMP | RATE_JUMP
             _widen(p, norm(vector_at(values, RATE)), abs(step_s))
-            cost, misses, strain = cost + _WIDENING_COST, 0, strain + _WIDENING_STRAIN
+            cost, misses, divergence = cost + _WIDENING_COST, 0, divergence + _WIDENING_DIVERGENCE
         too_fast = not norm(vector_at(values, RATE)) * min(abs(step_s), 1.0) <= _FASTEST_RAD_S  # or NaN
-        lost = strain > _PATIENCE or sun_misses > _SUN_MISSES or too_fast or not math.isfinite(cost + q[3])
+        lost = divergence > _LOST_DIVERGENCE or sun_misses > _SUN_MISSES or too_fast or not math.isfinite(cost + q[3])
         if not lost:
             put_quaternion(track.quaternions[k], 0, q)
             set_multiple(track.states[k], 1.0, values[: track.states.shape[1]])
             track.models[k] = setup.model
     put_quaternion(belief.quaternion, 0, q)
     set_multiple(belief.memory, 1.0, track.moving.step.memory)
-    return k, cost, strain, lost
+    return k, cost, divergence, lost
 
 
 @internal
 def _predict(track: Track, setup: Setup, later: int, step_s: float, belief: Belief) -> None:
-    """P = F P F' + Q, where F differs from the identity only in its first rows."""
+    """Propagate the covariance: P = F P F' + Q, where F differs from the identity only in its first rows."""
     packed, transition, p = track.moving.packed, track.moving.step.transition, belief.covariance
     f, f_p, slots = track.work[0], track.work[1], packed.slots[share(packed, setup.model, SLOTS)]
     clear(f)

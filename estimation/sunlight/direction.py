@@ -31,7 +31,7 @@ USUAL_CUT_SHARE = 0.2  # of the samples, until a pass shows its own
 
 
 class Posterior(NamedTuple):
-    """A row for each sample."""
+    """The Sun's direction given the readings, with a row for each sample."""
 
     sun_body: Array
     sigma_deg: Array  # the RMS angle from it
@@ -41,7 +41,7 @@ class Posterior(NamedTuple):
 
 
 class _Gaussian(NamedTuple):
-    """For each direction of the grid, with the precision P and the mean m."""
+    """The readings' likelihood for each direction of the grid, with the precision P and the mean m."""
 
     precision: Array  # P, flattened
     pull: Array  # P m
@@ -55,7 +55,7 @@ def _grid() -> Array:
 
 
 class SunModel:
-    """Of faces of one kind, whose normals are known."""
+    """The likelihood of the readings of one kind of face, whose normals are known, for any direction of the Sun."""
 
     def __init__(self, names: Sequence[str], settings: Sequence[SunSensor | Panel]) -> None:
         self.has_regulator = isinstance(settings[0], Panel)
@@ -80,7 +80,7 @@ class SunModel:
         self._known = {}
 
     def posterior(self, shares: Array, cut_share: float = USUAL_CUT_SHARE, scores: bool = False) -> Posterior:
-        """`shares` are the signals over the full scales, with NaN for no reading."""
+        """Find the Sun's direction for each row of `shares`: the signals over their full scales, NaN for no reading."""
         count = len(shares)
         found = Posterior._make([np.zeros((count, 3)), *np.zeros((3, count)), np.zeros(shares.shape)])
         for rows, read in _chunks(np.isfinite(shares)):
@@ -119,7 +119,7 @@ class SunModel:
         return Posterior(unit_rows(mean), sigma_deg, _WILD_DENSITY / total, cut / total, scores / total[:, None])
 
     def _gaussians(self, read: Array) -> list[_Gaussian]:
-        """Of the faces that have a reading."""
+        """Return the likelihood's components, marginalised to the faces that have a reading."""
         if read.tobytes() not in self._known:
             self._known[read.tobytes()] = found = []
             for mean, covariance in zip(self.means, self.covariances, strict=True):
@@ -133,7 +133,7 @@ class SunModel:
 
 
 def _chunks(read: Array) -> Iterator[tuple[Array, Array]]:
-    """Rows that have the same faces' readings, and those faces."""
+    """Yield groups of rows in which the same faces have readings, each with a mask of those faces."""
     patterns, numbers = np.unique(read, axis=0, return_inverse=True)
     for number, pattern in enumerate(patterns):
         rows = np.flatnonzero(numbers.ravel() == number)
@@ -141,7 +141,7 @@ def _chunks(read: Array) -> Iterator[tuple[Array, Array]]:
 
 
 def _exp(values: Array) -> Array:
-    """Bounded below, because arithmetic on subnormal numbers is very slow."""
+    """Exponentiate with a lower bound, because arithmetic on subnormal numbers is very slow."""
     return np.exp(np.maximum(values, -50))
 
 
@@ -150,7 +150,7 @@ def _outer(vectors: Array) -> Array:
 
 
 def _direct(face: SunSensor | Panel) -> Array:
-    """Its share of full scale with the Sun at each point of the grid, and the sigma of that."""
+    """Return a face's share of full scale with the Sun at each point of the grid, and the sigma of that."""
     cosine = _grid() @ np.array(face.normal)
     noise = face.noise / face.full_scale if face.noise and face.full_scale else 0.0
     lit_sigma = max(_LIT_SIGMA, 0.8 * math.radians(face.normal_sigma_deg))
@@ -164,7 +164,7 @@ def _direct(face: SunSensor | Panel) -> Array:
 
 
 def _reflected(face: SunSensor | Panel, zeniths_deg: tuple[int, ...]) -> Array:
-    """Its share of full scale from earthshine, for each point of the grid and each place of the Earth."""
+    """Return a face's share of full scale from earthshine, for each point of the grid and each place of the Earth."""
     cone_deg = (72.0, 90.0) if isinstance(face, Panel) else (face.usable_deg, face.half_fov_deg)
     table, (directions, sizes) = _table(*cone_deg), _earthshine(zeniths_deg)
     return MEAN_ALBEDO * sizes * np.interp(directions @ np.array(face.normal), np.linspace(-1, 1, len(table)), table)
@@ -177,7 +177,7 @@ def _table(usable_deg: float, half_fov_deg: float) -> Array:
 
 @functools.cache
 def _earthshine(zeniths_deg: tuple[int, ...]) -> tuple[Array, Array]:
-    """Its directions all round the Sun at each point of the grid, and its sizes."""
+    """Return earthshine's directions all round the Sun at each point of the grid, and its strengths."""
     zenith = np.radians(zeniths_deg)
     position_km = _RADIUS_KM * np.column_stack([np.sin(zenith), 0 * zenith, np.cos(zenith)])
     shine = np.repeat(earthshine_gcrs(position_km, np.tile([0.0, 0.0, 1.0], (len(zenith), 1))), _AZIMUTHS, axis=0)

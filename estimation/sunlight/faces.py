@@ -31,7 +31,7 @@ class Faces:
 
     @property
     def peaks(self) -> Array:
-        """Just under the largest signals, so that a spike does not count."""
+        """Each face's largest signal, by a quantile that leaves out spikes."""
         return np.nanquantile(self.signals, 0.995, axis=0, method="lower" if len(self.signals) > 100 else "higher")
 
     @property
@@ -59,7 +59,7 @@ class Faces:
 
 
 def faces_of(table: pd.DataFrame, profile: Profile) -> list[Faces]:
-    """Each kind that has readings."""
+    """Return the sun sensors and the panels as two sets of faces, leaving out a kind that has no readings."""
     panels = {f"panel_{number}": panel for number, panel in enumerate(profile.panels, 1)}
     found = []
     for kind in (profile.sun_sensors, panels):
@@ -71,7 +71,7 @@ def faces_of(table: pd.DataFrame, profile: Profile) -> list[Faces]:
 
 
 def _less_dark(faces: Faces) -> Faces:
-    """The dark levels are the readings while every face is near its lowest."""
+    """Subtract the dark levels, which are the readings while every face is near its lowest."""
     signals, peak = faces.signals, faces.peaks.max()
     lowest = np.nanquantile(signals, 0.02, axis=0)
     levels = max(len(np.unique(column[np.isfinite(column)])) for column in signals.T)
@@ -102,7 +102,7 @@ def long_dark_spells(faces: Faces, rows: Array, time_s: Array) -> Array:
 
 
 def sunlit_of(kinds: list[Faces], time_s: Array) -> Array:
-    """1 where a face has light, 0 in a long darkness of them all, and NaN where they do not tell."""
+    """Return 1 where a face has light, 0 in a long darkness of them all, and NaN where they do not tell."""
     sunlit, kinds = np.full(len(time_s), np.nan), [each for each in kinds if each.ever_lit.any()]
     if not kinds:
         return sunlit

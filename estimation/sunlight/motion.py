@@ -28,7 +28,7 @@ class Spin(NamedTuple):
 
 
 def rate_across_deg_s(time_s: Array, sun_body: Array, sigma_deg: Array) -> Array:
-    """The arc between the directions before and after each sample, over the shortest lag that stands clear of noise."""
+    """Return the rate across the Sun, from the arc between directions over the shortest lag that exceeds noise."""
     rates, rows = np.full(len(time_s), np.nan), np.flatnonzero(np.isfinite(sigma_deg))
     if len(rows) < 2:
         return rates
@@ -91,7 +91,7 @@ def _windows(time_s: Array) -> list[Array]:
 
 
 def _peak(time_s: Array, shares: Array) -> tuple[float, float]:
-    """The periodogram's highest frequency in rad/s, and its share of the variance; none if it makes too few turns."""
+    """Return the periodogram's peak frequency in rad/s and its share of the variance, zero for too few turns."""
     time_s, read = time_s - time_s[0], np.isfinite(shares)
     centred = np.where(read, shares - np.nansum(shares, axis=0) / np.maximum(read.sum(axis=0), 1), 0)
     turns = np.arange(0.5, min(0.45 * time_s[-1] / np.median(np.diff(time_s)), len(time_s)), 1 / _OVERSAMPLING)
@@ -103,7 +103,7 @@ def _peak(time_s: Array, shares: Array) -> tuple[float, float]:
 
 
 def _axis(time_s: Array, sun_body: Array, rate_rad_s: float) -> Array:
-    """The normal of the circle that the Sun describes. The Sun goes round it against the spin."""
+    """Return the spin axis: the normal of the circle that the Sun describes, going round against the spin."""
     known = np.isfinite(sun_body[:, 0])
     if known.sum() < _FEWEST_SAMPLES:
         return np.zeros(3)
@@ -114,7 +114,7 @@ def _axis(time_s: Array, sun_body: Array, rate_rad_s: float) -> Array:
 
 
 def _common_axis(axes: Array, sigma_deg: Array) -> tuple[Array | None, float | None]:
-    """The directions' errors repeat with every turn, so they do not average out of the axis."""
+    """Return the mean axis and its sigma. The directions' errors repeat with every turn, so they do not average out."""
     if not axes.any(axis=1).all():
         return None, None
     axis = unit_rows(axes.sum(axis=0))

@@ -33,7 +33,7 @@ class _Point(NamedTuple):
 
 
 def fit_scales(faces: Faces, rows: Array, model: SunModel) -> Scales:
-    """The mode of the posterior, with the Sun's direction at each sample integrated out.
+    """Find the most probable full scales, with the Sun's direction at each sample integrated out.
 
     The information is the outer product of the samples' scores (Berndt, Hall, Hall and Hausman 1974).
     """
@@ -60,7 +60,7 @@ def fit_scales(faces: Faces, rows: Array, model: SunModel) -> Scales:
 
 
 def _minimised(at: Callable[[Array], _Point], logs: Array) -> tuple[Array, _Point]:
-    """By BFGS with halved steps. SciPy's would take longer to import than this takes to run."""
+    """Minimise by BFGS with halved steps. SciPy's would take longer to import than this takes to run."""
     point = at(logs)
     hessian = point.information
     for _ in range(_MOST_STEPS):
@@ -80,7 +80,7 @@ def _minimised(at: Callable[[Array], _Point], logs: Array) -> tuple[Array, _Poin
 
 
 def _prior(faces: Faces) -> tuple[Array, Array]:
-    """Of the logarithms. A face that peaks low is either smaller than the brightest, or never faced the Sun."""
+    """Return the mean and sigma of each scale's logarithm. A face that peaks low is small, or never faced the Sun."""
     own, brightest = np.log(faces.peaks), np.log(faces.peaks.max())
     mean, sigma = (own + 2 * brightest) / 3, _PEAK_SIGMA + (brightest - own) / 3
     for k, face in enumerate(faces.settings):
@@ -91,7 +91,7 @@ def _prior(faces: Faces) -> tuple[Array, Array]:
 
 
 def _varied(signals: Array, full_scales: Array) -> Array:
-    """One sample of each distinct set of readings, so that a long stare at one direction counts once."""
+    """Keep one sample of each distinct set of readings, so that a long stare at one direction counts once."""
     signals = signals[np.random.default_rng(0).permutation(len(signals))[: 50 * _MOST_SAMPLES]]
     firsts = np.unique(np.round(np.nan_to_num(signals / full_scales) / _CELL) + 0.0, axis=0, return_index=True)[1]
     return signals[np.sort(firsts)[:_MOST_SAMPLES]]

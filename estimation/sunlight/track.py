@@ -39,13 +39,13 @@ class SunTrack:
     unseen_sides: list[str] = field(default_factory=list)
 
     def take(self, rows: Array, sun_body: Array, sigma_deg: Array) -> None:
-        """Where it is better than what is known."""
+        """Adopt these directions wherever their sigma is smaller than that of the present ones."""
         better = sigma_deg < np.nan_to_num(self.sigma_deg[rows], nan=_UNKNOWN_SIGMA_DEG)
         self.sun_body[rows[better]], self.sigma_deg[rows[better]] = sun_body[better], sigma_deg[better]
 
 
 def sun_from_readings(table: pd.DataFrame, profile: Profile, sunlit: Array | None = None) -> SunTrack:
-    """`sunlit` is the orbit's, where there is one."""
+    """Find the Sun's direction from the readings alone. `sunlit` is the orbit's, or NaN where there is none."""
     time_s, kinds = elapsed_s(to_ns(table["time"])), faces_of(table, profile)
     seen = sunlit_of(kinds, time_s)
     sunlit = seen if sunlit is None else np.where(np.isnan(sunlit), seen, sunlit)
@@ -66,7 +66,7 @@ def sun_from_readings(table: pd.DataFrame, profile: Profile, sunlit: Array | Non
 
 
 def _take_faces(track: SunTrack, faces: Faces, rows: Array, time_ns: Array) -> list[Array]:
-    """Returns the normals of the faces that were used."""
+    """Add the directions that one kind of face gives to the track, and return the normals of the faces used."""
     placed = np.array([each.normal is not None for each in faces.settings])
     states = np.select([~faces.ever_lit, ~placed], ["dark", "no_normal"], "used").tolist()
     notes = {name: {"name": name, "state": state} for name, state in zip(faces.names, states, strict=True)}
@@ -117,7 +117,7 @@ def add_sun_columns(values: Columns, table: pd.DataFrame, profile: Profile) -> d
 
 
 def _from_attitude(values: Columns, rows: Array) -> tuple[Array, Array, Array]:
-    """The direction, its sigma, and the rate across it. A turn about the Sun does not move it."""
+    """Return the Sun's direction in the body, its sigma and the rate across it, as the fitted attitude gives them."""
 
     def vectors(pattern: str, axes: Any = "xyz") -> Array:
         return np.column_stack([values[pattern.format(axis)][rows] for axis in axes])

@@ -61,7 +61,8 @@ def in_own_convention(table: pd.DataFrame) -> Attitudes:
 
 
 def read_attitudes(source: Path | pd.DataFrame, stated: Stated) -> Attitudes:
-    """From an AEM, a CK, an STK file or a table, with the rates, sigmas and quality that it has under attpipe's names.
+    """Read attitudes from an AEM, a CK, an STK file or a table, with the rates, sigmas and quality that it has under
+    attpipe's names.
 
     A row with a bad time or quaternion is left out and counted.
     """
@@ -116,7 +117,9 @@ def _with_no_profile(cause: str) -> str:
 
 
 def _from_table(path: Path, content: bytes | pd.DataFrame, stated: Stated) -> tuple[Attitudes, Array]:
-    """With the rows in which only a part of the quaternion, or some text in its place, was read."""
+    """Read the attitudes of a table, with the rows in which only a part of the quaternion, or some text in its place,
+    was read.
+    """
     table, time_column = _dated_table(path, content, stated)
     is_own = not stated.columns and not stated.order and all(name in table for name in QUATERNION_COLUMNS)
     names = QUATERNION_COLUMNS if is_own else list(stated.columns or _quaternion_names(table, time_column))
@@ -150,7 +153,9 @@ def _from_table(path: Path, content: bytes | pd.DataFrame, stated: Stated) -> tu
 
 
 def _in_degrees(table: Table, name: str, usual: Unit) -> Array:
-    """From the unit that its header or its cells give, or else the one that its name implies."""
+    """Convert a column to degrees, from the unit that its header or its cells give, or else the one that its name
+    implies.
+    """
     parts = [part.quantities(name) for part in table.parts]
     for unit in {part.unit for part in parts if part.unit and part.unit.quantity != usual.quantity}:
         raise InputError(table.path, f"has {name} in {unit.name}, where {usual.name} or the like is expected")

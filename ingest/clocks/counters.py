@@ -13,7 +13,10 @@ _HEARD_WITHIN_S = 3600.0
 
 
 def cycles_of(clock: Clock, wrap: Wrap, received_ns: Array | None, ledger: Ledger) -> Array:
-    """NaN for a fill value. Receptions give the cycle where they can; else the earliest reading is in the first."""
+    """Number the cycles of a counter that wraps, with NaN for a fill value.
+
+    Receptions give the cycle where they can; else the earliest reading is in the first.
+    """
     cycles, rows = np.full(len(wrap.count_s), np.nan), np.flatnonzero(clock.time_ns != NO_TIME)
     rows = rows[~_is_fill(wrap.count_s[rows], wrap)]
     rows = rows[~_is_stray_zero(wrap.count_s[rows], wrap)] if received_ns is None else rows
@@ -43,7 +46,7 @@ def _usual_step_s(count_s: Array, period_s: float) -> float:
 
 
 def _is_fill(count_s: Array, wrap: Wrap) -> Array:
-    """All ones, unless the counter is passing that value."""
+    """Mark the fill values, which are all ones, unless the counter is passing that value."""
     full = np.abs(_around(count_s + wrap.tick_s, wrap.period_s)) < wrap.tick_s / 2
     others = np.flatnonzero(~full)
     if not full.any() or not len(others):
@@ -63,7 +66,10 @@ def _is_stray_zero(count_s: Array, wrap: Wrap) -> Array:
 
 
 def _by_neighbours(count_s: Array, period_s: float, ledger: Ledger) -> Array:
-    """Only readings that have a neighbour near them are followed, so that no wild one moves the rest."""
+    """Number the cycles from each reading to the next.
+
+    Only readings that have a neighbour near them are followed, so that no wild one moves the rest.
+    """
     if len(count_s) < 2:
         return np.zeros(len(count_s))
     if np.median(np.sign(_around(np.diff(count_s), period_s))) < 0:

@@ -69,7 +69,9 @@ def _never_set(time_ns: Array, others_ns: Array, starts_ns: list[int]) -> Array:
 
 
 def _after_a_reset(time_ns: Array, epoch_ns: int | None) -> Array:
-    """In a young mission: from where the clock falls to its epoch, until it jumps back up."""
+    """Mark the rows that follow a reset of the clock in a young mission: from where the clock falls to its epoch, until
+    it jumps back up.
+    """
     after, rows = np.zeros(len(time_ns), bool), np.flatnonzero(time_ns != NO_TIME)
     if len(rows) < 2 or epoch_ns is None:
         return after

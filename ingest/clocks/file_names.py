@@ -19,7 +19,10 @@ _STAMP = re.compile(_DATE + r"[-_T ]{0,2}([0-2]\d)[-_:.h]?([0-5]\d)[-_:.m]?([0-5
 
 
 def time_in_name(path: Path, settings: Time, date_only: bool = False) -> int | None:
-    """By `time.file_name`; else a date and time, or Unix time. A date alone is its midnight on the wall."""
+    """Read the time in a file's name by `time.file_name`; else a date and time, or Unix time.
+
+    A date alone is its midnight on the wall.
+    """
     found, zoned = None, False
     if settings.file_name:
         found = _by_pattern(path, settings.file_name)
@@ -41,7 +44,10 @@ def time_in_name(path: Path, settings: Time, date_only: bool = False) -> int | N
 
 
 def _by_pattern(path: Path, pattern: str) -> datetime:
-    """It may fit the whole name, or the name less its suffixes; a * stands for anything before or after."""
+    """Read the time in a name by a pattern.
+
+    It may fit the whole name, or the name less its suffixes; a * stands for anything before or after.
+    """
     core, name = pattern.strip("*"), path.name
     stops = (
         range(len(name), 0, -1) if pattern.endswith("*") else [len(name), len(path.stem), len(name.partition(".")[0])]

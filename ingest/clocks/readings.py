@@ -95,7 +95,7 @@ def counter_clock(seconds: Array, epoch: datetime | None, wrap: Wrap | None, set
 
 
 def numeric_formats(counts: Array, header: str) -> list[str]:
-    """Those that fit. A header that names a format settles it."""
+    """List the numeric time formats that fit. A header that names a format settles it."""
     sample = counts[:: len(counts) // _PIECE_ROWS + 1]
     known = np.unique(sample[np.isfinite(sample)])
     if not len(known):

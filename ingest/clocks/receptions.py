@@ -17,7 +17,7 @@ from ...physics.timescale import NO_TIME, SECOND_NS
 from ..ledger import Ledger
 
 _TRACK_GAP_S = 5.0  # stations that keep time, and their delays, differ by less
-_ON_TIME_S = 60.0  # a reception this near the clock vouches for it
+_ON_TIME_S = 60.0  # a reception this near the clock confirms it
 _CONTACT_S = 600.0  # about a pass over a station
 _HOUR_S, _YEAR_S = 3600.0, 366 * 86_400.0
 _WIDEST_ZONE_S = 15 * _HOUR_S
@@ -38,7 +38,7 @@ class Heard(NamedTuple):
 
 @dataclass
 class _Track:
-    """In the order of their reception."""
+    """The rows of one run of the clock, in the order of their reception."""
 
     rows: Array
     clock_s: Array
@@ -62,7 +62,7 @@ class _Track:
 
     @cached_property
     def keeps_pace(self) -> bool:
-        """As beacons do. Stored data is played back faster than it was taken."""
+        """Whether its clock keeps pace with its receptions, as that of beacons does and that of stored data does not."""
         lags_s, clocks_s = (
             np.ptp(np.quantile(x, [0.25, 0.75])) for x in (self.received_s - self.clock_s, self.clock_s)
         )
@@ -95,19 +95,19 @@ def corrections_s(heard: Heard, ledger: Ledger) -> Array:
     """What to add to each reading of the clock: zero where it stands, and NaN where the row cannot be dated."""
     by_s = np.where(heard.unset, np.nan, 0.0)
     tracks, played_back = _tracks(heard)
-    runs = [_Run(track, False) for track in tracks if _is_vouched_for(track)]
-    vouched_s = np.sort(np.concatenate([[-np.inf, np.inf], *(run.track.received_s for run in runs)]))
+    runs = [_Run(track, False) for track in tracks if _is_confirmed(track)]
+    confirmed_s = np.sort(np.concatenate([[-np.inf, np.inf], *(run.track.received_s for run in runs)]))
     spans_s = np.full((len(tracks), 4), np.nan)  # of each run's clock and receptions
     for number, run in enumerate(runs):
         spans_s[number] = _spans_s(run.track)
-    for track in (track for track in tracks if not _is_vouched_for(track)):
+    for track in (track for track in tracks if not _is_confirmed(track)):
         first_s, last_s = _spans_s(track)[::2], _spans_s(track)[1::2]
         near = (
             (spans_s[: len(runs), ::2] < last_s + _CONTACT_S) & (spans_s[: len(runs), 1::2] > first_s - _CONTACT_S)
         ).any(1)
         others = sorted((runs[k] for k in np.flatnonzero(near)), key=lambda run: abs(run.track.lag_s - track.lag_s))
         continued = next((run for run in others if _continues(track, run.track, heard.wrap_s)), None)
-        run = continued or _Run(track, _needs_reception(track, others, vouched_s, ledger))
+        run = continued or _Run(track, _needs_reception(track, others, confirmed_s, ledger))
         if continued is None:
             spans_s[len(runs)] = _spans_s(track)
             runs.append(run)
@@ -120,7 +120,7 @@ def corrections_s(heard: Heard, ledger: Ledger) -> Array:
 
 
 def _tracks(heard: Heard) -> tuple[list[_Track], Array]:
-    """Those that need judging, largest first; and the rows with an unset clock that were played back."""
+    """Return the runs of the clock that need judging, largest first, and the played-back rows with an unset clock."""
     rows = np.flatnonzero((heard.clock_ns != NO_TIME) & (heard.received_ns != NO_TIME))
     rows = rows[np.argsort(heard.received_ns[rows], kind="stable")]
     clock_s, received_s, unset = (
@@ -170,7 +170,7 @@ def _spans_s(track: _Track) -> Array:
     return np.array([track.sorted_clock_s[0], track.sorted_clock_s[-1], track.received_s[0], track.received_s[-1]])
 
 
-def _is_vouched_for(track: _Track) -> bool:
+def _is_confirmed(track: _Track) -> bool:
     return not track.unset and abs(track.lag_s) <= _ON_TIME_S
 
 
@@ -203,17 +203,17 @@ def _stepped(one: _Track, other: _Track) -> bool:
     return bool(second.received_s[0] - first.received_s[before] <= usual_s and not 0 < clock_step_s <= usual_s)
 
 
-def _needs_reception(track: _Track, others: list[_Run], vouched_s: Array, ledger: Ledger) -> bool:
-    """For a run whose clock and receptions disagree: whether it is the clock that is wrong."""
+def _needs_reception(track: _Track, others: list[_Run], confirmed_s: Array, ledger: Ledger) -> bool:
+    """Whether it is the clock that is wrong, in a run whose clock and receptions disagree."""
     running_s, several = track.sorted_clock_s[-1] - track.start_s, len(track.rows) >= _FEWEST_ROWS
     # A clock that has run for less than it is behind was started again since its epoch.
     was_reset = track.lag_s > running_s and running_s < (_YEAR_S if several else _HOUR_S)
-    after = np.searchsorted(vouched_s, track.received_s)
+    after = np.searchsorted(confirmed_s, track.received_s)
     among_good = (
-        np.minimum(vouched_s[after] - track.received_s, track.received_s - vouched_s[after - 1]).min() < _CONTACT_S
+        np.minimum(confirmed_s[after] - track.received_s, track.received_s - confirmed_s[after - 1]).min() < _CONTACT_S
     )
     impossible = among_good and (track.lag_s < 0 or track.lag_s > _YEAR_S)
-    stepped = any(_is_vouched_for(run.track) and _stepped(track, run.track) for run in others)
+    stepped = any(_is_confirmed(run.track) and _stepped(track, run.track) for run in others)
     if track.unset or was_reset or impossible or stepped:
         return True
     if several:
@@ -222,7 +222,10 @@ def _needs_reception(track: _Track, others: list[_Run], vouched_s: Array, ledger
 
 
 def _played_back_s(heard: Heard, rows: Array, runs: list[_Track], ledger: Ledger) -> Array:
-    """By the beacons of the same contact. With none, receptions give only the latest time that they can have."""
+    """Date played-back rows by the beacons of the same contact.
+
+    With none, receptions give only the latest time that they can have.
+    """
     clock_s, received_s = heard.clock_ns[rows] / SECOND_NS, heard.received_ns[rows] / SECOND_NS
     by_s = np.full(len(rows), np.nan)
     for run in (run for run in runs if len(run.rows) >= _FEWEST_ROWS):

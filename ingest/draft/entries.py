@@ -25,7 +25,7 @@ class Entry:
 
 
 def with_one_in_force(entries: list[Entry], reason: str) -> list[Entry]:
-    """For a table that a profile has only once. The first that is in no doubt stays, and goes first."""
+    """Leave only the first undoubted entry in force, and put it first, for a table that a profile has only once."""
     entries = sorted(entries, key=lambda entry: bool(entry.doubt))
     for entry in entries[1:]:
         entry.doubt = entry.doubt or reason

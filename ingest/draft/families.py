@@ -52,14 +52,14 @@ class Family:
 
     @cached_property
     def time_s(self) -> Array | None:
-        """Of the rows, since the first."""
+        """The times of the rows, since the first."""
         time_ns = self.series[0].time_ns
         if time_ns is None or not len(self._used) or time_ns[self._used[0]] == NO_TIME:
             return None
         return (time_ns[self._used] - time_ns[self._used[0]]) / SECOND_NS
 
     def at(self, other: "Family") -> Array:
-        """Its readings at the other's rows; NaN where it has none."""
+        """Return its readings at the other's rows; NaN where it has none."""
         first = other.series[0]
         rows = np.column_stack([each.at(first.time_ns, len(first.values)) for each in self.series])[other._used]
         return np.where(np.abs(rows) < _LARGEST_READING, rows, np.nan)
@@ -123,7 +123,8 @@ def single(name: str, series: Series) -> Family:
 def families(
     series: Mapping[str, Series], spellings: Iterable[str], taken: Iterable[str] = (), last_letter: bool = False
 ) -> list[Family]:
-    """In the files' order. No column is in two; the last letter that fits is taken for the axis.
+    """Group columns whose names differ only by an axis, in the files' order. No column is in two; the last letter that
+    fits is taken for the axis.
 
     With `last_letter`, the axis must be the name's last x, y or z.
     """

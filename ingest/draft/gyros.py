@@ -84,7 +84,7 @@ def _entry(gyro: Family, named: bool, field: Family | None, steps: list[FieldSte
 def _against_the_field(
     gyro: Family, unit: Unit | None, named: bool, field: Family, steps: FieldSteps
 ) -> tuple[Finding, float]:
-    """With the deg/s in one of its numbers, if it passes."""
+    """Test a gyro against the field's turning. If it passes, also return the deg/s in one unit of its numbers."""
     rates, least = gyro.at(field), _NAMED_SHARE if named else _UNNAMED_SHARE
     usual = [math.radians(size) for size in ([unit.size] if unit else [DEG_S_PER["deg/s"], DEG_S_PER["rad/s"]])]
     found = steps.turning(rates, usual)

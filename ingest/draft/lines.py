@@ -14,7 +14,7 @@ def key(name: str, value: object, note: str = "") -> str:
 
 
 def remark(sentence: str) -> str:
-    """On one line, whatever the user's text in it."""
+    """Write a comment on one line, whatever the user's text in it."""
     return "# " + "".join(c if c.isprintable() else " " for c in sentence)
 
 

@@ -27,7 +27,7 @@ class _Guess(NamedTuple):
 
 
 def magnetometer_entries(triples: list[Family]) -> tuple[list[Entry], Family | None]:
-    """With the first magnetometer, if one is in force. Values alone count only where no name or unit shows one."""
+    """Draft the magnetometers, and return the first that is in force. Values count only where no name shows one."""
     guesses = [guess for family in triples if (guess := _guess(family))]
     sure = max((each.evidence for each in guesses if not each.entry.doubt), default=0)
     named = _STATED if any(each.evidence == _STATED for each in guesses) else _VALUES_ONLY
@@ -119,7 +119,7 @@ def _unit(family: Family, evidence: int) -> tuple[list[str], str]:
 
 
 def _displaces(one: _Guess, other: _Guess) -> bool:
-    """Of two overlapping runs of unnamed columns, the vector is the one whose parts vary alike."""
+    """Whether one run of unnamed columns is a likelier vector than another that overlaps it: its parts vary alike."""
 
     def evenness(guess: _Guess) -> float:
         spreads = guess.family.rows.std(axis=0)

@@ -124,7 +124,7 @@ class FieldSteps:
 
     @property
     def shows_the_body_turning(self) -> bool:
-        """With or without the fitted bias, which is a poor one where the field hardly moves."""
+        """Whether the field turns in the body, with or without its fitted bias, which is poor where it hardly moves."""
         angles = [_angles_rad(field[self.before], field[self.after]) for field in self.fields]
         return all(math.degrees(np.median(each / self.step_s)) > 1.5 * _ORBITAL_TURNING_DEG_S for each in angles)
 
@@ -175,7 +175,7 @@ def field_drift(quaternions_xyzw: Array, field: Array, lag: int) -> float:
 
 
 def brightness(values: Array) -> Array:
-    """From 0 in the dark to 1 at its brightest; NaN throughout if it has no such range."""
+    """Scale a face's readings from 0 in the dark to 1 at its brightest; NaN throughout if it has no such range."""
     known = values[np.isfinite(values)]
     dark, bright = np.quantile(known, [0.02, 0.98]) if len(known) else (0, 0)
     return (values - dark) / (bright - dark) if bright > dark else np.full(len(values), np.nan)

@@ -57,7 +57,7 @@ def position_entries(positions: list[Family], series: Mapping[str, Series]) -> l
 
 
 def _frame(family: Family) -> tuple[str, str]:
-    """With its reason: by name; else an orbit is a plane only in inertial axes."""
+    """Guess the positions' frame from their names, or else from whether they lie in a plane, and give the reason."""
     for frame, pattern in (("teme", "teme"), ("itrs", "ecef|itr|wgs"), ("gcrs", "eci|gcr|j 2000|icrf|inertial")):
         if family.is_named(pattern):
             return frame, "from its name"

@@ -30,7 +30,9 @@ def draft_profile(sources: Source | Sequence[Source], decoder: str | None = None
 
 
 def make_draft(sources: Source | Sequence[Source], decoder: str | None = None) -> Draft:
-    """From files, folders, zips or DataFrames; or from the fields of a satnogs decoder, with any frames to decode."""
+    """Draft a profile from files, folders, zips or DataFrames; or from the fields of a satnogs decoder, with any frames
+    to decode.
+    """
     sources = sources if isinstance(sources, Sequence) else [sources]
     survey = survey_frames(sources, decoder) if decoder else survey_tables(sources)
     entries = sensor_entries(survey)
@@ -74,7 +76,7 @@ def _text(survey: Survey, entries: list[Entry], decoder: str | None, account: Se
 
 
 def _timings(survey: Survey, entries: list[Entry]) -> list[Timing]:
-    """Those of the tables that hold the sensors, the main sensor's first."""
+    """Find the time columns of the tables that hold the sensors, the main sensor's first."""
     chosen = [each for each in entries if not each.doubt] or entries[:1]
     numbers = dict.fromkeys(n for entry in chosen for name in entry.columns for n in survey.series[name].tables)
     timings = [survey.timings[number] for number in numbers] or survey.timings

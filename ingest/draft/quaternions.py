@@ -13,14 +13,17 @@ _CLEARLY_STEADIER = 0.5  # the field's drift under one convention, over that und
 
 
 def is_quaternion(family: Family) -> bool:
-    """By its name; or by a length of one while its numbers change."""
+    """Whether four columns are a quaternion, by its name; or by a length of one while its numbers change."""
     if family.is_named(words.QUATERNION) or (family.axes == "xyzw" and not family.is_named(words.NO_QUATERNION)):
         return not family.is_dead
     return family.has_unit_length and bool(np.ptp(family.rows, axis=0).all())
 
 
 def quaternion_entries(quaternions: list[Family], field: Family | None) -> list[Entry]:
-    """With no magnetometer and no tracker, the on-board attitude is the only sensor, and stands for a tracker."""
+    """Draft the star trackers and the on-board attitude.
+
+    With no magnetometer and no tracker, the on-board attitude is the only sensor, and stands for a tracker.
+    """
     sound = [each for each in quaternions if check_length(each.rows).passed is not False]
     trackers = [each for each in quaternions if each.is_named(words.TRACKER)] or sound[: not field]
     on_board = [_entry("[onboard_attitude]", each, field) for each in quaternions if each not in trackers]

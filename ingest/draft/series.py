@@ -27,7 +27,7 @@ class Series(NamedTuple):
     tables: tuple[int, ...] = ()
 
     def at(self, time_ns: Array | None, count: int) -> Array:
-        """Its values at another series' instants; NaN where it has none within a second or half its own step."""
+        """Return its values at another series' instants; NaN where it has none within a second or half its own step."""
         if time_ns is None or self.time_ns is None:
             return self.values if len(self.values) == count else np.full(count, np.nan)
         if np.array_equal(time_ns, self.time_ns) and np.isfinite(self.values).all():

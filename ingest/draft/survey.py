@@ -95,7 +95,10 @@ def survey_frames(sources: Sequence[Source], decoder: str) -> Survey:
 
 
 def _contents(sources: Sequence[Source], survey: Survey) -> Iterator[tuple[File, bytes | pd.DataFrame]]:
-    """Of many files, those with different names but for their numbers come first, so that no sensor is missed."""
+    """Read the files to survey.
+
+    Of many files, those with different names but for their numbers come first, so that no sensor is missed.
+    """
     files: list[File] = []
     for source in sources:
         try:
@@ -174,7 +177,7 @@ def _pieces(table: Table, timing: Timing, survey: Survey) -> Iterator[Piece]:
 
 
 def _long_parts(block: Block, timing: Timing) -> list[Block]:
-    """None unless a column of names says what each row holds."""
+    """Split a table in which a column of names says what each row holds. Any other table gives None."""
     values = [place for place in long.value_places(block, None) if block.header[place] not in timing.columns]
     labels = [
         place for place in long.label_places(block) if place not in values and block.header[place] not in timing.columns

@@ -94,7 +94,10 @@ def _runs_one_way(time_ns: Array) -> bool:
 
 
 def _on_board(timings: list[Timing]) -> Timing:
-    """Of two clocks that run together, the later is the reception's, unless they differ as time zones do."""
+    """Choose the on-board clock among the time columns.
+
+    Of two clocks that run together, the later is the reception's, unless they differ as time zones do.
+    """
     best = timings[0]
     for other in timings[1:]:
         assert best.time_ns is not None and other.time_ns is not None

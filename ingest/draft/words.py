@@ -25,6 +25,6 @@ DERIVED = r"\bcal|filt|\best|corr|\beci\b|ecef|j 2000|inertial|orbit|\bned\b"
 
 
 def spaced(name: str) -> str:
-    """In lower case, with a space at each change of case and around each number."""
+    """Return a name in lower case, with a space at each change of case and around each number."""
     gaps = r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|(?<=\d)(?=\D)|(?<=\D)(?=\d)|[_./\[\]()]"
     return " ".join(re.sub(gaps, " ", name).lower().split())

@@ -24,7 +24,7 @@ _TOGETHER = 64  # frames in step: each byte of one waits on the last, so several
 
 
 def checksums(name: str, data: Array, starts: Array, length: int) -> Array:
-    """Of `length` bytes of the data from each start."""
+    """Compute the checksum of `length` bytes of the data from each start."""
     if name == "sum16":
         running = np.concatenate([np.zeros(1, np.uint16), np.cumsum(data, dtype=np.uint16)])
         return (running[starts + length] - running[starts]).astype(np.int64)

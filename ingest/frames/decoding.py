@@ -48,7 +48,10 @@ def decode_frames(
     settings: Time = _DEFAULT_TIME,
     layout: TableLayout = _DEFAULT_LAYOUT,
 ) -> Decoded:
-    """From a stream, KISS, hex lines or JSON. An XTCE file or a decoder gives only the `needed` fields, if any."""
+    """Decode frames from a stream, KISS, hex lines or JSON.
+
+    An XTCE file or a decoder gives only the `needed` fields, if any.
+    """
     frame = with_xtce_fields(frame, Path(frame.xtce), needed) if frame.xtce else frame
     dropped: Counter[str] = Counter()
     lines = links.from_text(path, content, settings, layout, dropped)

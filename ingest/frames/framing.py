@@ -111,7 +111,7 @@ def _back_to_back(data: Array, frame: Frame, kind: Packet) -> Array | None:
 
 
 def _candidates(data: Array, frame: Frame, kind: Packet, edges: Array | None) -> tuple[Array, Array]:
-    """Where frames of this kind may start and end."""
+    """Find where frames of this kind may start and end."""
     length, wanted = kind.length_bytes or 0, marks(frame, kind)
     if edges is not None and kind.apid is None and not frame.sync:
         starts, spare = edges[:-1], np.diff(edges) - length
@@ -176,7 +176,10 @@ def _intact(data: Array, frame: Frame, starts: Array, ends: Array) -> Array:
 
 
 def _is_cut(data: Array, frame: Frame, starts: Array, ends: Array, all_starts: Array, warnings: list[str]) -> Array:
-    """With no checksum, a frame is whole if what follows it starts where it ends, and cut if that starts inside it."""
+    """Mark the frames that were cut short.
+
+    With no checksum, a frame is whole if what follows it starts where it ends, and cut if that starts inside it.
+    """
     cut, stops, doubtful = np.zeros(len(starts), bool), np.r_[starts[1:], len(data)][: len(starts)], 0
     packets = any(kind.apid is not None for kind in frame.kinds)
     for k in np.flatnonzero((ends < stops) & ~np.isin(ends, all_starts)).tolist():
@@ -198,9 +201,9 @@ def _is_cut(data: Array, frame: Frame, starts: Array, ends: Array, all_starts: A
 
 
 def _apart(starts: Array, ends: Array, size: int, trust_first: bool) -> Array:
-    """Of two frames that overlap, keeps the one that joins its neighbours.
+    """Of two frames that overlap, keep the one that joins its neighbours.
 
-    On a tie, a checksum vouches for the first; with none, the first was cut short by the second.
+    On a tie, a checksum confirms the first; with none, the first was cut short by the second.
     """
     keep = np.ones(len(starts), dtype=bool)
     clashes = np.flatnonzero(starts[1:] < np.maximum.accumulate(ends)[:-1]) + 1

@@ -35,7 +35,7 @@ class Received(NamedTuple):
 def from_text(
     path: Path, content: bytes, settings: Time, layout: TableLayout, dropped: Counter[str]
 ) -> Received | None:
-    """From JSON records or hex lines. None for a binary file."""
+    """Read frames from JSON records or hex lines. None for a binary file."""
     head = as_text(content[:100_000]) or ""
     if is_json(head):
         frames, stamps = frames_in_json(path, content, settings, layout, Ledger(dropped))
@@ -102,7 +102,9 @@ def _label_times(path: Path, labels: list[str], settings: Time) -> Array:
 
 
 def without_ax25(frame: bytes) -> bytes:
-    """Less its addresses, control and protocol bytes, if it starts with two or more addresses of shifted letters."""
+    """Return a frame less its addresses, control and protocol bytes, if it starts with two or more addresses of shifted
+    letters.
+    """
     for count in range(1, _MOST_ADDRESSES + 1):
         stop = count * _ADDRESS_BYTES
         call_sign = frame[stop - _ADDRESS_BYTES : stop - 1]

@@ -22,7 +22,7 @@ class Header(NamedTuple):
 
 
 def header_at(content: bytes | memoryview, place: int, sync: bytes) -> Header | None:
-    """None unless the sync word and a possible primary header stand there, with a byte of data after them."""
+    """Read the primary header at this place. None unless the sync word, a possible header and some data stand there."""
     first = place + len(sync)
     if first + SPACE_PACKET_HEADER_BYTES >= len(content) or (sync and content[place:first] != sync):
         return None
@@ -40,7 +40,7 @@ def packets_from(content: bytes | memoryview, place: int, sync: bytes) -> Iterat
 
 
 def inside_other_packets(data: Array, frame: Frame, starts: Array, ends: Array) -> Array:
-    """Which of these possible packets, in the order of their starts, are only bytes inside another packet.
+    """Mark which of these possible packets, in the order of their starts, are only bytes inside another packet.
 
     From each packet the lengths are followed. If they lead exactly to a later packet or to the end of the data, what
     they stepped over is no packet. Damage can lead there by luck, so `_may_be_damage` has the last word.
@@ -75,7 +75,10 @@ def inside_other_packets(data: Array, frame: Frame, starts: Array, ends: Array) 
 def _chain(
     content: memoryview, place: int, sync: bytes, landings: set[int], dead_ends: set[int], apids: Counter[int]
 ) -> list[Header]:
-    """Empty unless it reaches a landing, or the data end inside a packet of an APID that was met before."""
+    """Follow the packets' lengths from one start.
+
+    The chain is empty unless it reaches a landing, or the data end inside a packet of an APID that was met before.
+    """
     chain = []
     for header in packets_from(content, place, sync):
         chain.append(header)

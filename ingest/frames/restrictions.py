@@ -44,7 +44,7 @@ class XtceFrame(Frame):
 
 
 def meets_restrictions(rows: Array, kind: Packet, order: ByteOrder) -> Array:
-    """Which of these frames are of this kind, by the profile's `where` and by any XTCE restriction."""
+    """Mark which of these frames are of this kind, by the profile's `where` and by any XTCE restriction."""
     where = [Comparison(each, "==", float(kind.where[each.name])) for each in kind.fields if each.name in kind.where]
     met = _any_holds(rows, (tuple(where),), order)
     if isinstance(kind, XtcePacket):

@@ -88,7 +88,7 @@ def _arrays(name: str, value: Any, depth: int) -> Iterator[tuple[str, Array]]:
 
 
 def _by_rows(array: Array, lengths: Counter[int]) -> Array:
-    """With a sample in each row, as the vectors beside it show, or else its shape."""
+    """Orient an array with a sample in each row, as the vectors beside it show, or else its shape."""
     rows, columns = len(array), array.shape[-1]
     if array.ndim == 1 or lengths[rows] > lengths[columns]:
         return array

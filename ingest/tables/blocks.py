@@ -45,7 +45,7 @@ class Block:
         return next(filter(None, (self._part_of_a_vector(each, others) for each in spellings)), [])
 
     def rows(self, chosen: pa.Array) -> "Block":
-        """By their numbers."""
+        """Select rows by their numbers."""
         return replace(self, cells=lambda place: self.cells(place).take(chosen), length=len(chosen))
 
     def columns(self, places: slice) -> "Block":
@@ -79,7 +79,7 @@ class Block:
         return indexes
 
     def shape(self, place: int) -> Shape | None:
-        """Of the vectors in a column's cells, if it holds any."""
+        """Return the shape of the vectors in a column's cells, if it holds any."""
         if place not in self._shapes:
             self._shapes[place] = shape_of(self.sample(place)) if self.length else None
         return self._shapes[place]

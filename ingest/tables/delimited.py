@@ -107,7 +107,7 @@ def _names(line: str, wide: int) -> list[str]:
 
 
 def _cuts(lines: pa.Array, rows: pa.Array) -> list[int]:
-    """Where the cells of fixed-width text start, as its full rows show. Empty if they do not line up."""
+    """Find where the cells of fixed-width text start, as its full rows show. Empty if they do not line up."""
     pairs = [(line, row.split(GAP)) for line, row in zip(lines.to_pylist(), rows.to_pylist(), strict=True)]
     pairs = [(line, cells) for line, cells in pairs if not is_wordy(cells) and line.lstrip()[0] not in "#%"]
     width, spans = max((len(cells) for _, cells in pairs), default=0), []

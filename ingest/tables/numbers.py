@@ -29,7 +29,7 @@ _SEXAGESIMAL = re.compile(
 
 
 class AmbiguousNumber(ValueError):
-    """Its arguments are a cell, and what its mark is called."""
+    """A number's mark may be for decimals or thousands. Its arguments are a cell, and what its mark is called."""
 
 
 class Numbers(NamedTuple):
@@ -41,7 +41,7 @@ class Numbers(NamedTuple):
 
 
 def decimal_marks(cells: pa.ChunkedArray) -> dict[str, int]:
-    """For each mark, how many cells can only be read with it as the decimal one."""
+    """Count, for each mark, how many cells can only be read with it as the decimal one."""
     votes = {}
     for mark, other in (".,", ",."):
         decimal = _matches(cells, rf"^[-+]?[\d{other}]*[{mark}]\d+([eE][-+]?\d+)?$")
@@ -58,7 +58,10 @@ def read_numbers(
     marks_elsewhere: Callable[[], set[str]],
     angles: bool = False,
 ) -> Numbers:
-    """In `unit`, which is the header's, or else in the commonest unit of the cells. NaN where there is no number."""
+    """Read cells as numbers in `unit`, which is the header's, or else in the commonest unit of the cells.
+
+    NaN where there is no number.
+    """
     kind = cells.type
     if pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_boolean(kind):
         return Numbers(_finite(cells.cast(pa.float64(), safe=False)), unit)
@@ -114,7 +117,10 @@ def _numbers_and_units(text: pa.ChunkedArray) -> tuple[pa.ChunkedArray, pa.Chunk
 def _decimal_mark(
     numbers: pa.ChunkedArray, delimiter: str | None, marks_elsewhere: Callable[[], set[str]]
 ) -> tuple[str, str]:
-    """By the column's own cells, else by the table's others. 1.234 and 1,234 alone can be either."""
+    """Choose the decimal mark by the column's own cells, else by the table's others.
+
+    1.234 and 1,234 alone can be either.
+    """
     if votes := decimal_marks(numbers[:10_000]) or decimal_marks(numbers):
         return max(votes, key=lambda mark: votes[mark]), ""
     commas, points = (numbers.filter(_matches(numbers, rf"^[-+]?\d+[{mark}]\d+$"))[:1].to_pylist() for mark in ",.")
@@ -139,7 +145,7 @@ def _with_mark(numbers: pa.ChunkedArray, mark: str) -> pa.ChunkedArray:
 
 
 def _to_one_unit(values: Array, spellings: pa.ChunkedArray, unit: Unit | None) -> Unit | None:
-    """In place. A cell with an unknown unit, or that of another quantity, has no value."""
+    """Convert values to one unit, in place. A cell with an unknown unit, or that of another quantity, has no value."""
     encoded = spellings.combine_chunks().dictionary_encode()
     names, codes = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
     units = [parse_unit(name) if name else None for name in names]
@@ -154,7 +160,7 @@ def _to_one_unit(values: Array, spellings: pa.ChunkedArray, unit: Unit | None) -
 
 
 def _degrees(cell: str) -> float:
-    """From d:m:s in its spellings, with a sign or a hemisphere."""
+    """Read degrees from d:m:s in its spellings, with a sign or a hemisphere."""
     match = _SEXAGESIMAL.fullmatch(cell[:40])
     if not match:
         return np.nan

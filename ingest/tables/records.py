@@ -143,7 +143,7 @@ def _records(node: Any, title: str, inherited: Record, depth: int) -> Iterator[t
 
 
 def _yamcs_value(node: Any) -> Any:
-    """From {"type": "FLOAT", "floatValue": 1.5}, and from an array or an aggregate of such."""
+    """Unwrap a Yamcs value from {"type": "FLOAT", "floatValue": 1.5}, and from an array or an aggregate of such."""
     value = (
         next((each for key, each in node.items() if key.endswith("Value")), None) if isinstance(node, dict) else None
     )

@@ -61,7 +61,10 @@ class Search:
         return blocks
 
     def without_header(self, found: Sequence[Block | Section]) -> list[Block]:
-        """Where a time and one sensor's columns are all that a file has, their order is hardly in doubt."""
+        """Read a file with no header.
+
+        Where a time and one sensor's columns are all that a file has, their order is hardly in doubt.
+        """
         names = [*self.required, *self.wanted]
         largest = max(found, key=lambda each: each.length, default=None)
         if isinstance(largest, Section) and not any(each.header for each in found):

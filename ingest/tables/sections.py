@@ -77,7 +77,9 @@ class Section:
         return Block(self.header, cells, length, self.titles, self.notes, self.preamble, self.delimiter)
 
     def sound_block(self, last_used: int, ledger: Ledger) -> Block:
-        """Less the rows that have lost or gained a cell, whose values may stand under the wrong names."""
+        """Return the section as a block, less the rows that have lost or gained a cell, whose values may stand under
+        the wrong names.
+        """
         width, widths = len(self.header), self._widths()
         sound, tally = widths == width, np.bincount(widths)
         for count in np.flatnonzero(tally).tolist():
@@ -97,7 +99,7 @@ class Section:
         return np.concatenate([np.zeros(0, np.int32), *(np.diff(piece.offsets) for piece in self.pieces)])
 
     def _is_text(self, place: int) -> bool:
-        """Such a column cannot have lent a number to the one before it."""
+        """Whether a column holds text, and so cannot have lent a number to the one before it."""
         return not any(re.match(_NUMBER, cell) for cell in self.block().sample(place))
 
     def _only_remarks_from(self, place: int) -> Array:

@@ -66,7 +66,7 @@ class Table:
         return None
 
     def cells(self, name: str) -> pa.ChunkedArray:
-        """In their own type where the blocks agree on one, and else as text."""
+        """Return a column's cells in their own type where the blocks agree on one, and else as text."""
         columns = [
             column.read() if (column := part.column(name)) else pa.chunked_array([pa.repeat("", len(part))])
             for part in self.parts
@@ -78,14 +78,20 @@ class Table:
         return pd.Series(as_strings(self.cells(name)).to_pylist(), dtype="string")
 
     def numbers(self, name: str, count: bool = True) -> Array:
-        """NaN for an empty cell, and for one that is no number, which is counted. All are in the first block's unit."""
+        """Read a column as numbers, with NaN for an empty cell, and for one that is no number, which is counted.
+
+        All are in the first block's unit.
+        """
         found = [part.quantities(name, count) for part in self.parts]
         first = next((each.unit for each in found if each.unit), None)
         scaled = [each.values * (each.unit.size / first.size) if each.unit and first else each.values for each in found]
         return scaled[0] if len(scaled) == 1 else np.concatenate(scaled)
 
     def quantities(self, name: str, count: bool = True, angles: bool = False) -> Numbers:
-        """With their unit, for a table of one block. `angles` may be in degrees, minutes and seconds."""
+        """Read a column's numbers with their unit, for a table of one block.
+
+        `angles` may be in degrees, minutes and seconds.
+        """
         column, advice = self.column(name), 'set table.decimal to "," or "." in the profile'
         if column is None:
             return Numbers(np.full(len(self), np.nan))

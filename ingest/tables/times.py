@@ -215,7 +215,9 @@ def _from_counts(table: Table, counts: Array, settings: Time) -> Clock:
 
 
 def _heading(table: Table, settings: Time) -> str:
-    """All that the file says of its time column: the header, its row of units, and a preamble's line on the zone."""
+    """Collect all that the file says of its time column: the header, its row of units, and a preamble's line on the
+    zone.
+    """
     columns = [column for name in (settings.column, settings.date_column) if name and (column := table.column(name))]
     names = [each.header if each.note in each.header else f"{each.header} ({each.note})" for each in columns]
     said = re.findall(r"(?i)time ?zone\W+?([-+]?\w.*)|(?:times|timestamps) (?:are )?in (.*)", table.blocks[0].preamble)

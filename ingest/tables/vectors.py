@@ -42,7 +42,7 @@ class Shape(NamedTuple):
     ordered: bool = True  # whether every cell has its parts in the same order
 
     def place_of(self, part: str, by_index: bool, siblings: Sequence[str]) -> int | None:
-        """Which part the end of a profile's name means. `siblings` are the ends of the names sought with it."""
+        """Find which part the end of a profile's name means. `siblings` are the ends of the names sought with it."""
         keys = [loose_key(label) for label in self.labels]
         for fitting in ([key == part for key in keys], [key.endswith(part) and len(part) == 1 for key in keys]):
             if sum(fitting) == 1 and not (by_index and not keys[fitting.index(True)].isdigit()):
@@ -63,7 +63,7 @@ class Shape(NamedTuple):
 
 
 def shape_of(sample: Sequence[str]) -> Shape | None:
-    """None unless most of these cells hold two numbers or more."""
+    """Return the shape of the vectors in these cells, or None unless most hold two numbers or more."""
     cells = _unwrapped(pa.array([cell[:_LONGEST_CELL] for cell in sample[:_SAMPLE_CELLS]], pa.string()))
     # A word may stand before every label, as in Mag X: 1 Mag Y: 2.
     word = re.match(r"\W*([^\W\d]+) +[^\W\d]", "".join(sample[:1]))
@@ -121,7 +121,7 @@ def _unwrapped(cells: pa.ChunkedArray) -> pa.ChunkedArray:
 
 
 def _bare(cells: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Without brackets, quotes and a name for the whole, and with each unit joined to its number."""
+    """Return the cells without brackets, quotes and a name for the whole, and with each unit joined to its number."""
     cells = pc.replace_substring_regex(cells, r"[\[\](){}<>\"']|^\s*[^\W\d][\w ]*[:=]", " ")
     cells = pc.replace_substring_regex(cells, r"\s+([,;|/:&~])", r"\1")
     cells = pc.replace_substring_regex(cells, r"(\d)\s+([^-+.\d\snN]|nT)", r"\1\2")

@@ -29,9 +29,10 @@ _ALL_OF = ("RestrictionCriteria", "ComparisonList", "BooleanExpression", "ANDedC
 def restriction_of(
     layout: Layout, definitions: Definitions, first_bit: int, readable_part: bool = False
 ) -> Alternatives:
-    """Its own and its base containers'. `first_bit` is where the container starts in the frame.
+    """Combine a container's restriction with its base containers'.
 
-    With `readable_part`, a test that cannot be read is taken to hold.
+    `first_bit` is where the container starts in the frame. With `readable_part`, a test that cannot be read is taken to
+    hold.
     """
 
     def alternatives(node: Element, system: Name, depth: int) -> Alternatives:

@@ -110,7 +110,7 @@ def is_true(node: Element, attribute: str, default: bool = False) -> bool:
 
 
 def fixed_value(node: Element | None) -> int | None:
-    """None where the value is dynamic or absent."""
+    """Return an element's fixed value, or None where the value is dynamic or absent."""
     text = None if node is None else node.findtext("FixedValue")
     return None if text is None else integer(text)
 

@@ -16,7 +16,7 @@ _UNKNOWN = Element("unknown")
 
 
 def size_in_bits(kind: Element) -> int | None:
-    """None where it varies or is not given."""
+    """Return an encoding's size in bits, or None where it varies or is not given."""
     encoding = _encoding(kind)
     if encoding.tag in _DEFAULTS:
         return integer(encoding.get("sizeInBits", str(_DEFAULTS[encoding.tag][1])))
@@ -25,7 +25,7 @@ def size_in_bits(kind: Element) -> int | None:
 
 
 def labels_of(kind: Element) -> dict[str, list[tuple[float, float]]]:
-    """For each label of an enumeration or a boolean, the ranges of raw values that have it."""
+    """Return, for each label of an enumeration or a boolean, the ranges of raw values that have it."""
     labels: dict[str, list[tuple[float, float]]] = {}
     if kind.tag == "BooleanParameterType":
         zero, others = [(0.0, 0.0)], [(-math.inf, -1.0), (1.0, math.inf)]
@@ -98,7 +98,7 @@ def _encoding(kind: Element) -> Element:
 
 
 def _byte_significances(encoding: Element, bits: int) -> list[int]:
-    """Of the bytes as they are sent; 0 is the least."""
+    """Return the significances of the bytes as they are sent; 0 is the least."""
     count, order = -(-bits // 8), encoding.get("byteOrder", "mostSignificantByteFirst")
     listed = [int(each.get("byteSignificance", "")) for each in encoding.findall("ByteOrderList/Byte")]
     named = {"mostSignificantByteFirst": [*range(count)][::-1], "leastSignificantByteFirst": [*range(count)]}
@@ -109,7 +109,7 @@ def _byte_significances(encoding: Element, bits: int) -> list[int]:
 
 
 def _polynomial(kind: Element, encoding: Element) -> list[float]:
-    """Its calibrator, and then a time's scale and offset, with the constant term first."""
+    """Combine a parameter's calibrator with a time's scale and offset, as a polynomial with the constant term first."""
     calibrators = [each for each in kind.iter() if each.tag.endswith("Calibrator") and each.tag != "DefaultCalibrator"]
     for other in (each.tag for each in calibrators if each.tag != "PolynomialCalibrator"):
         raise ValueError(f"has a {other}, which is not read")

@@ -218,7 +218,10 @@ class _Walk:
         self.position, self.layout.end_bit = bit, max(self.layout.end_bit, bit)
 
     def _lose(self, cause: str, varies: bool = True) -> None:
-        """From here on, only an entry that is located from the container's start has a fixed place."""
+        """Note that the position in the container is no longer known.
+
+        From here on, only an entry that is located from the container's start has a fixed place.
+        """
         self.cause = cause if self.position is not None else self.cause
         self.position = None
         self.layout.fixed_length &= not varies

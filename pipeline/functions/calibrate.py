@@ -64,7 +64,7 @@ def calibrate(
 
 
 def _estimated_from_another_pass(destination: Destination, sources: Sequence[Pass]) -> list[str]:
-    """A finished result cannot stay beside a calibration of other passes alone, and only `force` clears it."""
+    """Find a finished result that a calibration of other passes would contradict. Only `force` clears it."""
     estimated = input_hashes(own_document(destination.folder / files.SUMMARY))
     if not estimated or set(estimated) <= {each for source in sources for each in input_hashes(source.origin)}:
         return []

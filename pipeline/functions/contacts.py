@@ -116,7 +116,7 @@ def contacts(
 
 
 def _last_state(stored: Result, last: pd.DataFrame, calibration: Calibration) -> LastState:
-    """With its joint covariance, where the result holds one; else with its sigmas alone."""
+    """Return the last state with its joint covariance where the result holds one, and else with its sigmas alone."""
     sigmas = np.radians(np.r_[vectors(last, "sigma_{}_deg")[0], vectors(last, "rate_sigma_{}_deg_s")[0]])
     joint = stored.summary.get("last_state") or {"covariance": np.diag(sigmas**2), "by_parameters": {}}
     slopes = [joint["by_parameters"].get(name, np.zeros(6)) for name in entry_names(calibration.parameters)]
@@ -131,7 +131,7 @@ def _row(time_ns: Array, elevation_deg: Array, inside: Array, axes_gcrs: Array) 
     peak = int(elevation_deg.argmax())
 
     def chance(hits: Any) -> float:
-        """Never quite 0 or 1, which a finite ensemble cannot show."""
+        """Return the share of the ensemble, but never quite 0 or 1, which a finite ensemble cannot show."""
         return (hits.sum() + 0.5) / (len(hits) + 1)
 
     spread_rad = angle_rows_rad(axes_gcrs[:, peak], axes_gcrs[:, peak].mean(axis=0))

@@ -101,7 +101,7 @@ def _as_table(at: Any) -> Path | pd.DataFrame:
 
 
 def _direction(given: str | Sequence[float]) -> list[Any] | None:
-    """From three numbers, as text or not, or from a body axis such as -Z. None for any other text."""
+    """Parse a direction from three numbers, or from a body axis such as -Z. Any other text gives None."""
     if not isinstance(given, str):
         return list(given)
     if re.fullmatch(r"[-+]?[XYZxyz]", given):
@@ -157,7 +157,7 @@ def _warnings(table: pd.DataFrame, series: AttitudeSeries, source: AttitudeSourc
 
 
 def _free_names(names: list[str]) -> list[str]:
-    """Databases and GIS programs ignore the case of names, so that does not make one free."""
+    """Choose column names that are not taken in any letter case, which databases and GIS programs ignore."""
     taken = {name.casefold() for name in (*names, *COLUMNS)}
     free = []
     for name in names:

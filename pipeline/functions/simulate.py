@@ -96,7 +96,7 @@ def _stale(folder: Path, frames: bytes) -> list[str]:
 
 
 def _is_own(path: Path) -> bool:
-    """Release 0.1.0 noted no hashes in truth.json, so its frames, elements and profiles are known by their content."""
+    """Whether `simulate` wrote this file. Release 0.1.0 noted no hashes, so its files are known by their content."""
     if is_own(path):
         return True
     about = own_document(path.with_name(files.TRUTH_ABOUT))

@@ -66,7 +66,7 @@ def validate(
 def _trials(
     scenario: str, ignore: list[str], seeds: range, workers: int, scheduler: str | None
 ) -> Generator[tuple[int, pd.DataFrame | Exception | Died], None, None]:
-    """Each seed with its answer, as they end."""
+    """Yield each seed with its scores, as the runs end."""
     with tempfile.TemporaryDirectory(prefix="attpipe-") as scratch:  # a worker that is killed cannot clear its own
         trial = partial(_attempt, scenario, ignore, None if scheduler else scratch)
         # Without a cluster the first runs here, so that the workers find the kernels compiled.
@@ -86,7 +86,7 @@ def _attempt(scenario: str, ignore: list[str], scratch: str | None, seed: int) -
 
 
 def _trial(scenario: str, ignore: list[str], folder: Path, seed: int) -> pd.DataFrame:
-    """The estimator gets only the files that a ground station would have."""
+    """Simulate and score one seed. The estimator gets only the files that a ground station would have."""
     simulation = simulate(scenario, seed=seed, out=folder, plots=False)
     result = process(folder / "pass.bin", folder / "mission.toml", folder / "pass.tle", ignore=ignore)
     scores = score(result.attitude, simulation.truth)

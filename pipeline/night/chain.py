@@ -24,7 +24,7 @@ CHECKPOINT_PASSES = 16  # at most these are replayed for a new pass, which takes
 
 
 def own_calibration(archive: Archive, name: str, profile: Profile) -> Calibration | None:
-    """None if it is damaged."""
+    """Read a pass's own stored calibration, or return None if it is damaged."""
     path = archive.pass_folder(name) / OWN_CALIBRATION
     try:
         return from_document(files.read_json(path), profile, path)
@@ -59,7 +59,7 @@ class ArchiveChain:
         return self._take(own)
 
     def before(self, entries: Mapping[str, Entry], name: str) -> Calibration | None:
-        """What the stored passes before this one say. For a chain that has not yet been told of any."""
+        """Return what the stored passes before this one say of the calibration, for a chain that is still empty."""
         for each in takewhile(lambda each: each != name, entries):
             self.note_stored(each, entries[each]["key"])
         self._catch_up()
@@ -93,7 +93,7 @@ class ArchiveChain:
         return earlier
 
     def _follow(self, sensor: str) -> None:
-        """After a step. A rival from after it has the new values; the chain itself may have mixed the two sides."""
+        """Carry on after a step in the calibration, from a later rival, since the chain may have mixed both sides."""
         held, rival = self._chain.held, self._chain.rival
         if rival and any(rival.spans[-1] in each.spans for each in self._recent if each):
             self._chain = Chain(self._profile, rival)

@@ -39,7 +39,7 @@ class Likelihood:
 
     @classmethod
     def of(cls, own: Calibration | None) -> "Likelihood | None":
-        """None for a pass to which no motion was fitted."""
+        """Extract the likelihood from a calibration, or return None for a pass to which no motion was fitted."""
         if not (own and own.noise and np.isfinite(own.parameters.covariance).all()):
             return None
         prior, found = own.prior, own.parameters
@@ -64,14 +64,14 @@ class Likelihood:
 
 @dataclass
 class Changes:
-    """Passes are given by their places in the list that was searched."""
+    """The steps that were found, with passes given by their places in the list that was searched."""
 
     steps: dict[int, str] = field(default_factory=dict)  # the first pass after each, and the sensor that changed
     bad: set[int] = field(default_factory=set)  # those that agree with neither the passes before nor those after
 
 
 def find_changes(passes: Sequence[Likelihood | None]) -> Changes:
-    """By binary segmentation, on passes in time order."""
+    """Find the steps by binary segmentation, among passes in time order."""
     usual = Counter(each.changes for each in passes if each and each.names).most_common(1)
     known = {place: each for place, each in enumerate(passes) if each and usual and each.changes == usual[0][0]}
     found = Changes()
@@ -119,7 +119,7 @@ def _on_one_scale(passes: Sequence[Likelihood]) -> tuple[Array, Array, dict[str,
 
 
 def _scores(information: Array, pull: Array, groups: dict[str, list[int]]) -> tuple[Array, Array]:
-    """For each pass and group: the score of an offset in that pass alone, and of one from that pass on."""
+    """Score, for each pass and group of parameters, an offset in that pass alone and one from that pass on."""
     covariance = np.linalg.inv(np.eye(pull.shape[1]) + information.sum(axis=0))
     residual = pull - information @ (covariance @ pull.sum(axis=0))
     from_on = [np.cumsum(each[::-1], axis=0)[::-1] for each in (information, residual)]

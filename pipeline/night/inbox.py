@@ -73,7 +73,7 @@ def scan(folder: Path, orbit: Path | None, others: list[Path], settle_s: float, 
 
 
 def _is_no_telemetry(path: Path) -> bool:
-    """Notes, pictures, pipes, and what attpipe itself writes beside a simulated pass or in a result."""
+    """Whether it is a note, a picture, a pipe, or a file that attpipe writes beside a pass or in a result."""
     name = path.name.lower()
     if (
         name.endswith(_NO_TELEMETRY)
@@ -90,7 +90,7 @@ def _is_no_telemetry(path: Path) -> bool:
 
 
 def _is_note(path: Path, columns: Sequence[str]) -> bool:
-    """Plain text that is mostly words, and names no sensor's column. Other text that does not parse is a failure."""
+    """Whether it is plain text that is mostly words, and names no sensor's column."""
     if path.suffix.lower() not in _NOTE_SUFFIXES:
         return False
     try:
@@ -104,7 +104,7 @@ def _is_note(path: Path, columns: Sequence[str]) -> bool:
 
 
 def _being_written(paths: list[Path], settle_s: float) -> set[Path]:
-    """Those that are open for writing, or have changed within `settle_s`. A fresh file is watched for a while."""
+    """Find the files that are open for writing, or changed within `settle_s`. A fresh one is watched for a while."""
     before = {path: state for path in paths if (state := _state(path))}
     # An age below zero is a file server's wrong clock, so only watching can tell.
     waits_s = [settle_s - max(time.time() - changed_s, 0) for _, _, changed_s in before.values()]
@@ -126,7 +126,7 @@ def _state(path: Path) -> tuple[tuple[int, int], int, float] | None:
 
 
 def _open_for_writing() -> set[tuple[int, int]]:
-    """Device and inode, as far as /proc shows this user. It finds a writer that has stalled."""
+    """Return the device and inode of each file that /proc shows open for writing, even by a stalled writer."""
     found = set()
     for process in Path("/proc").glob("[0-9]*"):
         with suppress(OSError):

@@ -34,7 +34,7 @@ class Memory:
 
     @classmethod
     def read(cls, archive: Archive) -> "Memory":
-        """Empty for a new archive, and for one of a release that kept none."""
+        """Read an archive's memory. It is empty for a new archive, and for one of a release that kept none."""
         path, keys = archive.folder / MEMORY, [each.name for each in fields(cls)]
         try:
             document = files.read_json(path)
@@ -51,7 +51,7 @@ class Memory:
             archive.replace_file(archive.folder / MEMORY, partial(files.write_json, document=document))
 
     def last_profile(self) -> Profile | None:
-        """As it was at the last run, whatever has become of its file."""
+        """Return the profile as it was at the last run, whatever has become of its file."""
         with suppress(InputError):
             return load_profile(self.profile) if self.profile else None
         return None
@@ -80,7 +80,7 @@ def is_of(profile: Profile, name: str, norad_id: int | None) -> bool:
 
 
 def check_satellite(archive: Archive, memory: Memory, entries: dict[str, Entry], profile: Profile) -> None:
-    """Two satellites in one archive would share one dataset and one set of trends."""
+    """Refuse another satellite's profile, which would share this archive's dataset and trends."""
     if archive.force or not entries:
         return
     latest = [*entries.values()][-1]

@@ -68,7 +68,7 @@ def lasting_form(source: Pass, found: FoundOrbit) -> list[str] | str | None:
 
 
 def former_orbit(archive: Archive, name: str, entry: Entry) -> list[str] | str | None:
-    """The first releases kept only the file's path, in the summary."""
+    """Find the orbit of a result of the first releases, which kept only the file's path, in the summary."""
     if "orbit_used" in entry:
         return entry["orbit_used"]
     with suppress(InputError, KeyError, TypeError):
@@ -77,7 +77,7 @@ def former_orbit(archive: Archive, name: str, entry: Entry) -> list[str] | str |
 
 
 def orbit_digest(source: Pass, found: FoundOrbit) -> str:
-    """Of the position once a minute, to a metre. So elements that are added for other days change nothing."""
+    """Hash the position once a minute, to a metre, so that elements added for other days change nothing."""
     time_ns = to_ns(source.table["time"])[covered_rows(source.table, found)]
     if found.orbit is None or not len(time_ns):
         return NO_ORBIT

@@ -24,7 +24,7 @@ _NOT_YET = "it has not been made again from its file"
 
 
 def marked(entries: dict[str, Entry], memory: Memory, causes: dict[str, str]) -> dict[str, Entry]:
-    """Each entry of another profile than the archive's gets the cause of that."""
+    """Mark each entry that was made with another profile than the archive's, with the cause."""
     return {
         name: entry
         if memory.profile_digest in (None, entry["key"]["profile"])
@@ -76,7 +76,7 @@ def summarise(run: Run, entries: dict[str, Entry]) -> dict[str, Any]:
 
 
 def update_index(archive: Archive, entries: dict[str, Entry], summary: dict[str, Any], overdue_h: float) -> None:
-    """The page says when the job last ran, and the file is dated to that same second."""
+    """Write the index. The page says when the job last ran, and the file is dated to that same second."""
     path, now_s = archive.folder / INDEX, int(time.time())
 
     def page(run_s: int) -> str:
@@ -105,7 +105,7 @@ def update_index(archive: Archive, entries: dict[str, Entry], summary: dict[str,
 
 
 def show_failure(folder: Path, error: Exception, overdue_h: float) -> None:
-    """On the index, if there is one and it can be written now. Otherwise it shows the run as overdue in time."""
+    """Show a failed run on the index, if that can be written now. Otherwise it shows the run as overdue in time."""
     if not is_own(folder / INDEX):
         return
     cause = str(error) if isinstance(error, InputError) else f"attpipe failed: {type(error).__name__}: {error}"

@@ -74,7 +74,7 @@ def make_plan(
     orbit_digest = _orbit_digests(inbox, orbit)
 
     def unpacked_digest(path: Path, content: str) -> str:
-        """So that a file and its gzip are one pass."""
+        """Hash a file's unpacked content, so that a file and its gzip are one pass."""
         with suppress(InputError):
             if path.suffix.lower() == ".gz":
                 return hashlib.sha256(read_content(path)).hexdigest()
@@ -138,7 +138,7 @@ def source_of(path: Path, inbox: Path) -> str:
 
 
 def profile_digest(profile: Profile) -> str:
-    """Of what it says, so that a comment, a move or a key that a later release adds changes nothing."""
+    """Hash what a profile says, so that a comment, a move or a key that a later release adds changes nothing."""
     return _digest([profile.model_dump_json(exclude_defaults=True, exclude={"frame": {"xtce"}}), _xtce_digest(profile)])
 
 

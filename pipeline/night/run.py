@@ -28,7 +28,7 @@ _SPOOL_BYTES = 200_000_000  # of ingested passes in memory; more go to a tempora
 
 @dataclass
 class Run:
-    """`entries` follows the archive as it changes."""
+    """One run on an archive. `entries` follows the archive as it changes."""
 
     archive: Archive
     memory: Memory
@@ -94,7 +94,7 @@ class Run:
         return ArchiveChain(self.archive, self.profile, self.memory.calibration)
 
     def _add_stored_passes(self, plan: Plan) -> None:
-        """Those that must be made again, and whose files are not to be had."""
+        """Add jobs for the passes that must be made again, and whose files have left the inbox."""
         for name in sorted(self.entries.keys() - {*plan.unchanged, *(job.name for job in plan.jobs)}):
             entry = self.entries[name]
             if not self.memory.reprocess and entry["key"]["profile"] == self.memory.profile_digest:
@@ -126,7 +126,7 @@ class Run:
         return is_of(self.profile, entry["mission"], entry["norad_id"])
 
     def _check_orbit_files(self, plan: Plan) -> None:
-        """Only those that this run's passes choose among, or that were refused before: there may be thousands."""
+        """Check the orbit files that this run's passes choose among, or that were refused before, and no others."""
         paths = {self.orbit} if self.orbit else set()
         if not self.orbit:
             for job in plan.jobs:
@@ -142,7 +142,7 @@ class Run:
         self.memory.refused_orbits = sorted(causes)
 
     def _spare_strangers(self, plan: Plan) -> None:
-        """A pass whose folder holds someone else's files of our names fails, and the others go on."""
+        """Fail any pass whose folder holds someone else's files under our names, and let the others go on."""
         for job in list(plan.jobs):
             try:
                 self.archive.check_pass(job.name)

@@ -31,7 +31,7 @@ _KEPT = "; its earlier result is kept"
 
 @dataclass
 class Schedule:
-    """What becomes of each job is noted in `plan`, or in `processed`."""
+    """Runs a night's jobs in order, and notes what becomes of each in `plan` or in `processed`."""
 
     plan: Plan
     archive: Archive
@@ -129,7 +129,7 @@ class Schedule:
         return self.spool.read(size)
 
     def _answers(self, next_call: Callable[[], Call | None]) -> Iterator[tuple[Job, Any]]:
-        """A task that failed is noted, and gives None."""
+        """Yield the tasks' answers. A task that failed is noted, and gives None."""
         jobs = {job.name: job for job in self.plan.jobs}
 
         def next_attempt() -> Call | None:

@@ -25,7 +25,10 @@ class StoredTelemetry:
     reprocess: bool
 
     def ingested(self, name: str, entry: Entry) -> bytes:
-        """As a survey of its file would give it. InputError if only the file can serve this profile."""
+        """Read stored telemetry as its file would have been read.
+
+        InputError if only the file can serve this profile.
+        """
         path = self.archive.pass_folder(name) / files.TELEMETRY
         if not (origin := stored_origin(path)):
             raise InputError(path, "its stored telemetry is damaged")
@@ -51,7 +54,7 @@ class StoredTelemetry:
         return pickle.dumps((table[["time"]].assign(**readings), origin))
 
     def _reading_in_a_release(self, entry: Entry, origin: dict[str, Any]) -> dict[str, Any] | None:
-        """The first releases noted only a hash of the profile, so the profile itself has to be found."""
+        """Find how an early release read a pass. It noted only a hash, so the profile itself has to be found."""
         for mission in filter(None, (self.profile, self.last_profile, origin["mission"], origin.get("profile"))):
             with suppress(InputError):
                 if profile_digest(profile := load_profile(mission)) == entry["key"]["profile"]:

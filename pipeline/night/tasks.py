@@ -90,7 +90,7 @@ def _announce_compilation() -> None:
 
 
 def survey(job: Job, stored: bytes | None = None) -> Survey:
-    """Of the pass's file, or of its stored telemetry."""
+    """Read a pass's file, or its stored telemetry, to learn what it spans."""
     if stored:
         table, origin = pickle.loads(stored)  # of this same run
         source = Pass(table, job.profile, origin)
@@ -107,7 +107,7 @@ def survey(job: Job, stored: bytes | None = None) -> Survey:
 
 
 def calibrate_alone(job: Job, ingested: bytes) -> dict[str, Any]:
-    """In the form in which it is stored, so that a run that resumes goes on from the very same numbers."""
+    """Calibrate one pass, and return that in its stored form, so that a resumed run has the very same numbers."""
     source, orbit = _unpacked(job, ingested)
     prepared = _prepare(source, orbit)
     return calibration_document(calibrate_from(prepared, None, [span_of(source.table)], silent), prepared)
@@ -153,14 +153,14 @@ def calibrate_together(job: Job, passes: list[tuple[Job, bytes]], earlier: Calib
 def finish_if_better(
     job: Job, ingested: bytes, calibration: Calibration, entry: Entry, suggestion: str
 ) -> Finished | None:
-    """The pass is in that calibration already, so it is held, as `estimate` holds one, and not fitted again."""
+    """Estimate a pass again, holding a joint calibration that includes it, and keep the result if it is better."""
     source, orbit = _unpacked(job, ingested)
     result = build_result(source, _prepare(source, orbit), calibration, "numba", 1, silent)
     return _packed(job, source, orbit, result, TOGETHER, suggestion) if _is_better(result, job, entry) else None
 
 
 def _is_better(result: Result, job: Job, entry: Entry) -> bool:
-    """It has more good samples, or as many with a plainly smaller sigma; or it shows that the old biases were wrong."""
+    """Whether the new result has more good samples, a plainly smaller sigma, or shows the old biases to be wrong."""
     now, then = result.summary["quality"], entry["quality"]
     if now["none"] > then["none"]:
         return False

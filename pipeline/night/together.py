@@ -58,7 +58,7 @@ class JointFits:
                 ready += [(number, each, answer) for each in group.again]
 
     def _groups(self, pending: Iterable[str]) -> list[Group]:
-        """A pass is made again if it is weak, or if it follows a step and so may have had a wrong prior."""
+        """Group the passes to fit together. One is made again if it is weak, or follows a step in the calibration."""
         found, claimed = [], set[str]()
         for window in windows(self.entries, pending):
             changes = find_changes(
@@ -96,7 +96,7 @@ class JointFits:
         return (number, name), tasks.attempt, tasks.finish_if_better, *arguments
 
     def _store(self, name: str, group: Group, finished: tasks.Finished | None) -> None:
-        """A pass that did not gain notes the attempt too, so that it waits for a fit with more in it."""
+        """Store a group's outcome. A pass that did not gain notes the attempt too, and waits for a larger group."""
         entry, note = self.entries[name], {"fitted_with": group.members}
         if finished:
             own = {OWN_CALIBRATION: read_bytes(self.archive.pass_folder(name) / OWN_CALIBRATION)}

@@ -31,7 +31,10 @@ def dates_of(times: pd.Series) -> list[str]:
 
 
 def compacted(attitude: pd.DataFrame) -> pd.DataFrame:
-    """Without the digits that are far below any sensor's noise, and are half of a file. The types stay as they are."""
+    """Return a table without the digits that are far below any sensor's noise, and are half of a file.
+
+    The types stay as they are.
+    """
 
     def rounded(name: str) -> Array:
         fractions, exponents = np.frexp(attitude[name].to_numpy())
@@ -78,7 +81,7 @@ def _rows_on(date: str, folder: Path, other_profile: bool) -> pd.DataFrame:
 
 
 def _each_sample_once(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
-    """Of a sample's rows, the one of the archive's profile, then of the best quality, then of the smallest sigma."""
+    """Keep one row of each sample: that of the archive's profile, then the best quality, then the smallest sigma."""
     table = pd.concat(tables, ignore_index=True)
     order = pd.DataFrame(
         {

@@ -38,11 +38,14 @@ class Archive:
         return self.folder / PASSES / name
 
     def entries(self) -> dict[str, Entry]:
-        """By name and in time order, for each folder whose tables are whole. `whole` says if its other files are."""
+        """Read the passes' entries by name and in time order, for each folder whose tables are whole.
+
+        `whole` says if its other files are.
+        """
         return self.reread({}, self._names())
 
     def reread(self, entries: dict[str, Entry], names: Iterable[str]) -> dict[str, Entry]:
-        """Those entries, with these passes as they are now."""
+        """Return the entries, with these passes read again."""
         found = entries | {name: self._entry(name) for name in names}
         listed = ((name, entry) for name, entry in found.items() if entry)
         return dict(sorted(listed, key=lambda item: (item[1]["start"], item[1]["end"], item[0])))
@@ -152,7 +155,7 @@ def _size(path: str | Path) -> int | None:
 def opened(
     folder: Path, wait_s: float, on_wait: Callable[[], None], inputs: Sequence[Path] = (), force: bool = False
 ) -> Iterator[Archive]:
-    """For one run at a time."""
+    """Open and lock an archive, for one run at a time."""
     archive = Archive(folder, inputs, force)
     with ExitStack() as stack:
         try:

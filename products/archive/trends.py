@@ -88,7 +88,10 @@ def measure_trends(result: Result, profile: Profile) -> Trends:
 
 
 def _full_scales(result: Result, profile: Profile) -> Trends:
-    """Of the sun sensors and panels that saw the Sun. A panel's follows its heat and its load, so it may move more."""
+    """Give the full scales of the sun sensors and panels that saw the Sun.
+
+    A panel's follows its heat and its load, so it may move more.
+    """
     calibration = result.calibration
     trends: Trends = {"scale_percent": {}, "full_scale": {}}
     panels = {f"panel_{number}": panel for number, panel in enumerate(profile.panels, 1)}
@@ -178,7 +181,7 @@ def is_same_change(one: dict[str, Any], other: dict[str, Any]) -> bool:
 
 
 def _is_sudden(kind: Kind, value: float, spread: float, earlier: list[tuple[float, float]]) -> bool:
-    """In plain Python, which on a few numbers is many times quicker: each night judges every pass of the archive."""
+    """Whether a value is a sudden change. It is in plain Python, which on a few numbers is many times quicker."""
     last, last_spread = _last_known(earlier)
     if abs(value - last) <= kind.least:
         return False
@@ -230,7 +233,10 @@ def _lost_percent(result: Result) -> list[float]:
 
 
 def _binomial_sigma_percent(lost_percent: float, received: int) -> float:
-    """Of the share that is lost, where each frame is lost by chance. Laplace's rule keeps it above zero."""
+    """Return the sigma of the share that is lost, where each frame is lost by chance.
+
+    Laplace's rule keeps it above zero.
+    """
     sent = received / max(1 - lost_percent / 100, 1e-9)
     chance = (sent - received + 1) / (sent + 2)
     return 100 * math.sqrt(chance * (1 - chance) / max(sent, 1))

@@ -43,7 +43,7 @@ def orbital_angles_deg(attitude: pd.DataFrame) -> tuple[Array, Array]:
 
 
 def _joined(attitude: pd.DataFrame) -> Array:
-    """For each step, whether its two rows are of one continuous arc."""
+    """Say, for each step, whether its two rows are of one continuous arc."""
     steps_s = np.diff(elapsed_s(to_ns(attitude["time"])))
     if not len(steps_s):
         return np.zeros(0, dtype=bool)

@@ -88,13 +88,13 @@ def classify_part(track: Track, whole_kind: str) -> Motion:
 
 
 def mean_direction(directions: Array) -> tuple[Array, float]:
-    """And the angle from it that holds nine samples in ten, which is 180 deg if there is no direction."""
+    """Return the mean direction, and the angle from it that holds nine samples in ten: 180 deg if there is no mean."""
     axis = unit_rows(np.nan_to_num(unit_rows(directions)).mean(axis=0))
     return axis, float(np.quantile(np.nan_to_num(np.degrees(angle_rows_rad(directions, axis)), nan=180), _MOSTLY))
 
 
 def _holds(track: Track) -> Array:
-    """For each sample, the frame in which its window is at rest; else SLEWING."""
+    """Find, for each sample, the frame in which its window is at rest; else SLEWING."""
     opens = np.diff((track.time_ns - track.time_ns[0]) // (_WINDOW_S * SECOND_NS), prepend=-1) > 0
     firsts = np.flatnonzero(opens)
     counts = np.diff(firsts, append=len(track))[:, None]

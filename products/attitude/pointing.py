@@ -129,7 +129,10 @@ def _words(words: tuple[str | None, ...], numbers: Array) -> pd.Series:
 
 
 def _covariance_gcrs_deg2(series: AttitudeSeries) -> Array:
-    """Of shape (3, 3, N). An attitude error stays fixed in space as the body turns, so it is interpolated in GCRS."""
+    """Return the attitude's covariance, of shape (3, 3, N).
+
+    An attitude error stays fixed in space as the body turns, so it is interpolated in GCRS.
+    """
     table, known = series.table, series.known
     xx, yy, zz = vectors(table, "sigma_{}_deg")[known].T ** 2
     xy, xz, yz = np.nan_to_num(vectors(table, "covariance_{}_deg2", CORRELATIONS))[known].T
@@ -195,5 +198,5 @@ def _on_the_ground(itrs: Sight, errors_deg2: tuple[Array, ...]) -> Columns:
 
 
 def _wrapped(angles_deg: Array, period_deg: float) -> Array:
-    """From zero to the period, for angles that are within a period of zero."""
+    """Wrap angles that are within a period of zero to the range from zero to that period."""
     return angles_deg + period_deg * (angles_deg < 0)

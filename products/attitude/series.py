@@ -43,7 +43,7 @@ def locate(own_ns: Array, joined: Array, time_ns: Array) -> Places:
 
 
 def divisions(counts: Array) -> tuple[Array, Array]:
-    """For steps that have so many parts each: every part's step, and its number within that step."""
+    """Divide steps into so many parts each, and return every part's step and its number within that step."""
     steps = np.repeat(np.arange(len(counts)), counts)
     return steps, np.arange(len(steps)) - (np.cumsum(counts) - counts)[steps]
 
@@ -81,7 +81,7 @@ class AttitudeSeries:
         return type(self)(self.table.iloc[first:stop].reset_index(drop=True), joined)
 
     def without(self, rows: Array, columns: list[str]) -> Self:
-        """With these rows left as having no estimate, and their arcs cut there."""
+        """Return the series with these rows left as having no estimate, and their arcs cut there."""
         table = self.table.copy()
         table.loc[rows, columns], table.loc[rows, "quality"] = np.nan, "none"
         return type(self)(table, self.joined & ~rows[:-1] & ~rows[1:])
@@ -106,7 +106,8 @@ class AttitudeSeries:
 
     @cached_property
     def _cubics(self) -> Array:
-        """For each row, its quaternion and then the three vector coefficients of a cubic in the share of the step.
+        """Return, for each row, its quaternion and then the three vector coefficients of a cubic in the share of the
+        step.
 
         The cubic is the rotation vector from that row. It meets the attitude and the rate at both ends of the step.
         """

@@ -87,6 +87,6 @@ class Track:
 
 
 def median_of(values: Array) -> float | None:
-    """Of those that are there."""
+    """Return the median of the values that are not missing."""
     present = values[np.isfinite(values)]
     return float(np.median(present)) if len(present) else None

@@ -105,7 +105,7 @@ class _Horizon:
         return ellipsoid.RADII_KM * (self.centre + self.radius * self.plane @ [np.cos(angles), np.sin(angles)])
 
     def angles_rad(self, rays: Array) -> Array:
-        """Where along the horizon each grazing ray touches it."""
+        """Return where along the horizon each grazing ray touches it."""
         x, y = self.plane.T @ (rays / ellipsoid.RADII_KM)
         return np.arctan2(y, x)
 

@@ -33,7 +33,7 @@ _BATCH_ROWS = 50_000
 
 @dataclass(frozen=True)
 class PointingFile:
-    """Its suffix chooses the format. Any other suffix, and standard output, get CSV."""
+    """A file of pointings. Its suffix chooses the format. Any other suffix, and standard output, get CSV."""
 
     path: Path
     inputs: Sequence[Path] = ()
@@ -81,7 +81,9 @@ def _is_own(path: Path) -> bool:
 
 
 def _batches(table: pd.DataFrame) -> Iterator[pa.Table]:
-    """With the numbers rounded, and the times in ISO 8601 to the microsecond unless some are finer."""
+    """Yield the table in batches, with the numbers rounded, and the times in ISO 8601 to the microsecond unless some
+    are finer.
+    """
     whole = pa.Table.from_pandas(table, preserve_index=False)
     times = whole["time"].cast(pa.timestamp("ns"))
     if not (times.cast(pa.int64()).fill_null(0).to_numpy() % 1000).any():
@@ -110,7 +112,7 @@ def _csv_pieces(table: pd.DataFrame) -> Iterator[bytes]:
 
 
 def _inert(text: pa.Array) -> pa.Array:
-    """With an apostrophe before what a spreadsheet would take for a formula."""
+    """Return text with an apostrophe before what a spreadsheet would take for a formula."""
     text = text.cast(pa.string())
     suspect = pc.match_substring_regex(text, _FORMULA)
     if not pc.any(suspect).as_py():

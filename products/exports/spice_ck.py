@@ -173,7 +173,7 @@ def _added(series: AttitudeSeries, steps: Array, ticks: Array) -> tuple[Array, A
 
 
 def _interpolation_errors_rad(series: AttitudeSeries, steps: Array, counts: Array) -> Array:
-    """For each step in so many divisions, the largest angle between SPICE's interpolation and attpipe's."""
+    """Return, for each step in so many divisions, the largest angle between SPICE's interpolation and attpipe's."""
     owners, numbers = divisions(counts)
     start, end, *inner = (
         _attitude(series, steps[owners], (numbers + s) / counts[owners]) for s in (0, 1, *_TESTED_SHARES)

@@ -26,7 +26,7 @@ class Spacecraft(NamedTuple):
 
     @property
     def ck_id(self) -> int:
-        """By NAIF's convention, that of the spacecraft's bus. It is also the frame's ID."""
+        """Return the CK's ID, which by NAIF's convention is that of the spacecraft's bus. It is also the frame's ID."""
         return 1000 * self.naif_id
 
     @property
@@ -80,7 +80,9 @@ def frame_kernel(craft: Spacecraft) -> str:
 
 
 def leap_second_kernel() -> str:
-    """With the leap seconds that the attitude was made with, and the constants of SPICE's formula for TDB."""
+    """Write a leap second kernel with the leap seconds that the attitude was made with, and the constants of SPICE's
+    formula for TDB.
+    """
     leaps_ns = np.round(timescale().leap_dates - UNIX_EPOCH_JD).astype(np.int64) * DAY_NS
     leaps_ns = np.union1d(leaps_ns, [_FIRST_WHOLE_OFFSET_NS])
     steps = zip(tai_minus_utc_s(leaps_ns), from_ns(leaps_ns), strict=True)

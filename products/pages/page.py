@@ -114,7 +114,8 @@ def render_page(
     plotly_path: str | None = None,
     overdue_h: float = 0.0,
 ) -> str:
-    """All text is escaped. `plotly_path` leads from the page to a copy of `plotly_script()`; without, it is inside.
+    """Render a page as HTML. All text is escaped. `plotly_path` leads from the page to a copy of `plotly_script()`;
+    without, it is inside.
 
     With `overdue_h`, the banner turns red in a reader's browser that long after the time in the first line of `lead`.
     """
@@ -143,7 +144,10 @@ def render_page(
 
 
 def plotly_name() -> str:
-    """It has the version in it, so that older pages keep the script that they were made for."""
+    """Name the plotting script.
+
+    It has the version in it, so that older pages keep the script that they were made for.
+    """
     return f"plotly-{distribution('plotly').version}.min.js"
 
 
@@ -184,7 +188,7 @@ class _Arrays:
         self.numbers: dict[tuple[str, str], int] = {}
 
     def pack(self, value: Any) -> Any:
-        """With each array replaced by its number."""
+        """Return a figure with each array replaced by its number."""
         if isinstance(value, dict):
             return {key: self.pack(each) for key, each in value.items()}
         if isinstance(value, list | tuple):

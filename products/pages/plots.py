@@ -110,7 +110,7 @@ def thinned(values: Array, buckets: int = _BUCKETS) -> Array:
 
 
 def evenly(rows: Array, most: int) -> Array:
-    """At most so many of the rows. Not at a regular step, which could lock on to a spin."""
+    """Choose at most so many of the rows. Not at a regular step, which could lock on to a spin."""
     return rows if len(rows) <= most else np.sort(np.random.default_rng(0).choice(rows, most, replace=False))
 
 
@@ -125,7 +125,7 @@ def timeline(axis: TimeAxis, panels: Sequence[Panel]) -> Figure | None:
 
 
 def spanning(figure: Figure, axis: TimeAxis) -> Figure:
-    """With the whole time axis in view, so that figures line up."""
+    """Return a figure with the whole time axis in view, so that figures line up."""
     for name, each in figure["layout"].items():
         if name.startswith("xaxis") and axis.times[0] < axis.times[-1]:
             each["range"] = axis.times[[0, -1]].astype(str).tolist()
@@ -180,7 +180,7 @@ def axis_title(text: str) -> dict[str, Any]:
 
 
 def log_axis(values: Array) -> dict[str, Any]:
-    """With plain numbers on its ticks. Values within one decade get a linear axis from zero."""
+    """Make a logarithmic axis with plain numbers on its ticks. Values within one decade get a linear axis from zero."""
     positive = values[values > 0]
     if not len(positive):
         return {}

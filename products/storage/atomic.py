@@ -39,7 +39,7 @@ class Destination:
             check_replaceable(folder / name, self.inputs, self.force, self.is_own(folder / name))
 
     def removable(self, names: Iterable[str]) -> list[str]:
-        """Those that attpipe wrote and this run does not read. `force` deletes no others."""
+        """Return those files that attpipe wrote and this run does not read. `force` deletes no others."""
         paths = (self.folder / name for name in names)
         return [path.name for path in paths if self.is_own(path) and not is_among(path, self.inputs)]
 

@@ -109,7 +109,7 @@ def read_json(path: Path) -> dict[str, Any]:
 
 
 def plain(value: Any) -> Any:
-    """With numpy's numbers as Python's, and null for what is not finite, as JSON needs."""
+    """Return a document with numpy's numbers as Python's, and null for what is not finite, as JSON needs."""
     if isinstance(value, dict):
         return {key: plain(each) for key, each in value.items()}
     if isinstance(value, list | tuple | np.ndarray):

@@ -50,7 +50,7 @@ def check_replaceable(path: Path, inputs: Iterable[Path], force: bool, own: bool
 
 
 def is_among(path: Path, others: Iterable[Path]) -> bool:
-    """Under any name or link."""
+    """Whether a file is one of these, under any name or link."""
     return os.path.exists(path) and any(os.path.exists(other) and path.samefile(other) for other in others)
 
 

@@ -78,7 +78,7 @@ def _groups(subject: Subject) -> Iterator[tuple[str, str, str, list[Panel]]]:
 def _panels(
     subject: Subject, title: str, channels: list[str], values: Array, dots: bool = True, fitted: bool = False
 ) -> list[Panel]:
-    """As few as hold the channels, each of one unit."""
+    """Draw the channels in as few panels as hold them, each of one unit."""
     panels = []
     units = [split_unit(channel)[1] for channel in channels]
     for unit in dict.fromkeys(units):
@@ -172,7 +172,7 @@ def _where_the_cosine_holds_deg(angle_deg: Array, readings: Array, fit: dict[str
 
 
 def readings_table(subject: Subject) -> list[tuple[str, ...]]:
-    """Where each channel's readings went. The columns after the first count add up to it."""
+    """Tabulate where each channel's readings went. The columns after the first count add up to it."""
     summary = subject.summary
     rejected = {cause: counts for cause, counts in summary["rejected"].items() if any(counts.values())}
     rows = []

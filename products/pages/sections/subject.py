@@ -55,7 +55,7 @@ class Subject:
                 self.sensors.setdefault(match[0].replace("mag", "magnetometer"), []).append(name)
 
     def column(self, name: str) -> Array:
-        """Of the attitude table; NaN if it has none."""
+        """Return a column of the attitude table, or NaNs if it has no such column."""
         return vectors(self.attitude, "{}", [name])[:, 0]
 
     def vectors(self, pattern: str, axes: Iterable[str] = "xyz") -> Array:

@@ -11,8 +11,8 @@ from ..sunlight.direction import SunModel
 _WIDEST_SIGMA_DEG = 10.0  # well within the spread of the search's guesses
 
 
-def sun_sightings(problem: Problem, parameters: Parameters) -> dict[Sensor, Sighting]:
-    """From the kind of face that gives the most directions, under the first sensor of that kind."""
+def sun_observations(problem: Problem, parameters: Parameters) -> dict[Sensor, Sighting]:
+    """Return the Sun's directions from the kind of face that gives the most, keyed by that kind's first sensor."""
     rows, best, most = np.flatnonzero(problem.references.light == SUNLIT), {}, 0
     for are_panels in (False, True):
         sensors = [each for each in problem.sensors if each.faces and (each.table == "panels") == are_panels]
