@@ -13,8 +13,10 @@ from skyfield.api import EarthSatellite, load, wgs84
 
 from attpipe.pipeline import contacts, process, simulate
 from attpipe.products.attitude.columns import vectors
+from doc_tables import write_table
 
 HOURS, TELEMETRY_S, HALF_WIDTH_DEG = 12, 11_100, 60
+RANGES = {"Under 5 %": 0.05, "5 to 35 %": 0.35, "35 to 65 %": 0.65, "65 to 95 %": 0.95, "Over 95 %": 1}
 
 
 def trials(scenario, seeds, stations):
@@ -43,9 +45,18 @@ def trials(scenario, seeds, stations):
     return pd.concat(found, ignore_index=True)
 
 
+def column(scenario):
+    """For each range of forecasts: the number of passes, their mean forecast, and how often it came true."""
+    table = trials(scenario, range(10, 22), stations=10)
+    groups = table.groupby(pd.cut(table["probability"], [0, *RANGES.values()], include_lowest=True), observed=False)
+    cells = [
+        f"{len(own)}; {100 * own['probability'].mean():.0f} %; {100 * own['hit'].mean():.0f} %" if len(own) else "0"
+        for _, own in groups
+    ]
+    return [*cells, f"{table['spread_deg'].median():.1f} deg"]
+
+
 if __name__ == "__main__":
-    for scenario in ("tns0-settled", "tns0-tumbling"):
-        table = trials(scenario, range(10, 22), stations=10)
-        bins = table.groupby(pd.cut(table["probability"], [0, 0.05, 0.35, 0.65, 0.95, 1]), observed=True)
-        print(scenario, f"median spread {table['spread_deg'].median():.1f} deg")
-        print(bins.agg(passes=("hit", "size"), forecast=("probability", "mean"), happened=("hit", "mean")).round(3))
+    scenarios = ("tns0-settled", "tns0-tumbling")
+    rows = zip([*RANGES, "Median spread of the antenna"], *map(column, scenarios), strict=True)
+    write_table("contacts", ["Forecast", *(f"`{each}`" for each in scenarios)], list(rows))

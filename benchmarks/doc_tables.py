@@ -28,3 +28,12 @@ def write_table(name, header, rows, page=FIGURES):
         raise ValueError(f"{page} must have the line {marker.strip()} once")
     before, after = text.split(marker)
     page.write_text(before + marker + table + re.sub(r"\A(\|.*(\n|\Z))*", "", after), encoding="utf-8")
+
+
+def percent(share):
+    return f"{100 * share:.1f} %"
+
+
+def beside_target(value, form, most):
+    """Write a figure with its target in brackets, and say so if it is missed."""
+    return f"{value:{form}}" + ("" if most is None else f" ({most:g}{'' if value <= most else ', missed'})")

@@ -1,6 +1,7 @@
 """The speed figures of docs/figures.md, each beside its target, on simulated telemetry. Run: make bench
 
-To run some parts only, name them: python benchmarks/speed.py day short_pass
+A whole run writes its table into that page. To print some parts only, name them, as in
+python benchmarks/speed.py day short_pass
 """
 
 import os
@@ -37,6 +38,7 @@ from attpipe.pipeline import compare, simulate
 from attpipe.pipeline.console import silent
 from attpipe.pipeline.inputs import read_pass
 from attpipe.pipeline.stages import prepare
+from doc_tables import write_table
 from large_archive import add_copies
 from plain_triad import plain_matrices, plain_triad
 
@@ -45,6 +47,7 @@ SAMPLE = HERE.parent / "data/pass_2017-08.bin"
 DAY_S, PASS_S, PASSES, REPEATS = 86_400, 600, 100, 3
 THREE_AXIS = "cubesat-three-axis"
 LIBRARIES = "numpy, pandas, pyarrow, scipy.spatial.transform, skyfield.api, numba"
+ROWS = []
 # A child's peak memory starts from its parent's, so a small process stands between.
 METER = """import resource, subprocess, sys
 status = subprocess.call(sys.argv[1:])
@@ -54,8 +57,9 @@ sys.exit(status)"""
 
 
 def show(work, figure, target="", met=None):
-    verdict = {True: "met", False: "MISSED", None: ""}[None if met is None else bool(met)]
-    print(f"| {work} | {figure} | {target} | {verdict} |", flush=True)
+    verdict = {True: "met", False: "missed", None: ""}[None if met is None else bool(met)]
+    ROWS.append([work, figure, target, verdict])
+    print(*ROWS[-1], sep=" | ", flush=True)
 
 
 def run(*command, **environment):
@@ -126,7 +130,7 @@ def plain_references():
 def day():
     found = side_by_side(plain=plain_references, ours=processing(simulated(1), "day"))
     ours, error_deg = found["ours"], compare("day", simulated(1).truth).loc["smoother", "attitude_rms_deg"]
-    show_ratio("A TNS-0 day at 1 Hz", ours, found["plain"], "plain skyfield and ppigrf", 1.2)
+    show_ratio("A TNS-0 day at 1 Hz", ours, found["plain"], "plain skyfield and ppigrf", 1)
     show("Its memory", f"{ours.gigabytes:.2f} GB", "under 1 GB", ours.gigabytes < 1)
     cpu_s = median(each[1] for each in ours)
     show("Its processor time, files and error", f"{cpu_s:.1f} s, {megabytes('day'):.0f} MB, {error_deg:.2f} deg RMS")
@@ -154,7 +158,14 @@ def ten_days():
 def short_pass():
     imports = partial(run, sys.executable, "-c", f"import {LIBRARIES}")
     found = side_by_side(imports=imports, ours=processing(simulated(PASS_S / DAY_S), "short-pass"))
-    show_ratio("A ten-minute pass, the whole process", found["ours"], found["imports"], "importing the libraries", 2)
+    show_ratio("A ten-minute pass, the whole process", found["ours"], found["imports"], "importing the libraries", 1.8)
+
+
+def dense_pass():
+    changes = {"duration_s": PASS_S, "sample_s": 0.01}
+    dense = simulate("tns0-tumbling", seed=1, out="dense", changes=changes, plots=False)
+    found = side_by_side(one=processing(simulated(PASS_S / DAY_S), "short-pass"), dense=processing(dense, "dense-pass"))
+    show_ratio("Ten minutes at 100 Hz", found["dense"], found["one"], "the same at 1 Hz", 3)
 
 
 def growth():
@@ -283,13 +294,15 @@ def processor():
 
 if __name__ == "__main__":
     parts = {
-        part.__name__: part for part in (day, other_days, ten_days, short_pass, growth, estimators, nightly, start_up)
+        part.__name__: part
+        for part in (day, other_days, ten_days, short_pass, dense_pass, growth, estimators, nightly, start_up)
     }
     with tempfile.TemporaryDirectory(prefix="attpipe-bench-") as scratch:
         os.chdir(scratch)
         print(f"{processor()}, {os.cpu_count()} cores, Python {platform.python_version()}")
-        print("| Work | Measured | Target | |\n|---|---|---|---|")
         # So that the kernels are cached, and the bytecode too, as it is in an install.
         run(ATTPIPE, "process", SAMPLE, "--out", "sample", PYTHONDONTWRITEBYTECODE="")
         for name in sys.argv[1:] or parts:
             parts[name]()
+    if not sys.argv[1:]:
+        write_table("speed", ["Work", "Measured (range)", "Target", "Outcome"], ROWS)

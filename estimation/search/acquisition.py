@@ -158,7 +158,7 @@ class _Search:
             self.solved[spin.rows] = True
 
     def _is_for_the_closed_form(self, spin: Spin) -> bool:
-        """Leave a long ambiguous spin to the filter, which can tell an axis from its mirror image as the field bends."""
+        """Leave a long ambiguous spin to the filter, which tells an axis from its mirror image as the field bends."""
         return not (
             self.solved[spin.rows].any() or (spin.ambiguous and np.ptp(self.problem.time_s[spin.rows]) > FLAT_PATH_S)
         )

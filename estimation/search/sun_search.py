@@ -179,7 +179,7 @@ class SunSearch:
                 yield Start(tracker.trajectory.copy(rows), each.parameters.copy(), noise)
 
     def _guesses(self, rows: slice) -> Iterator[Guess]:
-        """Yield attitudes that fit the first readings, each with a random rate of the size that the readings suggest."""
+        """Yield attitudes that fit the first readings, each with a random rate of the size that their changes show."""
         problem, random, suns = self.problem, np.random.default_rng(0), sunflower(_GUESSES)
         shares, misfit = _shares(problem)[rows], np.zeros(_GUESSES)
         for face, share in zip(problem.faces.values(), shares[0], strict=True):

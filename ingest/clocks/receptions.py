@@ -62,7 +62,7 @@ class _Track:
 
     @cached_property
     def keeps_pace(self) -> bool:
-        """Whether its clock keeps pace with its receptions, as that of beacons does and that of stored data does not."""
+        """Whether its clock keeps pace with its receptions, as a beacon's does and stored data's does not."""
         lags_s, clocks_s = (
             np.ptp(np.quantile(x, [0.25, 0.75])) for x in (self.received_s - self.clock_s, self.clock_s)
         )

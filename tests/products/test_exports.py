@@ -49,7 +49,7 @@ def gcrs_to_body(q1, q2, q3, qc):
 
 
 def test_an_outside_parser_reads_the_aem(result, tmp_path):
-    assert "1 rows are weak" in export(result, "aem", tmp_path / "a.aem")[0]
+    assert "1 row is weak" in export(result, "aem", tmp_path / "a.aem")[0]
     message = ccsds_ndm.Aem.from_file(str(tmp_path / "a.aem"))
     assert message.version == "2.0"
     assert [len(segment.data.attitude_states) for segment in message.segments] == [5, 2]
@@ -62,7 +62,7 @@ def test_an_outside_parser_reads_the_aem(result, tmp_path):
 
 
 def test_stk_counts_elapsed_seconds(result, tmp_path):
-    assert "1 gaps" in export(result, "stk", tmp_path / "a.a")[-1]
+    assert "1 gap or jump" in export(result, "stk", tmp_path / "a.a")[-1]
     head, data = (tmp_path / "a.a").read_text().removesuffix("END Attitude\n").split("AttitudeTimeQuaternions\n")
     rows = np.loadtxt(data.splitlines())
     assert "NumberOfAttitudePoints 7\nScenarioEpoch 31 Dec 2016 23:59:57.000000000" in head

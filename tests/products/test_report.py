@@ -216,11 +216,11 @@ def test_a_cosine_is_drawn_only_where_it_holds():
     assert (np.nanmin(curves[0]), np.nanmax(curves[0])) == (0, 59) and np.isnan(curves[3]).all()
 
 
-def test_the_calibration_is_in_words_with_what_moved_first(full):
+def test_the_calibration_is_in_words_and_in_its_own_order(full):
     body = body_of(full)
     rows = [row for row in rows_of(body) if "±" in "".join(row)]
-    assert rows[0] == ["Full scale", "1,234.6", "2.5", "900 ± 60", "5.6"]
-    assert ["Bias, X (nT)", "12.3", "5.7", "0 ± 600", "0.0"] in rows and rows[-1][1] == "0.0321"
+    assert ["Full scale", "1,234.6", "2.5", "900 ± 60", "5.6"] in rows[1:] and "0.0321" in [row[1] for row in rows]
+    assert rows[0] == ["Bias, X (nT)", "12.3", "5.7", "0 ± 600", "0.0"]
     assert ["Rotor inertia, X (kg\N{NO-BREAK SPACE}mm²)", "29.00", "0.60", "30.0 ± 1.6", "0.6"] in rows
     assert ["Temperature coefficient (1/°C)", "0.00100", "0.00030", "0 ± 0.0030", "0.3"] in rows
     assert "<h3>Solar panel Own10</h3>" in body and not re.search(r"\de[-+]\d", body)
@@ -245,7 +245,7 @@ def test_numbers_have_sensible_digits():
 def test_sizes_and_that_plotly_is_not_imported(full, tmp_path):
     assert len(render_report(full, "../plotly.js")) < 450e3
     assert len(render_report(with_every_sensor(np.arange(86_400))).encode()) < 10e6
-    script = "import sys, attpipe.products.report, attpipe.products.index_page; sys.exit('plotly' in sys.modules)"
+    script = "import sys, attpipe.products.pages.report, attpipe.products.archive.index_page; sys.exit('plotly' in sys.modules)"
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
