@@ -11,7 +11,7 @@ from ..estimation.parameters import Parameters
 from ..estimation.problem import SHORTEST_GAP_S, Problem
 from ..estimation.quality.thresholds import FEWEST_FOR_ANY
 from ..estimation.references import FIELD_RATE_NT_S
-from ..estimation.search.sun_sighting import sun_sightings
+from ..estimation.search.sun_observations import sun_observations
 from ..estimation.sensors.magnetometer import Magnetometer
 from ..numerics.vectors import Array
 from ..physics.rotations import angles_between_rad
@@ -46,7 +46,7 @@ def other_readings(problem: Problem, guess: Parameters) -> list[OtherReadings]:
             rates.append(OtherReadings(rates_rad_s))
         elif sensor.senses == "sun" and (sighting := sensor.sighting(inputs, guess, references)):
             directions.append(OtherReadings(*sighting))
-    return (fields + directions or [OtherReadings(*each) for each in sun_sightings(problem, guess).values()]) + rates
+    return (fields + directions or [OtherReadings(*each) for each in sun_observations(problem, guess).values()]) + rates
 
 
 @dataclass(frozen=True)

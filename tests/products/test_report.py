@@ -245,7 +245,8 @@ def test_numbers_have_sensible_digits():
 def test_sizes_and_that_plotly_is_not_imported(full, tmp_path):
     assert len(render_report(full, "../plotly.js")) < 450e3
     assert len(render_report(with_every_sensor(np.arange(86_400))).encode()) < 10e6
-    script = "import sys, attpipe.products.pages.report, attpipe.products.archive.index_page; sys.exit('plotly' in sys.modules)"
+    script = "import sys, attpipe.products.pages.report, attpipe.products.archive.index_page"
+    script += "; sys.exit('plotly' in sys.modules)"
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
