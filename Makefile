@@ -8,7 +8,7 @@ demo: .venv/runnable  ## Process the simulated sample pass
 	$(BIN)/attpipe process data/pass_2017-08.bin
 
 test: .venv/installed
-	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 bench: .venv/installed  ## The speed figures of docs/figures.md, in about half an hour
 	$(BIN)/python benchmarks/speed.py

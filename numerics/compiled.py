@@ -102,18 +102,24 @@ def _save(save: Callable[..., None], root: Path, *arguments: Any) -> None:
 
 
 @cache
+def _source(path: Path) -> bytes:
+    return path.read_bytes()
+
+
+@cache
 def _imported_files(path: Path) -> list[Path]:
     found = []
-    for dots, module, names in _RELATIVE_IMPORT.findall(path.read_text(encoding="utf-8")):
+    for dots, module, names in _RELATIVE_IMPORT.findall(_source(path).decode()):
         base = path.parents[len(dots) - 1].joinpath(*module.split("."))
         found += [base.with_suffix(".py"), *(base / f"{name}.py" for name in re.findall(r"\w+", names))]
-    return [file for file in found if file.is_file()]
+    return [file for file in dict.fromkeys(found) if file.is_file()]
 
 
 @cache
 def _fingerprint(path: Path) -> str:
     """A hash of a file and of all that it imports from this package. numba itself watches only the one file."""
-    files = [path]
+    files, seen = [path], {path}
     for file in files:
-        files += [other for other in dict.fromkeys(_imported_files(file)) if other not in files]
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:16]
+        files += [other for other in _imported_files(file) if other not in seen]
+        seen.update(_imported_files(file))
+    return hashlib.sha256(b"".join(map(_source, files))).hexdigest()[:16]

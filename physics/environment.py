@@ -5,8 +5,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
-from ..numerics.spline import Spline
 from ..numerics.vectors import Array, unit_rows
 from .albedo import earthshine_gcrs
 from .field import igrf_gcrs_nt
@@ -43,7 +43,7 @@ class Environment:
         values = np.concatenate([_evaluate(orbit, field_model, piece) for piece in pieces])
         grid_s = self.elapsed_s(grid_ns)
         self._position, self._field, self._sun, self._earthshine = (
-            Spline(grid_s, part) for part in np.split(values, 4, axis=1)
+            CubicSpline(grid_s, part) for part in np.split(values, 4, axis=1)
         )
 
     def elapsed_s(self, time_ns: Array) -> Array:
@@ -59,9 +59,9 @@ class Environment:
         position_km, sun_km = self._position(time_s), self._sun(time_s)
         return Surroundings(
             position_km,
-            self._position.slope(time_s),
+            self._position(time_s, 1),
             self._field(time_s),
-            self._field.slope(time_s),
+            self._field(time_s, 1),
             unit_rows(sun_km - position_km),
             sunlit_fraction(position_km, sun_km),
             self._earthshine(time_s),

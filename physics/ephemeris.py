@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.interpolate import CubicHermiteSpline, CubicSpline
 from skyfield.framelib import itrs
 from skyfield.sgp4lib import TEME
 
@@ -21,8 +22,6 @@ _REACH_S, _REACH_IN_SPANS = 300.0, 5
 class Ephemeris:
     def __init__(self, time_ns: Array, position_gcrs_km: Array, velocity_gcrs_km_s: Array) -> None:
         """The times increase, and there are at least two."""
-        from scipy.interpolate import CubicHermiteSpline  # slow to import, and most passes have element sets
-
         self.time_ns = time_ns
         self.span_ns: tuple[int, int] | None = (int(time_ns[0]), int(time_ns[-1]))
         time_s, states = _filled(elapsed_s(time_ns), np.hstack([position_gcrs_km, velocity_gcrs_km_s]))
@@ -97,8 +96,6 @@ def from_fixes(time_ns: Array, position_gcrs_km: Array) -> Ephemeris | None:
 
 def _smoothed(time_s: Array, position_km: Array) -> Array:
     """Positions and velocities. With the fall under gravity taken off, nearby fixes lie on a straight line."""
-    from scipy.interpolate import CubicSpline
-
     fall = CubicSpline(time_s, _gravity_km_s2(position_km)).antiderivative(2)
     count = int(np.clip(_SMOOTHING_S / np.median(np.diff(time_s)), 2, len(time_s)))
     window = np.clip(np.arange(len(time_s)) - count // 2, 0, len(time_s) - count)[:, None] + np.arange(count)

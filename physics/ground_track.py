@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.optimize import least_squares
 from sgp4.api import Satrec
 from skyfield.api import wgs84
 from skyfield.framelib import itrs
@@ -64,8 +65,6 @@ def _fit(time_ns: Array, teme_km: Array, with_height: bool) -> Satrec | None:
 
     def residuals(x: Array, rows: Array) -> Array:
         return np.r_[misses_km(x, rows).ravel() / _FIX_SIGMA_KM, x[1:3] / _ECCENTRICITY_SIGMA]
-
-    from scipy.optimize import least_squares  # slow to import, and most passes have element sets
 
     for reach_s in _FIRST_REACH_S * 4.0 ** np.arange(4):
         rows = np.flatnonzero(np.abs(since_s) <= reach_s)

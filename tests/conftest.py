@@ -1,5 +1,6 @@
 """Fixtures that tests of several folders share."""
 
+import os
 from contextlib import closing, nullcontext
 
 import pytest
@@ -7,6 +8,15 @@ import pytest
 from attpipe.pipeline.functions import nightly
 from attpipe.pipeline.workers import LocalWorkers
 from support import RELEASES, unpack_release
+
+# The tests start hundreds of processes, and each would otherwise compile the package's source again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+_SLOWEST_FILES = ("test_good_means_good", "test_flight_files", "test_mishaps", "test_manual", "test_trust")
+
+
+def pytest_collection_modifyitems(items):
+    """Run the slowest files first and the readers' quick ones last, so that both cores finish together."""
+    items.sort(key=lambda item: (item.path.stem not in _SLOWEST_FILES, item.path.parent.name == "ingest"))
 
 
 @pytest.fixture(scope="session")

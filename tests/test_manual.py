@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -18,10 +19,11 @@ PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) 
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_pages_examples_run(page, tmp_path):
+def test_a_pages_examples_run(page, tmp_path, monkeypatch, one_worker):
     work = tmp_path / "work"
     shutil.copytree(ROOT / "data", work / "data")
     (tmp_path / "shared").symlink_to(ROOT.parent / "shared")
+    monkeypatch.chdir(work)
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     for language, text in BLOCK.findall(page.read_text()):
         if text.startswith("make ") or ("../shared" in text and not (tmp_path / "shared").exists()):
@@ -31,6 +33,11 @@ def test_a_pages_examples_run(page, tmp_path):
         if language == "toml":
             (work / "example.toml").write_text(text)
             text = "from attpipe.mission.profile import load_profile; load_profile('example.toml')"
+        if language == "sh" and not re.search(r"^(?!attpipe )\S|[<>|&$*\\]", text, re.M):  # it needs no shell
+            for line in filter(None, text.splitlines()):
+                done = run_here(*shlex.split(line, comments=True)[1:])
+                assert done.returncode == 0, f"{line}\n{done.stderr}"
+            continue
         command = ["bash", "-ec", text] if language == "sh" else [sys.executable, "-c", text]
         done = subprocess.run(command, cwd=work, env=environment, capture_output=True, text=True, check=False)
         assert done.returncode == 0, f"{text}\n{done.stderr}"

@@ -42,10 +42,12 @@ SENSOR_TITLE = re.compile(r"(?i)(?<![a-z])(mag|mtm|gyr|rate|sun|acc|wheel|pos|gp
 _TIME_WORD = re.compile(r"(?i)time(?!out|r)|date|stamp|utc|epoch|clock|(?<![a-z])(m?jd|t|ts|met|obt|unix)(?![a-z])")
 
 
+@lru_cache(65_536, typed=True)
 def column_key(name: object) -> str:
     return re.sub(r"[\s_#]+", "", str(name)).strip("'\"").casefold()
 
 
+@lru_cache(65_536, typed=True)
 def loose_key(name: object) -> str:
     """The same for mag_x, mag.x, mag/x and mag[x]."""
     return re.sub(r"[./\[\]]", "", column_key(name))

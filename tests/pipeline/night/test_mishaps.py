@@ -98,7 +98,7 @@ KILL_AT_EACH_STEP = """
 import itertools, os, signal, sys
 from functools import partial
 from pathlib import Path
-from attpipe.products.archive import opened
+from attpipe.products.archive.store import opened
 
 def publish(folder, text):
     with opened(folder, 0, print) as archive:
