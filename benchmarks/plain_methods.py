@@ -153,7 +153,8 @@ class _Sensors:
             self.vectors.append((read, around.sun_gcrs, np.radians(np.hypot(sensor.noise_deg, SUN_VECTOR_ERROR_DEG))))
         panels = {f"panel_{number}": panel for number, panel in enumerate(profile.panels, 1)}
         for name, face in (profile.sun_sensors | panels).items():
-            if face.normal and name in readings.table:
+            # Their errors do not average out, so they would only drag a gyro between a tracker's fixes.
+            if face.normal and name in readings.table and not profile.star_trackers:
                 cosines = (readings.table[name] - face.dark) / (face.full_scale or readings.table[name].quantile(0.995))
                 self.faces.append((np.where(lit & (cosines > LIT_SHARE), cosines, np.nan), np.array(face.normal)))
 
