@@ -16,7 +16,7 @@ from doc_tables import FIGURES, percent, write_table
 
 SCENARIOS = sorted(path.stem for path in (Path(__file__).resolve().parents[1] / "data/scenarios").glob("*.toml"))
 FIRST_SEED, RUNS = 700, 3
-FIRST_SEED_WITHOUT_FIELD, RUNS_WITHOUT_FIELD = 800, 6
+FIRST_SEED_WITHOUT_FIELD, RUNS_WITHOUT_FIELD = 900, 6
 GOOD_SCORES = ("attitude_rms_deg", "sigma_rms_deg", "worst_good_deg")
 
 

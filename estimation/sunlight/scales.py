@@ -81,7 +81,8 @@ def _minimised(at: Callable[[Array], _Point], logs: Array) -> tuple[Array, _Poin
 
 def _prior(faces: Faces) -> tuple[Array, Array]:
     """Return the mean and sigma of each scale's logarithm. A face that peaks low is small, or never faced the Sun."""
-    own, brightest = np.log(faces.peaks), np.log(faces.peaks.max())
+    own = np.log(np.fmax(faces.peaks, faces.least_light))
+    brightest = own.max()
     mean, sigma = (own + 2 * brightest) / 3, _PEAK_SIGMA + (brightest - own) / 3
     for k, face in enumerate(faces.settings):
         if face.full_scale:

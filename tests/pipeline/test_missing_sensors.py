@@ -157,3 +157,11 @@ def test_a_chaotic_tumble_is_followed_into_eclipses_and_only_as_far_as_it_is_kno
     errors_deg = np.degrees(angles_between_rad(*(vectors(each, "q_{}", "xyzw") for each in (attitude, flight.truth))))
     good = (attitude["quality"] == "good").to_numpy()
     assert good.mean() > 0.75 and good[attitude["sunlit"] == 0].mean() > 0.4 and errors_deg[good].max() < 6
+
+
+def test_a_gyro_and_panels_of_unknown_scale_give_the_attitude(tmp_path):
+    """Three of its panels never face the Sun, so their peaks say little of their scales."""
+    flight = simulate("cubesat-tumbling", seed=805, out=tmp_path, changes={"duration_s": 6000}, plots=False)
+    attitude = process(tmp_path / "pass.bin", tmp_path / "mission.toml", ignore=["magnetometer"]).attitude
+    errors_deg = np.degrees(angles_between_rad(*(vectors(each, "q_{}", "xyzw") for each in (attitude, flight.truth))))
+    assert (attitude["quality"] == "good").mean() > 0.8 and errors_deg.max() < 4
