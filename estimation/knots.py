@@ -12,11 +12,13 @@ from ..physics.rotations import angles_between_rad
 from .motion import MODELS
 from .problem import Problem
 from .smoother.fit import Fit
+from .smoother.heavy_tails import LEVELS
 from .state import GAP, MOTION, RATE, Trajectory
 
 _TOLERANCE_RAD = math.radians(1.0)  # the smoother's first step removes so small an error
 _RATE_SHARE, _LEAST_RATE_RAD_S = 0.03, 2e-4  # and one of this share of the rate, or of this size
 _DECIMALS = {"rotation_vector_rad": 4, "rate_rad_s": 6, "bias_drift_nt": 0}
+_SELDOM = ("noise_levels", "stale")  # left out of a document where they are all zero
 
 
 def interpolated_motion(knots_s: Array, quaternions: Array, rates_rad_s: Array, time_s: Array) -> tuple[Array, Array]:
@@ -45,11 +47,14 @@ class Knots:
     models: Array
     breaks: Array
     contested: Array  # another candidate of the calibration, nearly as likely, had another attitude here
+    noise_levels: Array
+    stale: Array
 
     @classmethod
     def of(cls, fit: Fit, contested: Array) -> Self:
         path, time_s = fit.trajectory, fit.problem.time_s
         changes = np.r_[True, (path.breaks[1:] > 0) | (np.diff(path.models) != 0) | np.diff(contested)]
+        changes[1:] |= (np.diff(path.noise_levels) != 0) | np.diff(path.stale)
         changes[fit.problem.gaps] = True
         kept = changes | np.r_[changes[1:], True]
         while True:
@@ -67,7 +72,8 @@ class Knots:
         values = Rotation.from_quat(path.quaternions).as_rotvec(), path.rates_rad_s, fit.drift_nt
         turns, rates, drift = (np.round(v[rows], n) + 0.0 for v, n in zip(values, _DECIMALS.values(), strict=True))
         time_ns = fit.problem.references.time_ns[rows]
-        return cls(time_ns, turns, rates, drift, path.models[rows], path.breaks[rows], contested[rows])
+        marks = path.models, path.breaks, contested, path.noise_levels, path.stale
+        return cls(time_ns, turns, rates, drift, *(each[rows] for each in marks))
 
     def trajectory(self, problem: Problem) -> Trajectory | None:
         """None unless the problem's samples are among those that were thinned. Contested ones are marked ambiguous."""
@@ -87,14 +93,15 @@ class Knots:
             drift_nt = [np.interp(problem.time_s, knots_s, each) for each in self.bias_drift_nt.T]
             path.states[:, problem.layout.states[problem.magnetometer.drift]] = np.transpose(drift_nt)
         path.models, path.breaks, path.ambiguous = self.models[after], self.breaks[after], self.contested[after]
-        path.breaks[0] = GAP
+        path.noise_levels, path.stale, path.breaks[0] = self.noise_levels[after], self.stale[after], GAP
         return path
 
     def to_document(self) -> dict[str, Any]:
         """Flat lists of numbers. The models go by their place in `model_names`."""
         lists = {each.name: np.ravel(getattr(self, each.name)).tolist() for each in fields(self)}
-        whole = {name: [int(value) for value in lists[name]] for name in ("bias_drift_nt", "contested")}
-        return {"model_names": [model.name for model in MODELS]} | lists | whole
+        whole = {name: [int(value) for value in lists[name]] for name in ("bias_drift_nt", "contested", "stale")}
+        lists = {name: each for name, each in (lists | whole).items() if name not in _SELDOM or any(each)}
+        return {"model_names": [model.name for model in MODELS]} | lists
 
     @classmethod
     def from_document(cls, document: dict[str, Any]) -> Self:
@@ -104,7 +111,8 @@ class Knots:
         models, breaks, contested = (
             np.array(document[name], dtype=np.int64).reshape(len(time_ns)) for name in ("models", "breaks", "contested")
         )
+        levels, stale = (np.array(document.get(name, 0 * breaks), np.int64).reshape(len(time_ns)) for name in _SELDOM)
         if not (len(time_ns) and (np.diff(time_ns) > 0).all() and np.isfinite(vectors).all()):
             raise ValueError("its trajectory's times are not in order, or a value is not finite")
         numbers = np.array([[model.name for model in MODELS].index(name) for name in document["model_names"]])
-        return cls(time_ns, vectors[0], vectors[1], vectors[2], numbers[models], breaks, contested > 0)
+        return cls(time_ns, vectors[0], vectors[1], vectors[2], numbers[models], breaks, contested > 0, levels.clip(0, LEVELS - 1), stale > 0)

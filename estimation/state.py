@@ -32,6 +32,8 @@ class Trajectory:
     breaks: Array
     weights: Array  # one column a channel: 1 for a reading that fits, near 0 for an outlier
     ambiguous: Array  # another attitude history fits these samples nearly as well
+    noise_levels: Array  # the process noise of the step to each sample is multiplied by two to this power
+    stale: Array  # the sample is older than its stamp
 
     @classmethod
     def blank(cls, samples: int, states: int, channels: int) -> "Trajectory":
@@ -41,6 +43,8 @@ class Trajectory:
             np.zeros(samples, dtype=np.int64),
             np.zeros(samples, dtype=np.int64),
             np.ones((samples, channels)),
+            np.zeros(samples, dtype=bool),
+            np.zeros(samples, dtype=np.int64),
             np.zeros(samples, dtype=bool),
         )
 

@@ -10,7 +10,7 @@ from ...numerics.windows import running_max, running_median
 from ...physics.rotations import Quaternion, from_rotation_vector, right_jacobian_times, to_body, turned
 from ..parts import numbers
 from ..references import TIME_S, References
-from ..state import ATTITUDE, RATE
+from ..state import ATTITUDE, MOTION, RATE
 from .interface import ANGLE_WALK, RATE_WALKS, MotionModel, Walk
 from .step import Sample, Step, arrive, set_column, set_identity
 
@@ -43,7 +43,9 @@ class ConstantRate(MotionModel):
 
     def inputs(self, table: pd.DataFrame, references: References) -> Array:
         """It is widened through the manoeuvres that a gyro shows, and so can stay tight elsewhere."""
-        return np.hstack([np.zeros((len(table), 3)), _seen_walk(references.time_s, table, self.profile)])
+        walks = super().inputs(table, references)
+        walks[:, RATE:MOTION] = _seen_walk(references.time_s, table, self.profile)
+        return walks
 
 
 def _seen_walk(time_s: Array, table: pd.DataFrame, profile: Profile) -> Array:

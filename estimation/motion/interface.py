@@ -90,6 +90,6 @@ class MotionModel(Part):
         return dict(zip(self.sigma_names(), map(float, sigmas), strict=True))
 
     def walk_table(self, noise: dict[str, float]) -> Array:
-        """For the kernels."""
+        """For the kernels. A walk that a stored calibration lacks has its typical size."""
         named = zip(self.sigma_names(), self.walks().values(), strict=True)
-        return np.array([[walk.of, walk.axes, walk.memory_s, noise[name]] for name, walk in named], dtype=float)
+        return np.array([[w.of, w.axes, w.memory_s, noise.get(name, w.typical)] for name, w in named], dtype=float)

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...numerics.calls import Signature
-from ...numerics.compiled import inlined, internal, leaf
+from ...numerics.compiled import internal, leaf
 from ...numerics.vectors import Array, Vector, vector_at
 from ...physics.rotations import Quaternion, quaternion_at
 from ..packing import CONSTANTS, INPUTS, SLOTS, Packed, gather, share
 from ..state import ATTITUDE, MOTION, RATE
-from .step import Sample, Step, add_walk
+from .step import SHAPED, SHAPES, Sample, Step, add_walk
 
 _ROW = np.zeros(0)
 _SAMPLE, _STEP = Sample(_ROW, _ROW), Step(_ROW, np.zeros((0, 0)), _ROW, np.zeros((0, 0, 0)))
@@ -48,19 +48,22 @@ def propagate(
     return quaternion_at(moving.step.end, 0), vector_at(moving.step.end, 4)
 
 
-@inlined
-def walk_at(walks: Array, number: int) -> tuple[int, int, float, float]:
-    """A row of a model's table of walks."""
-    return int(walks[number, 0]), int(walks[number, 1]), walks[number, 2], walks[number, 3]
+@internal
+def add_one_walk(noise: Array, walk: Array, seen: Array, step_s: float, rate: Vector, field: Vector) -> None:
+    """`walk` is a row of a model's table of walks."""
+    of, axes, memory_s, sigma = int(walk[0]), int(walk[1]), walk[2], walk[3]
+    if axes == SHAPED:
+        for i in range(len(seen[SHAPES : SHAPES + 3])):
+            add_walk(noise, sigma**2 * seen[SHAPES + i], of, i, memory_s, step_s, rate, field)
+    elif sigma > 0:
+        add_walk(noise, sigma**2, of, axes, memory_s, step_s, rate, field)
 
 
 @leaf
 def add_process_noise(noise: Array, walks: Array, seen: Array, step_s: float, rate: Vector, field: Vector) -> None:
     """Of a model's walks, a row each, and of those that its inputs show."""
     for number in range(len(walks)):
-        of, axes, memory_s, sigma = walk_at(walks, number)
-        if sigma > 0:
-            add_walk(noise, sigma**2, of, axes, memory_s, step_s, rate, field)
+        add_one_walk(noise, walks[number], seen, step_s, rate, field)
     for i in range(MOTION):
         if seen[i] > 0:
             add_walk(noise, seen[i], ATTITUDE if i < RATE else RATE, i % 3, math.inf, step_s, rate, field)

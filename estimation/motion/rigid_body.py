@@ -12,10 +12,10 @@ from ...physics.field import TYPICAL_FIELD_NT
 from ..parameters import Parameters, is_positive_definite, symmetric, upper_triangle
 from ..parts import Prior, Variables, held
 from ..references import References
-from ..state import LONGEST_STEP_S, RATE
+from ..state import LONGEST_STEP_S, MOTION, RATE
 from .euler import propagate
 from .interface import ANGLE_WALK, RATE_WALKS, MotionModel, Walk
-from .wheels import Wheels
+from .wheels import WHEEL_WALK, Wheels
 
 INERTIA_GROUP = "body.inertia_kg_m2"
 # The motion shows only ratios, so a body that is not described starts as a sphere of a CubeSat's size.
@@ -67,7 +67,7 @@ class RigidBody(MotionModel):
 
     def walks(self) -> dict[str, Walk]:
         """An error in the wheels' speeds is one of the body's rate, and so a walk of its angle."""
-        return RATE_WALKS | (ANGLE_WALK if self.profile.wheels else {})
+        return RATE_WALKS | (ANGLE_WALK | WHEEL_WALK if self.profile.wheels else {})
 
     def walk_shape(self, parameters: Parameters) -> Array:
         """The same unknown torque turns a light axis more."""
@@ -79,7 +79,7 @@ class RigidBody(MotionModel):
 
     def inputs(self, table: pd.DataFrame, references: References) -> Array:
         walks, wheels = self._wheels.inputs(table, references.time_s)
-        walks[:, RATE:] += self._unknown_lag_walks(references.time_s)
+        walks[:, RATE:MOTION] += self._unknown_lag_walks(references.time_s)
         return np.hstack([walks, np.nan_to_num(held(table, COIL_COLUMNS)), wheels])
 
     def _unknown_lag_walks(self, time_s: Array) -> Array:

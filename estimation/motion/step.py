@@ -12,8 +12,10 @@ EVERY_AXIS, ALONG_RATE, ACROSS_RATE = 3, 4, 5
 PRECESSING = 6  # the part of the field that lies across the rate
 BRAKING = 7  # the part of the rate that lies across the field
 WOBBLING = 8  # across the rate, with the rate turned too so that it keeps its direction in space
+SHAPED = 9  # about each body axis, with its density multiplied by that axis's shape in the inputs
 # A model's inputs begin with the densities of walks that the telemetry shows: of the angle, then the rate, by axis.
-SEEN_WALKS = MOTION
+# The three shapes follow.
+SHAPES, SEEN_WALKS = MOTION, MOTION + 3
 SLOWEST_SPIN_RAD_S = 1e-3  # keeps the turn of a spin's axis finite
 
 

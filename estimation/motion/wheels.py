@@ -13,12 +13,16 @@ from ...numerics.vectors import Array, unit_rows
 from ...numerics.windows import running_max, running_mean
 from ..parameters import Parameters
 from ..parts import Prior, Variables, numbers
-from .step import SEEN_WALKS
+from ..state import MOTION, RATE
+from .interface import Walk
+from .step import SEEN_WALKS, SHAPED, SHAPES
 
 # Assumed: the sigma of a stated inertia; and an unstated one over the body's, with its sigma as a multiple of itself.
 _INERTIA_SIGMA, _TYPICAL_INERTIA_SHARE, _UNKNOWN_SIGMA = 0.05, 3e-4, 3.0
 _SPIKE_RATIO = 20.0  # a lone reading that is this many times further from its neighbours than they are from each other
-_UNFOLLOWED_SHARE = 0.02  # assumed: of a change of speed, what the fitted inertias and axes do not account for
+_DOUBT_RATIO = 3.0  # and one that may be a spike or a brief slew, so that the rate is left free to follow it or not
+# The share of a change of speed that the body's rate does not follow. It is near one for stale or coarse readings.
+WHEEL_WALK = {"wheel_walk_share": Walk(RATE, SHAPED, floor=0.005, typical=0.02)}
 _WINDOWS, _BEND_SIGMAS = (1, 5, 15, 45, 135), 4.0  # readings
 _HOLE_STEPS = 3.5  # over a longer step, what the wheel did is not known
 _HOLE_WALK = 1e-3  # rad/s^1.5: lets a slew hide in such a hole
@@ -49,22 +53,26 @@ class Wheels:
         for number, (readings, prior) in enumerate(
             zip(numbers(table, self.columns).T, self._priors.values(), strict=True)
         ):
-            rows = _without_spikes(readings)
+            rows = np.flatnonzero(np.isfinite(readings))
+            rows = rows[~_lone_readings(readings[rows], _SPIKE_RATIO)]
             if len(rows) < 3:
                 continue
             steps_s = np.diff(time_s[rows])
             # A straight line between readings misses the mean over a step by about a tenth of their second difference.
             bend = np.pad(np.abs(np.diff(readings[rows], 2)), 1, mode="edge")
-            noise = robust_sigma(bend) / 6**0.5
+            change = np.abs(np.diff(readings[rows]))
+            noise = max(robust_sigma(bend) / 6**0.5, _resolution(change) / 12**0.5)
             filled[:, number] = np.interp(time_s, time_s[rows], _denoised(readings[rows], noise))
             miss = np.hypot(noise, 0.1 * np.maximum(bend[:-1], bend[1:]))
             step = np.clip(np.searchsorted(time_s[rows], time_s) - 1, 0, len(steps_s) - 1)
             rate_per_unit = np.hypot(prior.mean, prior.sigma) / self._moment_kg_m2
             walks[:, :3] += np.outer((miss**2 * steps_s)[step], rate_per_unit**2)
-            change = _UNFOLLOWED_SHARE * np.diff(readings[rows])
-            walks[:, 3:] += np.outer((change**2 / steps_s)[step], rate_per_unit**2)
+            # A stale reading puts a change into the step beside its own.
+            walks[:, SHAPES:] += np.outer((running_max(change, 3) ** 2 / steps_s)[step], rate_per_unit**2)
+            lone = _lone_readings(readings[rows], _DOUBT_RATIO)
+            walks[:, RATE:MOTION] += np.outer(((lone[:-1] | lone[1:]) * change**2 / steps_s)[step], rate_per_unit**2)
             outside = (time_s < time_s[rows[0]] - steps_s[0]) | (time_s > time_s[rows[-1]] + steps_s[-1])
-            walks[outside | (steps_s > _HOLE_STEPS * np.median(steps_s))[step], 3:] = _HOLE_WALK**2
+            walks[outside | (steps_s > _HOLE_STEPS * np.median(steps_s))[step], RATE:MOTION] = _HOLE_WALK**2
         return walks, filled
 
     def describe(self, parameters: Parameters) -> dict[str, dict[str, Any]]:
@@ -88,12 +96,15 @@ def _denoised(readings: Array, noise: float) -> Array:
     return found
 
 
-def _without_spikes(readings: Array) -> Array:
-    """The rows with a reading that a wheel's motor could have reached."""
-    rows = np.flatnonzero(np.isfinite(readings))
-    values = readings[rows]
-    if len(rows) < 3:
-        return rows
+def _resolution(changes: Array) -> float:
+    """The least change of a speed that is sent in coarse steps, as it shows by often staying the same; or else zero."""
+    return float(changes[changes > 0].min()) if 0 < np.count_nonzero(changes) < len(changes) / 2 else 0.0
+
+
+def _lone_readings(values: Array, ratio: float) -> Array:
+    """Marks each reading that is this many times further from its neighbours than they are from each other."""
+    if len(values) < 3:
+        return np.zeros(len(values), dtype=bool)
     off = np.abs(values[1:-1] - (values[:-2] + values[2:]) / 2)
     room = np.abs(values[2:] - values[:-2]) + np.quantile(np.abs(np.diff(values)), 0.9)
-    return np.delete(rows, 1 + np.flatnonzero(off > _SPIKE_RATIO * np.maximum(room, 1e-3 * np.ptp(values))))
+    return np.pad(off > ratio * np.maximum(room, 1e-3 * np.ptp(values)), 1)

@@ -2,7 +2,7 @@
 
     cost = sum(v' inv(S) v + log det S) / 2          innovations v with covariances S, from the Kalman filter
          + (p' p + log det(I + normal matrix)) / 2   the parameters, scaled so that their prior covariance is I
-         + outliers + noise + jumps + motion models  the other priors
+         + outliers + noise + jumps + motion models  the other priors, with those of the heavy tails
          + the remaining correction                  zero once the trajectory has converged
 
 This is Laplace's approximation, with the states and the parameters integrated out. Each reading is counted against one
@@ -23,6 +23,7 @@ OUTLIER_SIGMAS = 3.5  # Gaussian noise passes this once in 2,000 readings
 _LEAST_WEIGHT = 1e-12
 # Assumed: one step in 400 has a jump. Its size is paid for in log det S, by the room that is made for it.
 JUMP_COST = 6.0
+STALE_COST = 3.0  # assumed: one sample in 20 is stale
 _QUADRATIC_SIGMAS = 4.0  # of the remaining correction; beyond it, each further sigma costs this much
 
 
@@ -32,6 +33,7 @@ class Cost(NamedTuple):
     noise: float
     correlation: float
     jumps: float
+    heavy_tails: float  # of the process noise and of the time stamps
     motion_models: float
     remaining_correction: float
 

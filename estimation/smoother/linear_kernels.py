@@ -7,9 +7,8 @@ from ...numerics.compiled import internal, leaf
 from ...numerics.matrices import clear, set_multiple, set_product
 from ...numerics.vectors import Array, Vector, dot, put, subtract, unit, vector_at
 from ...physics.rotations import quaternion_at, to_body, turn_between
-from ..motion.propagate import Moving, add_process_noise, propagate, walk_at
-from ..motion.step import add_walk
-from ..packing import CHANNELS, INPUTS, SLOTS, share
+from ..motion.propagate import Moving, add_one_walk, add_process_noise, propagate
+from ..packing import CHANNELS, INPUTS, SLOTS, Packed, share
 from ..references import FIELD_NT, TIME_S
 from ..sensors.measure import Sensing, measure
 from ..sensors.rows import REGIME, RESIDUAL, SLOW_SIGMA, UNUSED
@@ -94,20 +93,18 @@ def linearise_readings(path: Path, sensing: Sensing, columns: Array, out: Readin
 
 
 @leaf
-def sum_walk_scores(path: Path, walks: Array, score: Array, information: Array, q: Array, out: Array) -> None:
-    """For each model's walks, over the steps with no break: r' Q r, and the value tr(Q N) that it should have."""
+def walk_scores(path: Path, motions: Packed, walks: Array, score: Array, information: Array, q: Array, out: Array) -> None:
+    """For each step with no break, and each of its model's walks: r' Q r, and the value tr(Q N) that it should have."""
     for k in range(1, len(score)):
         model, step_s = path.models[k], path.references[k, TIME_S] - path.references[k - 1, TIME_S]
         rate, field = vector_at(path.states[k], RATE), _field_in_body(path, k)
         for number in range(walks.shape[1] * (path.breaks[k] == 0)):
-            of, axes, memory_s, sigma = walk_at(walks[model], number)
-            if sigma > 0:
+            if walks[model, number, 3] > 0:
                 clear(q)
-                add_walk(q, sigma**2, of, axes, memory_s, step_s, rate, field)
+                add_one_walk(q, walks[model, number], motions.inputs[k][share(motions, model, INPUTS)], step_s, rate, field)
                 seen, expected = 0.0, 0.0
                 for i in range(MOTION):
                     for j in range(MOTION):
                         seen += q[i, j] * score[k, i] * score[k, j]
                         expected += q[i, j] * information[k, i, j]
-                out[model, number, 0] += seen
-                out[model, number, 1] += expected
+                out[0, k, number], out[1, k, number] = seen, expected

@@ -14,11 +14,12 @@ from ..parameters import Parameters
 from ..problem import Problem
 from ..sensors.interface import NoiseSigmas
 from ..sensors.measure import sensing_of
-from ..state import ATTITUDE_JUMP, DRIVING, FIELD_ERROR, GAP, MOTION, RATE_JUMP, Trajectory
+from ..state import ATTITUDE_JUMP, DRIVING, FIELD_ERROR, GAP, JITTER, MOTION, RATE_JUMP, Trajectory
 from .jumps import make_room, open_at_rate
 from .linear import LinearModel
 from .linear_kernels import Path, Readings, Steps, linearise_readings, linearise_steps
 from .noise import reading_variance, slow_processes, slow_variance, walk_tables
+from .stale import stale_variance_s2
 
 _LONGER_THAN_A_BLOCK = 15_000  # samples; blocks have a thread each already
 
@@ -48,6 +49,10 @@ def linearise(
     readings, bases, widths = read
     step_s = np.diff(problem.time_s, prepend=-np.inf)
     decay, state_noise = slow_processes(problem.layout, noise, step_s)
+    if trajectory.stale.any():
+        state_noise[trajectory.stale, JITTER] += stale_variance_s2(problem)
+    if trajectory.noise_levels.any():
+        steps.noise[:] *= 2.0 ** trajectory.noise_levels[:, None, None]
     offset = decay * np.roll(trajectory.states, 1, axis=0) - trajectory.states
     offset[:, :MOTION] = steps.defect
     shared = slow_variance(problem.time_s, readings.slow_sigma)

@@ -20,11 +20,13 @@ from ..state import RATE, Trajectory
 from . import cost, engine_numba
 from .determinant import determinant_gradient, probe_rows, where_linear
 from .fit import Fit, NoSolution, Start
+from .heavy_tails import has_heavy_tails, levels_cost, revised_levels
 from .jumps import revised_breaks
 from .linear import Engine, Posterior, Probed, Smoothed
 from .linearise import Linearisation, linearise
-from .noise import SUSPECT_WEIGHT, is_still_suspect, reading_variance
-from .tuning import Score, Tuner
+from .noise import SUSPECT_WEIGHT, is_still_suspect, reading_variance, walk_tables
+from .stale import revised_stale
+from .tuning import Score, StepScores, Tuner, step_scores
 
 MOST_STEPS = 30
 _QUIET_STEPS = 5  # at the end, in which no break is added or taken away
@@ -49,6 +51,8 @@ class Step:
     noise: NoiseSigmas
     weights: Array
     breaks: Array
+    noise_levels: Array
+    stale: Array
     size: float  # under one, it is within the stopping rule
 
     def rise_from(self, other: "Step") -> float:
@@ -68,7 +72,9 @@ class Step:
         possible = (part for part in 0.5 ** np.arange(12) if admits(parameters + 2 * part * self.parameter_change))
         share *= next(possible, 0.0)
         weights = self.weights if share == 1 else path.weights * (self.weights / path.weights) ** share
-        path = replace(path, weights=weights, breaks=self.breaks if share >= 0.5 else path.breaks)
+        levels = path.noise_levels + np.ceil(share * (self.noise_levels - path.noise_levels)).astype(np.int64)
+        marks = self if share >= 0.5 else path
+        path = replace(path, weights=weights, breaks=marks.breaks, noise_levels=levels, stale=marks.stale)
         return Start(
             corrected(path, share * self.correction),
             parameters + share * self.parameter_change,
@@ -110,13 +116,15 @@ class Evaluation:
         return np.linalg.norm(self.smoothed.correction[:, :RATE], axis=1) / np.sqrt(variances)
 
     def cost(self, scores: list[Score]) -> cost.Cost:
+        path = self.point.trajectory
         return cost.Cost(
             readings=float(self.sample_costs.sum()),
             parameters=self.parameter_cost,
             noise=sum(score.prior_cost for score in scores),
             correlation=sum(score.correlation_cost for score in scores),
-            jumps=cost.jumps_cost(self.point.trajectory),
-            motion_models=cost.motion_models_cost(self.problem, self.point.trajectory),
+            jumps=cost.jumps_cost(path),
+            heavy_tails=levels_cost(path.noise_levels) + cost.STALE_COST * np.count_nonzero(path.stale),
+            motion_models=cost.motion_models_cost(self.problem, path),
             remaining_correction=cost.remaining_correction_cost(self.residuals, self.linear.model),
         )
 
@@ -210,13 +218,25 @@ class Objective:
             return None
         path, linear, smoothed = point.trajectory, found.linear, found.smoothed
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-            scores = self.tuner.scores(point.noise, self.prior, linear, smoothed, path.weights)
+            steps = step_scores(found.problem, point, self.prior, linear, smoothed)
+            stale = revised_stale(found.problem, path.stale, linear.model, smoothed, linear.variance)
+            near_stale = running_max(stale & ~path.stale, 5)
+            steps = steps._replace(seen=np.where(near_stale[:, None], np.minimum(steps.seen, steps.expected), steps.seen))
+            # The sigmas and the levels share the process noise, so each is revised given the other's revision.
+            factors = 2.0 ** (self._revised_levels(found, steps) - path.noise_levels)[:, None]
+            scores = self.tuner.scores(point, self.prior, linear, smoothed, steps._replace(seen=steps.seen / factors))
             terms, breaks = found.cost(scores), self._revised_breaks(found)
             attitude_move = np.quantile(found.moved_sigmas, 0.99)
         if not math.isfinite(sum(terms)):
             return None
         noise, retuning = self.tuner.retune(point.noise, scores)
+        levels = self._revised_levels(found, steps._replace(seen=steps.seen / self._walk_growth(point, noise)))
         weights = cost.revised_weights(smoothed, linear.model, linear.variance)
+        # One misfit is given one explanation at a time, and the cheapest comes first.
+        explained = running_max((factors[:, 0] > 1) | near_stale, 3)
+        weights[explained] = np.maximum(weights, path.weights)[explained]
+        weights[np.ix_(stale & ~path.stale, found.problem.sensing_any("attitude"))] = 1.0
+        breaks &= np.where(running_max(explained, 21), path.breaks, breaks)
         weights[is_still_suspect(found.problem, path.weights, linear.model)] = SUSPECT_WEIGHT
         if self.consider and self._steps == 1:
             # A calibration's sigmas are already tight, and the start's errors of linearisation would pass for noise.
@@ -227,10 +247,24 @@ class Objective:
         change, sigmas = self.basis @ found.posterior.step, np.linalg.norm(self.root @ found.posterior.root, axis=1)
         parameter_move = np.max(np.abs(change[self.free]) / sigmas, initial=0)
         size = max(attitude_move / _SETTLED_SIGMAS, parameter_move / _SETTLED_SIGMAS, retuning / _SETTLED_NOISE_SIGMAS)
+        size = max(size, 1.5 * ((levels != path.noise_levels).any() or (stale != path.stale).any()))
         if self._steps == 1 or (breaks != path.breaks).any():
             size = math.inf
         gradients = {score.name: score.inflation_gradient for score in scores}
-        return Step(point, terms, gradients, smoothed.correction, change, noise, weights, breaks, size)
+        return Step(point, terms, gradients, smoothed.correction, change, noise, weights, breaks, levels, stale, size)
+
+    def _revised_levels(self, found: Evaluation, steps: StepScores) -> Array:
+        path = found.point.trajectory
+        if not has_heavy_tails(found.problem) or self._steps > MOST_STEPS - _QUIET_STEPS:
+            return path.noise_levels
+        observed = (found.linear.regime != UNUSED).any(axis=1)
+        return revised_levels(path.noise_levels, steps.seen.sum(axis=1), steps.expected.sum(axis=1), observed)
+
+    def _walk_growth(self, point: Start, noise: NoiseSigmas) -> Array:
+        """The factor by which these sigmas change the variance of each entry of the steps' scores."""
+        old, new = (walk_tables(self.problem, self.models, each)[..., 3] for each in (point.noise, noise))
+        growth = np.divide(new, old, out=np.ones_like(old), where=old > 0) ** 2
+        return np.pad(growth, ((0, 0), (0, 1)), constant_values=1)[point.trajectory.models]
 
     def _needs_probes(self, nearly_settled: bool) -> bool:
         """The determinant's gradient costs as much as a step, and is renewed only at every other one."""

@@ -18,8 +18,10 @@ from ..problem import Problem
 from ..sensors.interface import SUFFIXES, NoiseSigmas
 from ..sensors.rows import UNUSED
 from ..state import MOTION
+from .fit import Start
+from .heavy_tails import has_heavy_tails
 from .linear import Smoothed
-from .linear_kernels import sum_walk_scores
+from .linear_kernels import walk_scores
 from .linearise import Linearisation
 from .noise import OFF_COSINE, walk_tables
 
@@ -45,6 +47,28 @@ class Score(NamedTuple):
     # gradient by the sigma's logarithm that is the price of inflating the sigma for it.
     correlation_cost: float = 0.0
     inflation_gradient: float = 0.0
+
+
+class StepScores(NamedTuple):
+    """A row for the step to each sample. There is a column for each walk of its motion model, and a last one for the
+    noise that the inputs fix."""
+
+    seen: Array
+    expected: Array
+
+
+def step_scores(problem: Problem, point: Start, parameters: Parameters, linear: Linearisation, smoothed: Smoothed) -> StepScores:
+    path, used = point.trajectory, np.unique(point.trajectory.models)
+    walks, motions = walk_tables(problem, used, point.noise), problem.moving(used, parameters).packed
+    sums, score = np.zeros((2, len(problem), walks.shape[1] + 1)), smoothed.state_score[:, :MOTION]
+    room = np.zeros((MOTION, MOTION))
+    walk_scores(linear.path, motions, walks, smoothed.state_score, smoothed.motion_information, room, sums)
+    if has_heavy_tails(problem):
+        sums *= 2.0 ** path.noise_levels[:, None]
+        noise = linear.model.motion_noise
+        whole = np.einsum("ki,kij,kj->k", score, noise, score), np.einsum("kij,kij->k", noise, smoothed.motion_information)
+        sums[:, :, -1] = np.where(path.breaks == 0, whole - sums.sum(axis=2), 0)
+    return StepScores(*sums)
 
 
 @dataclass
@@ -74,12 +98,12 @@ class Tuner:
         return tuned, largest
 
     def scores(
-        self, noise: NoiseSigmas, parameters: Parameters, linear: Linearisation, smoothed: Smoothed, weights: Array
+        self, point: Start, parameters: Parameters, linear: Linearisation, smoothed: Smoothed, steps: StepScores
     ) -> list[Score]:
         return [
-            *self._readings(noise, linear, smoothed, weights),
-            *self._slow_errors(noise, linear, smoothed),
-            *self._walks(noise, parameters, linear, smoothed),
+            *self._readings(point.noise, linear, smoothed, point.trajectory.weights),
+            *self._slow_errors(point.noise, linear, smoothed),
+            *self._walks(point.noise, parameters, point.trajectory.models, steps),
         ]
 
     def forget_strides(self) -> None:
@@ -130,22 +154,15 @@ class Tuner:
             expected = np.sum(variance * smoothed.state_information[:, states])
             yield Score(name, error.floor, *_with_half_cauchy_prior(seen, expected, noise[name] / error.typical))
 
-    def _walks(
-        self, noise: NoiseSigmas, parameters: Parameters, linear: Linearisation, smoothed: Smoothed
-    ) -> Iterator[Score]:
-        used = np.unique(linear.path.models)
-        walks = walk_tables(self.problem, used, noise)
-        sums = np.zeros((*walks.shape[:2], 2))
-        room = np.zeros((MOTION, MOTION))
-        sum_walk_scores(linear.path, walks, smoothed.state_score, smoothed.motion_information, room, sums)
-        for number in used:
-            model = self.problem.models[number]
+    def _walks(self, noise: NoiseSigmas, parameters: Parameters, models: Array, steps: StepScores) -> Iterator[Score]:
+        for number in np.unique(models):
+            model, sums = self.problem.models[number], ((models == number) @ each for each in steps)
             named, shape = (
                 dict(zip(model.sigma_names(), model.walks().values(), strict=True)),
                 model.walk_shape(parameters),
             )
             relative = {name: noise[name] / shape[walk.axes] for name, walk in named.items() if not walk.typical}
-            for (name, walk), (seen, expected) in zip(named.items(), sums[number], strict=False):
+            for (name, walk), seen, expected in zip(named.items(), *sums, strict=False):
                 if walk.typical:
                     with_prior = _with_half_normal_prior if walk.bounded else _with_half_cauchy_prior
                     yield Score(name, walk.floor, *with_prior(seen, expected, noise[name] / walk.typical))
