@@ -9,7 +9,7 @@ from ..mission.profile import GYRO_COLUMNS, Profile
 
 # By the key's path, such as "gyro.to_body" or "panels.0.normal".
 Changes = Mapping[str, Any]
-_GUESSED_SIZES = ("full_scale", "full_scale_sigma")
+_GUESSED_SIZES = ("full_scale", "full_scale_sigma", "latency_s", "time_constant_s")
 _NOT_FITTED = "onboard_attitude."
 
 
@@ -47,7 +47,7 @@ def converted(table: pd.DataFrame, stated: Profile, profile: Profile) -> pd.Data
 
 
 def are_alike(a: Changes, b: Changes) -> bool:
-    """Whether parameters mean the same under both. A guess at a full scale moves only that parameter's prior."""
+    """Whether parameters mean the same under both. A guess at a scale or a lag moves only that parameter's prior."""
     a, b = ({path: value for path, value in each.items() if not path.startswith(_NOT_FITTED)} for each in (a, b))
     return a.keys() == b.keys() and all(a[path] == b[path] for path in a if not path.endswith(_GUESSED_SIZES))
 

@@ -12,6 +12,7 @@ from .carry import Span
 from .mistakes import find_mistake
 from .proposers.conventions import other_conventions, with_onboard_convention
 from .proposers.profiles import ProfileProposers
+from .proposers.timing import with_ramps
 from .record import Calibration
 from .scales import with_face_scales, with_magnetometer_scales, with_room_for_the_gain
 from .solution import Solution, Solver
@@ -32,7 +33,7 @@ def calibrate_in_flight(
     progress("Fitting the field's magnitude")
     if earlier:
         trial = trial.changed(earlier.changes, *earlier.findings)
-    trial, solver = with_face_scales(with_magnetometer_scales(trial)), Solver(earlier, spans, progress)
+    trial, solver = with_face_scales(with_magnetometer_scales(with_ramps(trial))), Solver(earlier, spans, progress)
     if trial.problem and find_mistake(trial.problem, trial.prior):
         return _judged(solver.solve(trial))  # against the wrong field, any finding would be false
     trial = with_further_magnetometers_axes(trial if earlier and earlier.trusted else with_room_for_the_gain(trial))

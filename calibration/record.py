@@ -29,7 +29,7 @@ _UNIT = re.compile(r"(_(nt|s|deg|deg_s|a_m2|a_m2_per_kg_m2|kg_m2|n_m|n_m_s_t2))?
 _ALWAYS_WRITTEN = {"bias_drift_nt": 30.0, "albedo_error": 0.08, "gyro_drift_deg_s": 0.02, "angle_walk_rad_s_0_5": 1e-4}
 _ALWAYS_WRITTEN |= dict.fromkeys(RATE_WALKS, 1e-4)
 _HELD_SIGMA = 1e-4
-_AXES = {1: [""], 2: [".1", ".2"], 3: [".x", ".y", ".z"], 6: [".xx", ".yy", ".zz", ".xy", ".xz", ".yz"]}
+_AXES = {1: [""], 3: [".x", ".y", ".z"], 6: [".xx", ".yy", ".zz", ".xy", ".xz", ".yz"]}
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,8 @@ class Calibration:
 
 
 def entry_names(parameters: Parameters) -> list[str]:
-    return [group + axis for group, span in parameters.groups.items() for axis in _AXES[span.stop - span.start]]
+    sizes = {group: span.stop - span.start for group, span in parameters.groups.items()}
+    return [group + axis for group, n in sizes.items() for axis in _AXES.get(n) or (f".{k + 1}" for k in range(n))]
 
 
 def to_document(calibration: Calibration, profile: Profile) -> dict[str, Any]:

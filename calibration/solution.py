@@ -6,10 +6,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..estimation.field_vector import without_impossible_fields
 from ..estimation.knots import Knots
 from ..estimation.motion import LAST_RESORT
+from ..estimation.parameters import Parameters
 from ..estimation.quality.thresholds import GOOD_SIGMA_DEG
-from ..estimation.smoother.fit import Fit
+from ..estimation.smoother.descent import descend
+from ..estimation.smoother.fit import Fit, NoSolution, Start
 from ..numerics.vectors import Array
 from .amendments import are_alike
 from .body_axes import common_turn, held, released
@@ -17,6 +20,7 @@ from .carry import Span, as_prior, widened
 from .change_cost import change_cost
 from .joint import fit_jointly
 from .magnitude import Magnitudes, fit_magnitude
+from .noise_floor import noise_floors
 from .record import Calibration
 from .trial import Trial
 
@@ -72,6 +76,23 @@ class Solver:
             return Solution(trial, found)
         found = replace(fitted(found, fit), parameters=released(fit.parameters, turn))
         return Solution(trial, found, fit, pool.contested())
+
+    def refit(self, trial: Trial, best: Solution, start: Start, widened_prior: Parameters | None = None) -> Solution:
+        """With no new search, under a profile that only widens some priors of the best candidate's."""
+        assert best.fit and trial.problem
+        earlier = best.calibration.prior
+        freed = np.diag((earlier.sigmas == 0) * trial.prior.sigmas**2)
+        prior = widened_prior or replace(earlier, covariance=earlier.covariance + freed)
+        problem, turn = (
+            without_impossible_fields(trial.problem, best.trial.first_guess)[0],
+            common_turn(trial.problem, prior),
+        )
+        try:
+            fit = descend(problem, start, held(prior, turn), floors=noise_floors(problem, best.trial.first_guess))
+        except NoSolution:
+            return Solution(trial, best.calibration)
+        found = fitted(replace(best.calibration, prior=prior, changes=trial.changes), fit)
+        return Solution(trial, replace(found, parameters=released(fit.parameters, turn)), fit, best.contested)
 
 
 def fitted(calibration: Calibration, fit: Fit) -> Calibration:

@@ -18,6 +18,7 @@ from .pool import Pool, Proposal
 from .problem import Problem
 from .quality.verdict import Evidence
 from .search.acquisition import acquire
+from .search.across_jumps import across_jumps
 from .search.rivals import turns_about_the_field
 from .search.suspects import suspect_readings
 from .sensors.interface import NoiseSigmas
@@ -60,7 +61,7 @@ def fit_calibrated(problem: Problem, known: Knowledge, engine: Engine) -> Fit | 
     if earlier:  # it has met its rivals already
         pool.fill([partial(_calibrations_own, earlier, known), partial(_searched, known, 1)])
     else:
-        pool.fill([partial(_searched, known, None), turns_about_the_field])
+        pool.fill([partial(_searched, known, None), turns_about_the_field, across_jumps])
     fit = pool.winner()
     if fit and earlier:  # with the parameters held, the calibration's rivals could no longer compete fairly
         return replace(fit, trajectory=replace(fit.trajectory, ambiguous=fit.trajectory.ambiguous | earlier.ambiguous))

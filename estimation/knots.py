@@ -115,4 +115,14 @@ class Knots:
         if not (len(time_ns) and (np.diff(time_ns) > 0).all() and np.isfinite(vectors).all()):
             raise ValueError("its trajectory's times are not in order, or a value is not finite")
         numbers = np.array([[model.name for model in MODELS].index(name) for name in document["model_names"]])
-        return cls(time_ns, vectors[0], vectors[1], vectors[2], numbers[models], breaks, contested > 0, levels.clip(0, LEVELS - 1), stale > 0)
+        return cls(
+            time_ns,
+            vectors[0],
+            vectors[1],
+            vectors[2],
+            numbers[models],
+            breaks,
+            contested > 0,
+            levels.clip(0, LEVELS - 1),
+            stale > 0,
+        )

@@ -31,7 +31,7 @@ def parts_of(profile: Profile) -> list[Part]:
 
 
 def priors_of(parts: Iterable[Part]) -> dict[str, Prior]:
-    return {name: each for part in parts for name, each in part.variables().items() if isinstance(each, Prior)}
+    return {name: each for part in parts for name, each in part.all_variables().items() if isinstance(each, Prior)}
 
 
 def _all_priors(profile: Profile) -> dict[str, Prior]:
@@ -57,7 +57,7 @@ class Layout:
     """The states that these sensors need, followed by all the profile's parameters."""
 
     def __init__(self, profile: Profile, sensors: Sequence[Part]) -> None:
-        declared = {name: each for sensor in sensors for name, each in sensor.variables().items()}
+        declared = {name: each for sensor in sensors for name, each in sensor.all_variables().items()}
         self.slow_errors = _COMMON_ERRORS | {name: e for name, e in declared.items() if isinstance(e, SlowError)}
         self.states = _laid_out({name: error.size for name, error in self.slow_errors.items()}, FIELD_ERROR)
         self.state_size = max(span.stop for span in self.states.values())
@@ -66,7 +66,7 @@ class Layout:
 
     def slots(self, part: Part) -> Array:
         """For each entry of the part's `x`, its place."""
-        spans = [slice(0, DRIVING), *(self._places[name] for name in (TIME_OFFSET_GROUP, *part.variables()))]
+        spans = [slice(0, DRIVING), *(self._places[name] for name in (TIME_OFFSET_GROUP, *part.all_variables()))]
         return np.concatenate([np.arange(span.start, span.stop) for span in spans])
 
     def pack(

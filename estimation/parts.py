@@ -10,6 +10,7 @@ import pandas as pd
 from ..numerics.vectors import Array
 from .parameters import Parameters
 from .references import References
+from .timing import LATENCY, TIME_CONSTANT, Timing
 
 
 class Prior(NamedTuple):
@@ -53,6 +54,14 @@ class Part(ABC):
         """
         return {}
 
+    def timings(self) -> list[Timing]:
+        """Of the readings that it uses."""
+        return []
+
+    def all_variables(self) -> Variables:
+        """The kernel's caller may need more, which follow its own."""
+        return self.variables()
+
     def constants(self, references: References) -> Array:
         return np.zeros(0)
 
@@ -70,6 +79,14 @@ class Part(ABC):
     def describe(self, parameters: Parameters) -> dict[str, dict[str, Any]]:
         """By section, what calibration.json should say beside the parameters themselves."""
         return {}
+
+
+def timing_priors(timing: Timing) -> Variables:
+    stated = timing.stated
+    return {
+        timing.group(LATENCY): Prior(stated.latency_s, stated.latency_sigma_s or 0.0),
+        timing.group(TIME_CONSTANT): Prior(stated.time_constant_s, stated.time_constant_sigma_s or 0.0),
+    }
 
 
 def numbers(table: pd.DataFrame, columns: list[str]) -> Array:

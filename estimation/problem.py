@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..mission.profile import Profile
+from ..mission.profile import GYRO_COLUMNS, Profile
 from ..numerics.matrices import padded
 from ..numerics.vectors import Array
 from ..physics.environment import MARGIN_S, Environment
@@ -18,11 +18,13 @@ from .motion.interface import MotionModel
 from .motion.propagate import PROPAGATE, Moving, moving_of
 from .packing import CHANNELS, CONSTANTS, INPUTS, SLOTS, Packed
 from .parameters import TIME_OFFSET_GROUP, Parameters
+from .parts import numbers
 from .references import References
 from .sensors import sensors_of
 from .sensors.interface import Face, NoiseSigmas, Sensor
 from .sensors.magnetometer import Magnetometer
 from .sensors.measure import PREDICT
+from .slopes import rates_of_change
 from .state import LONGEST_STEP_S, Trajectory
 
 SHORTEST_GAP_S = 125.0
@@ -157,6 +159,11 @@ class Problem:
 def build_problem(table: pd.DataFrame, profile: Profile, environment: Environment) -> Problem | None:
     """None where no sensor has a reading."""
     references = References(environment, to_ns(table["time"]))
+    if profile.gyro:
+        slopes_deg_s2 = rates_of_change(numbers(table, GYRO_COLUMNS), references.time_s)
+        references = replace(
+            references, acceleration_rad_s2=np.radians(slopes_deg_s2) @ np.array(profile.gyro.to_body).T
+        )
     inputs = {sensor: sensor.inputs(table, references) for sensor in sensors_of(profile)}
     sensors = [sensor for sensor, own in inputs.items() if np.isfinite(own[:, : len(sensor.channels)]).any()]
     if not sensors:

@@ -14,6 +14,7 @@ TIME_S = 0
 OFFSET_S = 1  # the clock offset at which the row was taken
 FIELD_NT, FIELD_RATE_NT_S, POSITION_KM, VELOCITY_KM_S, SUN, EARTHSHINE = range(2, 20, 3)
 EARTH_RADIUS_RAD, LIGHT = 20, 21
+ACCELERATION = 22  # the body's angular acceleration in its own axes, rad/s^2, as far as a gyro shows it
 
 SUNLIT, TWILIGHT, ECLIPSE = 1, 0, -1
 SHADOW_MARGIN_S = 20.0  # the atmosphere dims the Sun near the limb, and the orbit's timing is not exact
@@ -26,6 +27,7 @@ class References:
     environment: Environment
     time_ns: Array
     offset_s: float = 0.0
+    acceleration_rad_s2: Array | None = None
 
     @cached_property
     def time_s(self) -> Array:
@@ -47,6 +49,7 @@ class References:
             around.earthshine_gcrs,
             earth_angular_radius_rad(around.position_gcrs_km),
             np.select([sunlit > 2.999, sunlit < 0.001], [SUNLIT, ECLIPSE], TWILIGHT),
+            np.zeros((len(true_s), 3)) if self.acceleration_rad_s2 is None else self.acceleration_rad_s2,
         ]
         return np.ascontiguousarray(np.column_stack(columns))
 

@@ -34,6 +34,7 @@ class Rod(Table):
 class Body(Table):
     inertia_kg_m2: Inertia | None = None
     inertia_sigma_percent: NonNegativeFloat = 3.0
+    inertia_changes: bool = False  # as in a deployment; the other inertia is fitted
     dipole_a_m2: Triple = (0, 0, 0)
     dipole_sigma_a_m2: NonNegativeFloat | None = None
     rods: tuple[Rod, ...] = ()

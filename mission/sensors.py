@@ -45,7 +45,16 @@ class Regressor(Table):
     sigma_nt_per_unit: PositiveFloat = 10_000.0
 
 
-class Magnetometer(Table):
+class Timed(Table):
+    """How old a sensor's readings are at their stamps. With no sigma, a value is exact unless the data show a lag."""
+
+    latency_s: float = 0.0
+    latency_sigma_s: NonNegativeFloat | None = None
+    time_constant_s: NonNegativeFloat = 0.0  # of its own first-order smoothing filter
+    time_constant_sigma_s: NonNegativeFloat | None = None
+
+
+class Magnetometer(Timed):
     columns: tuple[str, str, str]
     unit: Literal["nT", "uT", "mT", "T", "mG", "G", "counts"] = "counts"
     scale: PositiveFloat | None = None  # units a count; nT, if the unit is counts
@@ -65,7 +74,7 @@ class Magnetometer(Table):
         return NANOTESLA_PER.get(self.unit, 1.0) * (self.scale or 1.0)
 
 
-class Gyro(Table):
+class Gyro(Timed):
     columns: tuple[str, str, str]
     unit: Literal["deg/s", "rad/s", "deg/h", "rpm", "counts"] = "counts"
     scale: PositiveFloat | None = None  # units a count; deg/s, if the unit is counts
@@ -83,7 +92,7 @@ class Gyro(Table):
         return DEG_S_PER.get(self.unit, 1.0) * (self.scale or 1.0)
 
 
-class OpticalSensor(Table):
+class OpticalSensor(Timed):
     column: str
     normal: Direction | None = None
     normal_sigma_deg: NonNegativeFloat = 2.0
@@ -134,7 +143,7 @@ class HorizonSensor(OpticalSensor):
         return self
 
 
-class SunVector(Table):
+class SunVector(Timed):
     """Three columns are a vector of any length. Two are the angles atan(x / z) and atan(y / z) from the sensor's Z."""
 
     columns: tuple[str, str, str] | tuple[str, str]
@@ -158,7 +167,7 @@ class QuaternionColumns(Table):
         return [self.columns[self.order.index(axis)] for axis in "xyzw"]
 
 
-class StarTracker(QuaternionColumns):
+class StarTracker(QuaternionColumns, Timed):
     """A star tracker, or the attitude that the satellite works out on board.
 
     Three columns are the right ascension and declination of its Z, and the position angle of its Y, in degrees.
@@ -184,7 +193,7 @@ class StarTracker(QuaternionColumns):
         return self
 
 
-class Wheel(Table):
+class Wheel(Timed):
     """A positive speed is momentum along the axis."""
 
     column: str

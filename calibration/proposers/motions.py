@@ -7,8 +7,9 @@ from itertools import islice
 
 import numpy as np
 
-from ...estimation.motion import FREE_MOTIONS, HOLDS, LAST_RESORT, SPINS
+from ...estimation.motion import DYNAMIC, FREE_MOTIONS, HOLDS, LAST_RESORT, SPINS
 from ...estimation.motion.find_spins import as_a_spin
+from ...estimation.motion.wheels import WHEEL_SHARE, Wheels
 from ...estimation.parameters import Parameters
 from ...estimation.pool import Pool, Proposal, retraces
 from ...estimation.problem import Problem
@@ -25,6 +26,7 @@ from ...estimation.quality.thresholds import (
     TRUSTED_DOUBT_SHARE,
 )
 from ...estimation.search.acquisition import acquire, holds_of
+from ...estimation.search.across_jumps import across_jumps
 from ...estimation.search.rivals import turns_about_the_field
 from ...estimation.search.starts import Clues
 from ...estimation.sensors.interface import NoiseSigmas
@@ -38,6 +40,8 @@ _MOST_SEARCHES = 3  # after the first
 _SHORT_FIT_STEPS, _LONG_PASS_SAMPLES = 8, 5000
 _LOST_DEG = 60.0  # a linear sigma of a radian says nothing
 _HOPELESS_COST = 1.0  # a sample; a further search never gains so much
+_POOR_WHEEL_SHARE = 0.1  # of a change of speed that the rate does not follow; sound readings leave a hundredth or two
+_LOOSE_WALK = 1e-4  # rad/s^1.5: the readings lead until the model is fitted
 _SEARCH_WIDENING = 3.0  # of a fit's sigmas: a search that starts from them must be free to find something else
 
 
@@ -57,10 +61,12 @@ class MotionProposers:
             self.searches,
             self.star_fixes,
             self.last_resort,
+            self.wheels,
             self.spin,
             self.turns,
             self.fitted_holds,
             turns_about_the_sun,
+            across_jumps,
         ]
 
     def regressed_holds(self, pool: Pool) -> Iterator[Proposal]:
@@ -96,6 +102,20 @@ class MotionProposers:
         best = pool.best
         if best is None or (best.motions[0].is_dynamic and _is_lost(best)):
             yield from map(Proposal, islice(acquire(pool.problem, self.guesses, [LAST_RESORT]), 1))
+
+    def wheels(self, pool: Pool) -> Iterator[Proposal]:
+        """The best trajectory as the wheels drive it, if it was found without them; or else without them, if their
+        readings explain it poorly."""
+        best = pool.best
+        if best is None or not _reads_the_wheels(best):
+            return
+        driven = all(model.is_dynamic for model in best.motions)
+        if driven and best.noise[f"{best.models[0]}.{WHEEL_SHARE}"] < _POOR_WHEEL_SHARE:
+            return
+        path, number = best.trajectory.copy(), best.problem.number_of(LAST_RESORT if driven else DYNAMIC[0])
+        path.models[:], path.noise_levels[:] = number, 0
+        noise = best.noise | best.problem.models[number].first_sigmas(_LOOSE_WALK, best.parameters)
+        yield Proposal(Start(path, best.parameters.mean, noise))
 
     def spin(self, pool: Pool) -> Iterator[Proposal]:
         """The other free motions follow a spin too, but know less of how its axis moves unseen by the field."""
@@ -185,9 +205,15 @@ def _is_driven(fit: Fit) -> bool:
     """Whether it is a rigid body whose reported actuators explain its motion. That gives all that a hold would."""
     if not all(model.is_dynamic for model in fit.motions):
         return False
-    if fit.problem.profile.wheels:  # which cannot explain a slew unless they are read during it
-        return time_weighted_median_s(_steps_s(fit)) < SHORTEST_SLEW_S
+    if fit.problem.profile.wheels:
+        return _reads_the_wheels(fit)
     return is_tight(fit) and bool(fit.parameters["coils.strength"][0] > LEAST_COIL_STRENGTH)
+
+
+def _reads_the_wheels(fit: Fit) -> bool:
+    """They cannot explain a slew unless they are read during it."""
+    read = Wheels.are_in(fit.problem.telemetry, fit.problem.profile)
+    return read and time_weighted_median_s(_steps_s(fit)) < SHORTEST_SLEW_S
 
 
 def _steps_s(fit: Fit) -> Array:

@@ -1,8 +1,8 @@
 """Changes to the profile that need an attitude to be found, or a whole fit to be believed."""
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,17 +11,16 @@ from ...estimation.parameters import TIME_OFFSET_GROUP
 from ...estimation.quality import thresholds as limits
 from ...estimation.quality.faults import single_faults
 from ...estimation.quality.optics import an_optic_is_off, more_than_one_face_is_off, off_cosine
-from ...estimation.smoother.descent import descend
-from ...estimation.smoother.fit import NoSolution
 from ...estimation.state import RATE
 from ..amendments import face_paths
 from ..axes import with_gyro_axes
 from ..directions import with_directions
-from ..noise_floor import noise_floors
 from ..scales import gain_finding, with_wide_gain
-from ..solution import Solution, Solver, fitted
+from ..solution import Solution, Solver
 from ..trial import Trial
+from .deployment import deployments
 from .mountings import other_mountings, turns_plainly
+from .timing import late_sensors
 
 _SUN_TABLES = ("photodiodes", "uv", "panels", "sun_vectors")
 
@@ -34,7 +33,15 @@ class ProfileProposers:
     solver: Solver
 
     def in_order(self) -> list[Callable[[Solution], Iterator[Solution]]]:
-        return [self.stated_gyro, self.mountings, self.directions, self.wider_gain, self.wider_clock]
+        return [
+            self.stated_gyro,
+            self.mountings,
+            self.directions,
+            partial(late_sensors, solver=self.solver),
+            partial(deployments, solver=self.solver),
+            self.wider_gain,
+            self.wider_clock,
+        ]
 
     def stated_gyro(self, best: Solution) -> Iterator[Solution]:
         """In a slow turn, the field's own turning or an aliased slew can pass for other axes or another unit."""
@@ -77,15 +84,7 @@ class ProfileProposers:
         if best.fit and _is_held_back(best, TIME_OFFSET_GROUP):
             prior, sigma_s = best.calibration.prior, fault_sigmas(best.trial.profile)[:1]
             wide = prior.updated(prior.indices(TIME_OFFSET_GROUP), prior.mean[:1], np.diag(sigma_s**2))
-            with suppress(NoSolution):
-                fit = descend(
-                    best.fit.problem,
-                    best.fit.start,
-                    wide,
-                    floors=noise_floors(best.fit.problem, best.trial.first_guess),
-                )
-                calibration = fitted(replace(best.calibration, prior=wide), fit)
-                yield Solution(replace(best.trial, clock_is_free=True), calibration, fit, best.contested)
+            yield self.solver.refit(replace(best.trial, clock_is_free=True), best, best.fit.start, wide)
 
 
 def _is_held_back(best: Solution, group: str) -> bool:

@@ -5,7 +5,7 @@ from .constant_rate import ConstantRate
 from .held import HeldInertial, HeldOrbital, HeldSun
 from .interface import MotionModel
 from .rigid_body import INERTIA_GROUP as INERTIA_GROUP
-from .rigid_body import RigidBody
+from .rigid_body import ChangedBody, RigidBody
 from .steady_spin import PLAIN_TURNS as PLAIN_TURNS
 from .steady_spin import SteadySpin
 from .steady_spin import axis_wanders as axis_wanders
@@ -18,9 +18,11 @@ MODELS: list[type[MotionModel]] = [
     HeldOrbital,
     HeldInertial,
     HeldSun,
+    ChangedBody,
 ]
+CHANGED_BODY = ChangedBody.name  # it is proposed from a fit, and so is not among the free motions that are searched
 HOLDS = [model.name for model in MODELS if model.is_held]
-FREE_MOTIONS = [model.name for model in MODELS if not model.is_held]
+FREE_MOTIONS = [model.name for model in MODELS if not model.is_held and model.name != CHANGED_BODY]
 SPINS = [model.name for model in MODELS if model.is_spin]
 DYNAMIC = [model.name for model in MODELS if model.is_dynamic]
 LAST_RESORT = ConstantRate.name  # it can follow any motion

@@ -16,6 +16,7 @@ from .step import Sample, Step, arrive, set_column, set_identity
 
 _SPANS = (1, 4, 16)  # samples; a gentle ramp shows only over many
 _PLAIN_SIGMAS = 5.0
+_PEAK_RATIO = 2.0
 
 
 @internal
@@ -59,7 +60,11 @@ def _seen_walk(time_s: Array, table: pd.DataFrame, profile: Profile) -> Array:
     noise_rad_s = np.maximum(
         0.6 * np.median(np.abs(np.diff(rates_rad_s, 2, axis=0)), axis=0), np.radians(profile.gyro.noise_deg_s) / 2
     )
-    rates_rad_s = running_median(rates_rad_s, 3)  # a spike is no manoeuvre
+    # A spike is no manoeuvre, but a reading that stands out where its neighbours change too is the peak of one.
+    usual_rad_s = running_median(rates_rad_s, 3)
+    room_rad_s = _PEAK_RATIO * np.pad(np.linalg.norm(usual_rad_s[2:] - usual_rad_s[:-2], axis=1), 1)[:, None]
+    room_rad_s = running_max(np.where(room_rad_s > _PEAK_RATIO * _PLAIN_SIGMAS * noise_rad_s.max(), room_rad_s, 0), 3)
+    rates_rad_s = usual_rad_s + np.clip(rates_rad_s - usual_rad_s, -room_rad_s, room_rad_s)
     for span in _SPANS:
         change = np.zeros_like(rates_rad_s)
         middles = slice((span + 1) // 2, len(rows) - span // 2)

@@ -49,7 +49,8 @@ from .step import SEEN_WALKS, Sample, Step, arrive, set_column, set_identity
 
 # Where each parameter lies in `x`. Each wheel then has three: its momentum in body axes for a reading of one.
 DIPOLE, INERTIA, ROD_STRENGTH, ROD_COERCIVITY, DRAG_MOMENT = OWN, OWN + 3, OWN + 9, OWN + 10, OWN + 11
-DAMPING, SUNLIT_DIPOLE, COIL_STRENGTH, WHEELS = OWN + 14, OWN + 15, OWN + 18, OWN + 19
+DAMPING, SUNLIT_DIPOLE, COIL_STRENGTH = OWN + 14, OWN + 15, OWN + 18
+WHEEL_LATENCY, WHEEL_TIME_CONSTANT, WHEELS = OWN + 19, OWN + 20, OWN + 21
 COILS, WHEEL_READINGS = SEEN_WALKS, SEEN_WALKS + 3  # in the inputs
 ROD_SIZE = 5  # constants: its axis, permeability times volume, and coercivity
 # Of one Runge-Kutta step. The corners of a rod's loop, and the swing that a magnet gives, need the shorter time.
@@ -159,10 +160,27 @@ def _rods(rods: Array, strength: float, coercivity: float, field_t: Vector, memo
 
 
 @inlined
-def _wheel(start: Sample, end: Sample, number: int, along: float) -> tuple[float, float]:
-    """Its reading and that reading's rate, on a straight line over the step."""
-    first, last = start.inputs[WHEEL_READINGS + number], end.inputs[WHEEL_READINGS + number]
+def _wheel(
+    start: Sample, end: Sample, number: int, along: float, of_reading: float, lag_s: float
+) -> tuple[float, float]:
+    """A multiple of its reading plus what that lacks through a lag, and the rate of this, on a straight line."""
+    own = WHEEL_READINGS + 2 * number
+    first = of_reading * start.inputs[own] + lag_s * start.inputs[own + 1]
+    last = of_reading * end.inputs[own] + lag_s * end.inputs[own + 1]
     return first + along * (last - first), (last - first) / (end.references[TIME_S] - start.references[TIME_S])
+
+
+@internal
+def _wheels(
+    start: Sample, end: Sample, along: float, of_reading: float, lag_s: float, x: Array
+) -> tuple[Vector, Vector]:
+    """The same for all of them together, as a momentum in body axes."""
+    momentum, momentum_rate = ZERO, ZERO
+    for number in range((len(x) - WHEELS) // 3):
+        reading, slope = _wheel(start, end, number, along, of_reading, lag_s)
+        momentum = add_scaled(momentum, reading, vector_at(x, WHEELS + 3 * number))
+        momentum_rate = add_scaled(momentum_rate, slope, vector_at(x, WHEELS + 3 * number))
+    return momentum, momentum_rate
 
 
 @inlined
@@ -170,11 +188,8 @@ def _accelerate(start: Sample, end: Sample, at: _Forcing, rods: _Rods, rate: Vec
     """The angular acceleration. Its derivatives go into the first three rows of `out`, as far as those reach."""
     inertia, drag_moment, field_t = symmetric_at(x, INERTIA), vector_at(x, DRAG_MOMENT), at.field_t
     inverse = symmetric_inverse(inertia)
-    momentum, momentum_rate = ZERO, ZERO
-    for number in range((len(x) - WHEELS) // 3):
-        reading, slope = _wheel(start, end, number, at.along)
-        momentum = add_scaled(momentum, reading, vector_at(x, WHEELS + 3 * number))
-        momentum_rate = add_scaled(momentum_rate, slope, vector_at(x, WHEELS + 3 * number))
+    lag_s = x[WHEEL_LATENCY] + x[WHEEL_TIME_CONSTANT]
+    momentum, momentum_rate = _wheels(start, end, at.along, 1.0, lag_s, x)
     dipole = add_scaled(vector_at(x, DIPOLE), x[ROD_STRENGTH], rods.dipole_a_m2)
     dipole = add_scaled(add_scaled(dipole, x[COIL_STRENGTH], at.coil_a_m2), at.sunlit, vector_at(x, SUNLIT_DIPOLE))
     damping = damping_torque_n_m(1.0, rate, field_t)
@@ -217,8 +232,11 @@ def _accelerate(start: Sample, end: Sample, at: _Forcing, rods: _Rods, rate: Vec
             set_column(out, j, scale(at.sunlit, cross(AXES[j - SUNLIT_DIPOLE], field_t)))
         elif j == COIL_STRENGTH:
             set_column(out, j, cross(at.coil_a_m2, field_t))
+        elif j < WHEELS:
+            per_lag, per_lag_rate = _wheels(start, end, at.along, 0.0, 1.0, x)
+            set_column(out, j, wheel_torque_n_m(rate, per_lag, per_lag_rate))
         else:
-            (reading, slope), e = _wheel(start, end, (j - WHEELS) // 3, at.along), AXES[(j - WHEELS) % 3]
+            (reading, slope), e = _wheel(start, end, (j - WHEELS) // 3, at.along, 1.0, lag_s), AXES[(j - WHEELS) % 3]
             set_column(out, j, wheel_torque_n_m(rate, scale(reading, e), scale(slope, e)))
     for j in range(out.shape[1]):
         set_column(out, j, times(inverse, (out[0, j], out[1, j], out[2, j])))

@@ -13,11 +13,12 @@ from ..parameters import Parameters, is_positive_definite, symmetric, upper_tria
 from ..parts import Prior, Variables, held
 from ..references import References
 from ..state import LONGEST_STEP_S, MOTION, RATE
+from ..timing import Timing
 from .euler import propagate
 from .interface import ANGLE_WALK, RATE_WALKS, MotionModel, Walk
 from .wheels import WHEEL_WALK, Wheels
 
-INERTIA_GROUP = "body.inertia_kg_m2"
+INERTIA_GROUP, CHANGED_INERTIA_GROUP = "body.inertia_kg_m2", "body.changed_inertia_kg_m2"
 # The motion shows only ratios, so a body that is not described starts as a sphere of a CubeSat's size.
 _UNKNOWN_MOMENT_KG_M2, _UNKNOWN_SIGMA_PERCENT, _UNKNOWN_DIPOLE_A_M2 = 0.01, 30.0, 0.1
 _DAMPING_PER_KG_M2 = 2e5  # would stop a tumble within an hour, as a B-dot law does
@@ -31,6 +32,7 @@ class RigidBody(MotionModel):
     name, kernel = "rigid_body", staticmethod(propagate)
     in_words, is_dynamic, later_parameters = "rigid body", True, ("coils.",)
     searched = (5e-6, 1e-4, 3e-3)
+    inertia_group = INERTIA_GROUP
 
     def __init__(self, profile: Profile) -> None:
         super().__init__(profile)
@@ -42,7 +44,6 @@ class RigidBody(MotionModel):
         """Sigmas that the profile has no key for are assumed, and wide."""
         body, moments = self.profile.body, np.diag(self._inertia)
         known, magnet = body.inertia_kg_m2 is not None, math.hypot(*body.dipole_a_m2)
-        share = (body.inertia_sigma_percent if known else _UNKNOWN_SIGMA_PERCENT) / 100
         stray = 0.1 * moments.mean() ** 0.5  # a satellite with no magnet still has a dipole, which grows with its size
         dipole_sigma = math.hypot(0.05 * magnet, stray) if known else math.hypot(magnet, _UNKNOWN_DIPOLE_A_M2)
         if body.dipole_sigma_a_m2 is not None:
@@ -50,9 +51,7 @@ class RigidBody(MotionModel):
         rods = bool(body.rods)  # beside them and their magnet, eddy and panel currents are lost
         return {
             "body.dipole_a_m2": Prior(body.dipole_a_m2, dipole_sigma, searched=True),
-            INERTIA_GROUP: Prior(
-                upper_triangle(self._inertia), share * upper_triangle(np.outer(moments, moments)) ** 0.5, searched=True
-            ),
+            self.inertia_group: self._inertia_prior(),
             "body.rod_strength": Prior(1, rods * body.rods_sigma_percent / 100, searched=True),
             "body.rod_coercivity": Prior(1, rods * 0.3),
             "body.drag_moment_n_m": Prior(np.zeros(3), 1e-6 * moments.mean() ** 0.6, searched=True),
@@ -62,8 +61,18 @@ class RigidBody(MotionModel):
             **self._wheels.variables(),
         }
 
+    def _inertia_prior(self) -> Prior:
+        body, moments = self.profile.body, np.diag(self._inertia)
+        share = (_UNKNOWN_SIGMA_PERCENT if body.inertia_kg_m2 is None else body.inertia_sigma_percent) / 100
+        return Prior(
+            upper_triangle(self._inertia), share * upper_triangle(np.outer(moments, moments)) ** 0.5, searched=True
+        )
+
+    def timings(self) -> list[Timing]:
+        return self._wheels.timings
+
     def admits(self, parameters: Parameters) -> bool:
-        return is_positive_definite(parameters[INERTIA_GROUP])
+        return is_positive_definite(parameters[self.inertia_group])
 
     def walks(self) -> dict[str, Walk]:
         """An error in the wheels' speeds is one of the body's rate, and so a walk of its angle."""
@@ -71,7 +80,7 @@ class RigidBody(MotionModel):
 
     def walk_shape(self, parameters: Parameters) -> Array:
         """The same unknown torque turns a light axis more."""
-        moments = np.abs(parameters[INERTIA_GROUP][:3])
+        moments = np.abs(parameters[self.inertia_group][:3])
         return moments.mean() / moments
 
     def constants(self, references: References) -> Array:
@@ -92,6 +101,20 @@ class RigidBody(MotionModel):
     def describe(self, parameters: Parameters) -> dict[str, dict[str, Any]]:
         body = {"body": _principal_axes(parameters)} if parameters.sigma(INERTIA_GROUP).any() else {}
         return body | self._wheels.describe(parameters)
+
+
+class ChangedBody(RigidBody):
+    """The same satellite on the other side of a deployment. Its inertia starts as a sphere of the profile's size."""
+
+    name, in_words, inertia_group = "changed_body", "rigid body with another inertia", CHANGED_INERTIA_GROUP
+
+    def _inertia_prior(self) -> Prior:
+        moment = np.diag(self._inertia).max()
+        sigma = self.profile.body.inertia_changes * moment * _UNKNOWN_SIGMA_PERCENT / 100
+        return Prior(upper_triangle(moment * np.eye(3)), sigma, searched=True)
+
+    def describe(self, parameters: Parameters) -> dict[str, dict[str, Any]]:
+        return {}
 
 
 def _principal_axes(found: Parameters) -> dict[str, Any]:

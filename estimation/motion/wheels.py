@@ -1,6 +1,5 @@
 """Wheels, whose momentum drives a rigid body's motion."""
 
-import itertools
 import math
 from typing import Any
 
@@ -8,12 +7,14 @@ import numpy as np
 import pandas as pd
 
 from ...mission.profile import Profile, wheel_column
-from ...numerics.statistics import robust_sigma
+from ...mission.sensors import Timed
 from ...numerics.vectors import Array, unit_rows
-from ...numerics.windows import running_max, running_mean
+from ...numerics.windows import running_max
 from ..parameters import Parameters
-from ..parts import Prior, Variables, numbers
+from ..parts import Prior, Variables, numbers, timing_priors
+from ..slopes import denoised, rates_of_change, white_noise
 from ..state import MOTION, RATE
+from ..timing import Timing, read_together
 from .interface import Walk
 from .step import SEEN_WALKS, SHAPED, SHAPES
 
@@ -22,8 +23,8 @@ _INERTIA_SIGMA, _TYPICAL_INERTIA_SHARE, _UNKNOWN_SIGMA = 0.05, 3e-4, 3.0
 _SPIKE_RATIO = 20.0  # a lone reading that is this many times further from its neighbours than they are from each other
 _DOUBT_RATIO = 3.0  # and one that may be a spike or a brief slew, so that the rate is left free to follow it or not
 # The share of a change of speed that the body's rate does not follow. It is near one for stale or coarse readings.
-WHEEL_WALK = {"wheel_walk_share": Walk(RATE, SHAPED, floor=0.005, typical=0.02)}
-_WINDOWS, _BEND_SIGMAS = (1, 5, 15, 45, 135), 4.0  # readings
+WHEEL_SHARE = "wheel_walk_share"
+WHEEL_WALK = {WHEEL_SHARE: Walk(RATE, SHAPED, floor=0.005, typical=0.02)}
 _HOLE_STEPS = 3.5  # over a longer step, what the wheel did is not known
 _HOLE_WALK = 1e-3  # rad/s^1.5: lets a slew hide in such a hole
 
@@ -35,6 +36,7 @@ class Wheels:
         self._moment_kg_m2, self._priors = body_moment_kg_m2, {}
         self.columns = [wheel_column(number, wheel) for number, wheel in enumerate(profile.wheels, 1)]
         self._settings = dict(zip(self.columns, profile.wheels, strict=True))
+        self.timings = [read_together("wheels", profile.wheels, tells_smoothing=False)] if profile.wheels else []
         for number, wheel in enumerate(profile.wheels, 1):
             size = 1.0 if wheel.unit == "N m s" else wheel.inertia_kg_m2
             stated = size is not None and profile.body.inertia_kg_m2 is not None
@@ -44,12 +46,20 @@ class Wheels:
             key = "per_n_m_s" if wheel.unit == "N m s" else "kg_m2"
             self._priors[f"wheel_{number}.momentum_{key}"] = Prior(size * axis, size * sigmas, searched=True)
 
+    @staticmethod
+    def are_in(table: pd.DataFrame, profile: Profile) -> bool:
+        return bool(np.isfinite(numbers(table, profile.columns_of(["wheels"]))).any())
+
     def variables(self) -> Variables:
-        return dict(self._priors)
+        return timing_priors(self.timings[0] if self.timings else Timing("wheels", [], Timed())) | self._priors
 
     def inputs(self, table: pd.DataFrame, time_s: Array) -> tuple[Array, Array]:
-        """The walks that their noise and their sampling give, and their readings at every sample."""
-        walks, filled = np.zeros((len(table), SEEN_WALKS)), np.zeros((len(table), len(self.columns)))
+        """The walks that their noise and their sampling give, and for each wheel its speed and that speed's slope.
+
+        At every sample, the true speed is the first plus the slope times the latency and the time constant.
+        """
+        walks, filled = np.zeros((len(table), SEEN_WALKS)), np.zeros((len(table), len(self.columns), 2))
+        latency_s = sum(each.stated.latency_s for each in self.timings)
         for number, (readings, prior) in enumerate(
             zip(numbers(table, self.columns).T, self._priors.values(), strict=True)
         ):
@@ -57,23 +67,26 @@ class Wheels:
             rows = rows[~_lone_readings(readings[rows], _SPIKE_RATIO)]
             if len(rows) < 3:
                 continue
-            steps_s = np.diff(time_s[rows])
+            taken_s = time_s[rows] - latency_s
+            steps_s = np.diff(taken_s)
             # A straight line between readings misses the mean over a step by about a tenth of their second difference.
             bend = np.pad(np.abs(np.diff(readings[rows], 2)), 1, mode="edge")
             change = np.abs(np.diff(readings[rows]))
-            noise = max(robust_sigma(bend) / 6**0.5, _resolution(change) / 12**0.5)
-            filled[:, number] = np.interp(time_s, time_s[rows], _denoised(readings[rows], noise))
+            noise = white_noise(readings[rows])
+            slope = np.interp(time_s, taken_s, rates_of_change(readings[rows, None], taken_s)[:, 0])
+            speed = np.interp(time_s, taken_s, denoised(readings[rows], noise))
+            filled[:, number] = np.column_stack([speed - latency_s * slope, slope])
             miss = np.hypot(noise, 0.1 * np.maximum(bend[:-1], bend[1:]))
-            step = np.clip(np.searchsorted(time_s[rows], time_s) - 1, 0, len(steps_s) - 1)
+            step = np.clip(np.searchsorted(taken_s, time_s) - 1, 0, len(steps_s) - 1)
             rate_per_unit = np.hypot(prior.mean, prior.sigma) / self._moment_kg_m2
             walks[:, :3] += np.outer((miss**2 * steps_s)[step], rate_per_unit**2)
             # A stale reading puts a change into the step beside its own.
             walks[:, SHAPES:] += np.outer((running_max(change, 3) ** 2 / steps_s)[step], rate_per_unit**2)
             lone = _lone_readings(readings[rows], _DOUBT_RATIO)
             walks[:, RATE:MOTION] += np.outer(((lone[:-1] | lone[1:]) * change**2 / steps_s)[step], rate_per_unit**2)
-            outside = (time_s < time_s[rows[0]] - steps_s[0]) | (time_s > time_s[rows[-1]] + steps_s[-1])
+            outside = (time_s < taken_s[0] - steps_s[0]) | (time_s > taken_s[-1] + steps_s[-1])
             walks[outside | (steps_s > _HOLE_STEPS * np.median(steps_s))[step], RATE:MOTION] = _HOLE_WALK**2
-        return walks, filled
+        return walks, filled.reshape(len(table), -1)
 
     def describe(self, parameters: Parameters) -> dict[str, dict[str, Any]]:
         found = {}
@@ -81,24 +94,6 @@ class Wheels:
             size = {} if wheel.unit == "N m s" else {"inertia_kg_m2": np.linalg.norm(parameters[group])}
             found[group.split(".")[0]] = {"column": wheel.column, "axis": unit_rows(parameters[group]), **size}
         return found
-
-
-def _denoised(readings: Array, noise: float) -> Array:
-    """Each as the mean over the widest window that hides no more than noise.
-
-    Noise in a speed predicts a jitter that the body does not have, and the fit would answer with a heavier body.
-    """
-    found, steady = readings, np.ones(len(readings), dtype=bool)
-    for narrower, window in itertools.pairwise(_WINDOWS):
-        mean = running_mean(readings, window)
-        steady &= ~running_max(np.abs(mean - found) > _BEND_SIGMAS * noise / narrower**0.5, window)
-        found = np.where(steady, mean, found)
-    return found
-
-
-def _resolution(changes: Array) -> float:
-    """The least change of a speed that is sent in coarse steps, as it shows by often staying the same; or else zero."""
-    return float(changes[changes > 0].min()) if 0 < np.count_nonzero(changes) < len(changes) / 2 else 0.0
 
 
 def _lone_readings(values: Array, ratio: float) -> Array:

@@ -1,4 +1,4 @@
-"""Readings that are wrong whatever the attitude: saturated and stuck channels, and frozen telemetry."""
+"""Readings that are wrong whatever the attitude: saturated and stuck channels, start-up ramps and frozen telemetry."""
 
 import math
 
@@ -10,8 +10,10 @@ from ...numerics.vectors import Array
 from ...physics.timescale import elapsed_s, to_ns
 from ..layout import parts_of
 from ..parts import Screening, numbers
+from ..ramps import find_ramps
+from ..sensors.magnetometer import Magnetometer
 
-FROZEN = "frozen"
+FROZEN, RAMP = "frozen", "settling"
 _SHORTEST_RUN = 5
 _FROZEN_S = 240.0  # in a low orbit the field turns by over 15 deg in this time
 _CHANCE = 1e-6  # of a healthy channel being called stuck anywhere in a pass
@@ -38,6 +40,10 @@ def screen(table: pd.DataFrame, profile: Profile) -> tuple[pd.DataFrame, dict[st
             if found.any():
                 counts[cause][rule.columns[0]] = int(found.sum())
                 clean.loc[clean.index[rows[found]], rule.columns] = np.nan
+    for sensor in Magnetometer.of(profile):
+        for ramp in find_ramps(numbers(clean, sensor.channels), elapsed_s(to_ns(table["time"]))):
+            clean.loc[clean.index[ramp.rows], sensor.channels] = np.nan
+            counts[RAMP] = {name: counts.get(RAMP, {}).get(name, 0) + len(ramp.rows) for name in sensor.channels}
     return clean, counts
 
 

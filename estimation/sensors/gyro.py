@@ -26,6 +26,7 @@ from ..parameters import Parameters
 from ..parts import Prior, Screening, SlowError, Variables, numbers
 from ..references import References
 from ..state import RATE
+from ..timing import Timing
 from .interface import NoiseSigmas, Sensor
 from .rows import DEGREE, DIRECT, View, report
 
@@ -54,6 +55,7 @@ class Gyro(Sensor):
 
     def __init__(self, settings: tables.Gyro) -> None:
         self.settings, self.channels = settings, GYRO_COLUMNS
+        self.timing = Timing("gyro", ["gyro"], settings, tells_smoothing=False)
 
     @classmethod
     def of(cls, profile: Profile) -> list[Self]:

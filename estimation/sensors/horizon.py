@@ -20,6 +20,7 @@ from ..parameters import Parameters
 from ..parts import Prior, Screening, Variables, numbers
 from ..references import EARTH_RADIUS_RAD, ECLIPSE, LIGHT, POSITION_KM, VELOCITY_KM_S, References
 from ..state import ATTITUDE
+from ..timing import Timing
 from . import optics
 from .interface import NoiseSigmas, Sensor
 from .optics import FRAME_SIZE, put_tilt, tilted_normal
@@ -78,6 +79,7 @@ class HorizonSensor(Sensor):
 
     def __init__(self, settings: tables.HorizonSensor) -> None:
         self.settings, self.channels = settings, ["ir"]
+        self.timing = Timing("ir", ["ir"], settings)
         self._step = abs(settings.earth_level - settings.space_level)
 
     @classmethod

@@ -4,12 +4,16 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar, Literal, NamedTuple, Self
 
+import numpy as np
+import pandas as pd
+
 from ...mission.profile import Profile
 from ...mission.sensors import Panel, SunSensor
 from ...numerics.vectors import Array
 from ..parameters import Parameters
-from ..parts import Part
+from ..parts import Part, Variables, timing_priors
 from ..references import References
+from ..timing import Timing
 from .rows import AWAY, DIRECT, NIGHT
 
 SUFFIXES = {DIRECT: "", AWAY: "_away", NIGHT: "_night"}  # of a channel's noise sigma in each regime
@@ -48,11 +52,19 @@ class Sensor(Part):
     unit: ClassVar[str] = "the column's"  # of its channels
     reads_values: ClassVar[bool] = True  # each channel is a column of the telemetry, and not an angle to a reading
     faces: Sequence[Face] = ()
+    timing: Timing
 
     @classmethod
     @abstractmethod
     def of(cls, profile: Profile) -> list[Self]:
         """Those that the profile has."""
+
+    def timings(self) -> list[Timing]:
+        return [self.timing]
+
+    def all_variables(self) -> Variables:
+        """`measure` reads the latency and the time constant, and shows the kernel the attitude of that time."""
+        return self.variables() | timing_priors(self.timing)
 
     @abstractmethod
     def noise_sigmas(self) -> NoiseSigmas:
@@ -77,6 +89,10 @@ class Sensor(Part):
         """Whether the fit had to move it further from the profile's direction, or to discount it more, than a sound
         sensor needs."""
         return False
+
+    def lasting_error_deg(self, table: pd.DataFrame) -> Array:
+        """For each sample, an error of the attitude about each axis that no residual can show."""
+        return np.zeros(len(table))
 
     def slow_sigma(self, noise: NoiseSigmas) -> float:
         """Of the direction that it sights, in its channels' unit, besides their white noise."""

@@ -32,11 +32,13 @@ from ...numerics.vectors import (
 from ...physics.field import dipole_field_nt
 from ...physics.rotations import to_body, to_gcrs
 from ...physics.timescale import elapsed_s, to_ns
+from ..coil_command import without_feedback_noise
 from ..packing import OWN, TIME_OFFSET
 from ..parameters import Parameters, is_positive_definite, symmetric, upper_triangle
 from ..parts import Prior, Screening, SlowError, Variables, held, interpolated, numbers
 from ..references import FIELD_NT, FIELD_RATE_NT_S, References
 from ..state import FIELD_ERROR
+from ..timing import Timing
 from .interface import NoiseSigmas, Sensor, Sighting
 from .rows import DIRECT, View, misaligned, put_misaligned, report
 
@@ -46,6 +48,7 @@ _ALIGNMENT_SIGMA_DEG, _PANEL_FIELD_SIGMA_NT = 1.0, 300.0
 # Assumed: over a tumble, the field of lit panels averages to one that is fixed in GCRS. A magnetometer whose bias was
 # measured on the ground is taken to have been placed clear of them.
 _UNIFORM_SIGMA_NT = 50.0
+_FEEDBACK_SIGMAS = 3.0  # of its noise: a change of the coils' command whose field may be larger is taken as it is
 _BIAS_FAULT_NT, _GAIN_FAULT = 10_000.0, (0.3, 0.3, 0.3, 0, 0, 0)  # axes stay square to each other
 
 
@@ -84,6 +87,7 @@ class Magnetometer(Sensor):
     def __init__(self, profile: Profile, settings: tables.Magnetometer, number: int) -> None:
         self.profile, self.settings, self.channels = profile, settings, magnetometer_columns(number)
         self.name, self.table = (f"magnetometer_{number}", "magnetometers") if number > 1 else ("magnetometer",) * 2
+        self.timing = Timing(self.name, [f"{self.table}.{number - 2}" if number > 1 else self.table], settings)
         self.drift = f"{self.name}_bias_drift_nt" if number > 1 else "bias_drift_nt"
         defines_the_body = number == 1 and not profile.star_trackers
         stock_deg = 0.0 if defines_the_body else _ALIGNMENT_SIGMA_DEG
@@ -132,7 +136,12 @@ class Magnetometer(Sensor):
         time_s = references.time_s if references else elapsed_s(to_ns(table["time"]))
         steps = interpolated(held(table, list(self._steps)) - [each for each, _ in self._steps.values()], time_s)
         panels = interpolated(numbers(table, list(self._panels)), time_s)
-        return np.hstack([numbers(table, self.channels), steps, panels])
+        readings = numbers(table, self.channels)
+        if coils := self.profile.coils:
+            read = np.isfinite(readings).any(axis=1)
+            largest_a_m2 = _FEEDBACK_SIGMAS * self.settings.noise_nt / coils.field_sigma_nt_per_a_m2
+            steps[read, -3:] = without_feedback_noise(steps[read, -3:], largest_a_m2)
+        return np.hstack([readings, steps, panels])
 
     def noise_sigmas(self) -> NoiseSigmas:
         return dict.fromkeys(self.channels, self.settings.noise_nt)

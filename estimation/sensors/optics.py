@@ -18,6 +18,9 @@ from .interface import Face
 from .rows import DEGREE, View
 
 FRAME_SIZE = 9
+# The cosines at which a response may leave its model. They are closest at grazing incidence, where models differ most.
+_RESPONSE_COSINES = (0.0, 0.08, 0.18, 0.32, 0.5, 0.75, 1.0)
+RESPONSE_POINTS = len(_RESPONSE_COSINES) - 2
 SURELY_DIRECT = 0.45  # of full scale: more than earthshine alone can give
 EARTHSHINE_SCATTER = 0.05  # assumed: the share of reflected light that the albedo's states cannot follow
 BEYOND_REASON = 10  # times its scale: the saturation of a sensor whose profile gives none
@@ -87,6 +90,23 @@ def put_tilt(row: Array, tilt: int, own_frame: Array, normal: Vector, gradient: 
     across = add_scaled(gradient, -dot(gradient, normal), normal)
     row[tilt] = DEGREE * dot(across, vector_at(own_frame, 3))
     row[tilt + 1] = DEGREE * dot(across, vector_at(own_frame, 6))
+
+
+@internal
+def response_error(cosine: float, x: Array, first: int, full_scale: float, row: Array) -> tuple[float, float]:
+    """The share of full scale by which the response leaves its model, and that share's slope by the cosine.
+
+    It is zero at the ends, and runs straight between the parameters from `first` on. Their derivatives go in the row.
+    """
+    error, slope = 0.0, 0.0
+    for number in range(RESPONSE_POINTS):
+        low, peak, high = _RESPONSE_COSINES[number], _RESPONSE_COSINES[number + 1], _RESPONSE_COSINES[number + 2]
+        if low < cosine < high:
+            rise = 1 / (peak - low) if cosine < peak else 1 / (peak - high)
+            weight = 1 + rise * (cosine - peak)
+            error, slope = error + weight * x[first + number], slope + rise * x[first + number]
+            row[first + number] = full_scale * weight
+    return error, slope
 
 
 @internal

@@ -22,12 +22,14 @@ from ..parameters import Parameters
 from ..parts import Prior, Screening, SlowError, Variables, interpolated, numbers
 from ..references import ECLIPSE, LIGHT, SUNLIT, References
 from ..state import ATTITUDE
+from ..timing import Timing, read_together
 from . import optics
 from .interface import SUFFIXES, Face, NoiseSigmas, Sensor
-from .optics import EARTHSHINE_SCATTER, FRAME_SIZE, SURELY_DIRECT, earthshine, put_tilt, tilted_normal
+from .optics import EARTHSHINE_SCATTER, FRAME_SIZE, SURELY_DIRECT, earthshine, put_tilt, response_error, tilted_normal
 from .rows import AWAY, DIRECT, LEVEL_STRIDE, NIGHT, REGIME, RESIDUAL, SLOW_SIGMA, View, report
 
-_GAIN_ERROR, _ALBEDO, _ALBEDO_ERROR, _LOSS, _PER_DEG_C, _PANELS = OWN, OWN + 1, OWN + 2, OWN + 5, OWN + 6, OWN + 7
+_GAIN_ERROR, _ALBEDO, _ALBEDO_ERROR, _LOSS, _PER_DEG_C, _RESPONSE = OWN, OWN + 1, OWN + 2, OWN + 5, OWN + 6, OWN + 7
+_PANELS = _RESPONSE + optics.RESPONSE_POINTS
 _SCALE, _DARK, _TILT, _PER_PANEL = 0, 1, 2, 4
 _CONSTANTS_A_PANEL = FRAME_SIZE + 1  # its frame, and its weight in finding the regulator's factor
 _CUT = 0.85  # neither heat nor weather takes the currents under this share
@@ -35,6 +37,7 @@ _DIMMEST = 0.2  # of one full scale: with less light expected, a cut cannot be t
 _LEAST_LOSS = 0.02
 # Assumed: the noise and the search's allowance, of full scale; a panel's own warming, of its current.
 _NOISE, _SEARCH_SIGMA, _OWN_SCATTER = 0.01, 0.1, 0.01
+_RESPONSE_SIGMA = 0.015  # assumed, of full scale: published curves of the loss at grazing incidence differ by this
 _COSINE_LIMIT_DEG, _EDGE_DEG = 60.0, 95.0  # a cosine that falls between these stands in where there is no attitude
 
 
@@ -59,6 +62,8 @@ def _lit(view: View, signal: float, deg_c: float, frame: Array, table: Array, x:
     normal, gain = tilted_normal(frame, x, own + _TILT), 1 + x[_GAIN_ERROR] + x[_PER_DEG_C] * deg_c
     cosine, full = dot(normal, view.sun_body), gain * x[own + _SCALE]
     direct, by_cosine, by_loss = panel_response(cosine, max(x[_LOSS], _LEAST_LOSS))
+    error, slope = response_error(cosine, x, _RESPONSE, full, row)
+    direct, by_cosine = direct + error, by_cosine + slope
     if view.lost and signal > SURELY_DIRECT * full and cosine < x[_LOSS]:
         direct, by_cosine = cosine, 1.0  # a bright panel must pull the Sun round from behind it
     white_ground, by_normal, ground_gcrs = earthshine(view, normal, table)
@@ -109,7 +114,8 @@ class Panels(Sensor):
     senses, kernel = "sun", staticmethod(predict)
     name = table = "panels"
 
-    def __init__(self, faces: list[Face], temperatures: list[str]) -> None:
+    def __init__(self, faces: list[Face], temperatures: list[str], timing: Timing) -> None:
+        self.timing = timing
         self.faces, self.channels, self._temperatures = faces, [face.name for face in faces], temperatures
 
     @classmethod
@@ -124,12 +130,13 @@ class Panels(Sensor):
                     Face(f"panel_{number}", each, each.normal, each.full_scale, _COSINE_LIMIT_DEG, _EDGE_DEG, 0.04)
                 )
                 temperatures.append(f"aux_{each.temperature_column or nearest}")
-        return [cls(faces, temperatures)] if faces else []
+        return [cls(faces, temperatures, read_together("panels", profile.panels))] if faces else []
 
     def variables(self) -> Variables:
         found: Variables = {"panel_gain_error": SlowError(1, memory_s=600.0, typical=0.02, floor=0.002)}
         found |= optics.ALBEDO | {"panels.angular_loss": Prior(TYPICAL_ANGULAR_LOSS, 0.05)}
         found["panels.gain_per_deg_c"] = Prior(0, 0.003)  # cells change by a few tenths of a percent a degree
+        found["panels.response_error"] = Prior(np.zeros(optics.RESPONSE_POINTS), _RESPONSE_SIGMA)
         for face in self.faces:
             found |= optics.face_priors(face, searched=True)
         return found

@@ -18,6 +18,7 @@ from ..packing import OWN
 from ..parameters import Parameters
 from ..parts import Prior, Screening, Variables, numbers
 from ..references import References
+from ..timing import Timing
 from .interface import NoiseSigmas, Sensor, Sighting
 from .rows import DEGREE, DIRECT, View, misaligned, put_misaligned, report
 
@@ -72,6 +73,7 @@ class StarTracker(Sensor):
     def __init__(self, settings: tables.StarTracker, number: int) -> None:
         self.settings, self.name = settings, f"star_tracker_{number}"
         self.channels = [f"{self.name}_{axis}_deg" for axis in "xyz"]
+        self.timing = Timing(self.name, [f"{self.table}.{number - 1}"], settings)
         self._alignment_sigma_deg = settings.alignment_sigma_deg if number > 1 else 0.0
 
     @classmethod
@@ -97,6 +99,16 @@ class StarTracker(Sensor):
             )
             orbital_rad[solved] = aberration_rad(np.array(self.settings.to_body)[:, 2], velocity_body_km_s)
         return np.hstack([quaternions, orbital_rad])
+
+    def lasting_error_deg(self, table: pd.DataFrame) -> Array:
+        """While the attitude is still, a reading with few digits repeats, and its rounding does not average out."""
+        sent = numbers(table, attitude_columns(self.name, self.settings))
+        rows = np.flatnonzero(is_solution(sent))
+        if not (changes := np.abs(np.diff(sent[rows], axis=0))).any():
+            return np.zeros(len(table))
+        step_deg = changes[changes > 0].min() * (np.degrees(2) if sent.shape[1] == 4 else 1)
+        repeats = np.interp(np.arange(len(table)), rows[1:], np.count_nonzero(changes, axis=1) <= 1)
+        return repeats * min(step_deg / 12**0.5, self.settings.noise_arcsec / 3600)
 
     def noise_sigmas(self) -> NoiseSigmas:
         return dict.fromkeys(self.channels, self.settings.noise_arcsec / 3600)

@@ -17,6 +17,7 @@ from ..parameters import Parameters
 from ..parts import Screening, Variables, numbers
 from ..references import ECLIPSE, LIGHT, SUNLIT, References
 from ..state import ATTITUDE
+from ..timing import Timing, read_together
 from . import optics
 from .interface import SUFFIXES, Face, NoiseSigmas, Sensor
 from .optics import EARTHSHINE_SCATTER, FRAME_SIZE, SURELY_DIRECT, earthshine, put_tilt, tilted_normal
@@ -69,9 +70,10 @@ def predict(view: View, inputs: Array, constants: Array, x: Array, rows: Array) 
 class SunSensor(Sensor):
     senses, kernel = "sun", staticmethod(predict)
 
-    def __init__(self, face: Face) -> None:
+    def __init__(self, face: Face, timing: Timing) -> None:
         self.face, self.faces, self.name, self.channels = face, [face], face.name, [face.name]
         self.table = "photodiodes" if face.sees_earthshine else "uv"
+        self.timing = timing
 
     @classmethod
     def of(cls, profile: Profile) -> list[Self]:
@@ -80,7 +82,9 @@ class SunSensor(Sensor):
         for name, each in profile.sun_sensors.items():
             if each.normal and each.full_scale:
                 cone_deg, diode = (each.usable_deg, each.half_fov_deg), name != "uv"
-                found.append(cls(Face(name, each, each.normal, each.full_scale, *cone_deg, 0.01 + 0.01 * diode, diode)))
+                face = Face(name, each, each.normal, each.full_scale, *cone_deg, 0.01 + 0.01 * diode, diode)
+                timing = read_together("photodiodes", profile.photodiodes) if diode else Timing("uv", ["uv"], each)
+                found.append(cls(face, timing))
         return found
 
     def variables(self) -> Variables:

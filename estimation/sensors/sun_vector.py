@@ -19,6 +19,7 @@ from ..packing import OWN
 from ..parameters import Parameters
 from ..parts import Prior, Screening, SlowError, Variables, numbers
 from ..references import LIGHT, SUN, SUNLIT, References
+from ..timing import Timing
 from .interface import NoiseSigmas, Sensor, Sighting
 from .rows import DEGREE, DIRECT, View, misaligned, put_misaligned, report
 
@@ -52,6 +53,7 @@ class SunVector(Sensor):
     def __init__(self, settings: tables.SunVector, number: int) -> None:
         self.settings, self.name, self.columns = settings, f"sun_vector_{number}", sun_vector_columns(number, settings)
         self.channels = [f"{self.name}_{line}_deg" for line in "uv"]
+        self.timing = Timing(self.name, [f"{self.table}.{number - 1}"], settings)
 
     @classmethod
     def of(cls, profile: Profile) -> list[Self]:

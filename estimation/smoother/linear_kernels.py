@@ -93,7 +93,9 @@ def linearise_readings(path: Path, sensing: Sensing, columns: Array, out: Readin
 
 
 @leaf
-def walk_scores(path: Path, motions: Packed, walks: Array, score: Array, information: Array, q: Array, out: Array) -> None:
+def walk_scores(
+    path: Path, motions: Packed, walks: Array, score: Array, information: Array, q: Array, out: Array
+) -> None:
     """For each step with no break, and each of its model's walks: r' Q r, and the value tr(Q N) that it should have."""
     for k in range(1, len(score)):
         model, step_s = path.models[k], path.references[k, TIME_S] - path.references[k - 1, TIME_S]
@@ -101,7 +103,9 @@ def walk_scores(path: Path, motions: Packed, walks: Array, score: Array, informa
         for number in range(walks.shape[1] * (path.breaks[k] == 0)):
             if walks[model, number, 3] > 0:
                 clear(q)
-                add_one_walk(q, walks[model, number], motions.inputs[k][share(motions, model, INPUTS)], step_s, rate, field)
+                add_one_walk(
+                    q, walks[model, number], motions.inputs[k][share(motions, model, INPUTS)], step_s, rate, field
+                )
                 seen, expected = 0.0, 0.0
                 for i in range(MOTION):
                     for j in range(MOTION):

@@ -24,14 +24,15 @@ from .heavy_tails import has_heavy_tails, levels_cost, revised_levels
 from .jumps import revised_breaks
 from .linear import Engine, Posterior, Probed, Smoothed
 from .linearise import Linearisation, linearise
-from .noise import SUSPECT_WEIGHT, is_still_suspect, reading_variance, walk_tables
+from .noise import SUSPECT_WEIGHT, is_still_suspect, reading_variance
 from .stale import revised_stale
-from .tuning import Score, StepScores, Tuner, step_scores
+from .step_scores import StepScores, step_scores, walk_growth
+from .tuning import Score, Tuner
 
 MOST_STEPS = 30
 _QUIET_STEPS = 5  # at the end, in which no break is added or taken away
 _FIRST_STEPS = 3  # in which a break that is dropped may be found again
-_DROPPED_REACH = 7  # samples
+_DROPPED_REACH, _EXPLAINED_REACH = 7, 21  # samples
 _LARGEST_TURN_RAD = 0.4  # in one step
 _SETTLED_SIGMAS = 0.3  # of the attitude and of each parameter
 _GROSS_WEIGHT = 1e-3  # that of a reading which is 20 sigma off
@@ -218,25 +219,24 @@ class Objective:
             return None
         path, linear, smoothed = point.trajectory, found.linear, found.smoothed
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-            steps = step_scores(found.problem, point, self.prior, linear, smoothed)
             stale = revised_stale(found.problem, path.stale, linear.model, smoothed, linear.variance)
             near_stale = running_max(stale & ~path.stale, 5)
-            steps = steps._replace(seen=np.where(near_stale[:, None], np.minimum(steps.seen, steps.expected), steps.seen))
+            steps = step_scores(found.problem, point, self.prior, linear, smoothed).explained(near_stale)
             # The sigmas and the levels share the process noise, so each is revised given the other's revision.
-            factors = 2.0 ** (self._revised_levels(found, steps) - path.noise_levels)[:, None]
-            scores = self.tuner.scores(point, self.prior, linear, smoothed, steps._replace(seen=steps.seen / factors))
+            rises = self._revised_levels(found, steps) - path.noise_levels
+            scores = self.tuner.scores(point, self.prior, linear, smoothed, steps.after_growth(2.0 ** rises[:, None]))
             terms, breaks = found.cost(scores), self._revised_breaks(found)
             attitude_move = np.quantile(found.moved_sigmas, 0.99)
         if not math.isfinite(sum(terms)):
             return None
         noise, retuning = self.tuner.retune(point.noise, scores)
-        levels = self._revised_levels(found, steps._replace(seen=steps.seen / self._walk_growth(point, noise)))
+        levels = self._revised_levels(found, steps, noise)
+        # A misfit is given one explanation at a time: a stale sample, more process noise, or else an outlier or a jump.
+        explained = running_max((rises > 0) | near_stale, 3)
         weights = cost.revised_weights(smoothed, linear.model, linear.variance)
-        # One misfit is given one explanation at a time, and the cheapest comes first.
-        explained = running_max((factors[:, 0] > 1) | near_stale, 3)
         weights[explained] = np.maximum(weights, path.weights)[explained]
         weights[np.ix_(stale & ~path.stale, found.problem.sensing_any("attitude"))] = 1.0
-        breaks &= np.where(running_max(explained, 21), path.breaks, breaks)
+        breaks &= np.where(running_max(explained, _EXPLAINED_REACH), path.breaks, breaks)
         weights[is_still_suspect(found.problem, path.weights, linear.model)] = SUSPECT_WEIGHT
         if self.consider and self._steps == 1:
             # A calibration's sigmas are already tight, and the start's errors of linearisation would pass for noise.
@@ -247,24 +247,21 @@ class Objective:
         change, sigmas = self.basis @ found.posterior.step, np.linalg.norm(self.root @ found.posterior.root, axis=1)
         parameter_move = np.max(np.abs(change[self.free]) / sigmas, initial=0)
         size = max(attitude_move / _SETTLED_SIGMAS, parameter_move / _SETTLED_SIGMAS, retuning / _SETTLED_NOISE_SIGMAS)
-        size = max(size, 1.5 * ((levels != path.noise_levels).any() or (stale != path.stale).any()))
+        if (levels != path.noise_levels).any() or (stale != path.stale).any():
+            size = max(size, 1.0)
         if self._steps == 1 or (breaks != path.breaks).any():
             size = math.inf
         gradients = {score.name: score.inflation_gradient for score in scores}
         return Step(point, terms, gradients, smoothed.correction, change, noise, weights, breaks, levels, stale, size)
 
-    def _revised_levels(self, found: Evaluation, steps: StepScores) -> Array:
+    def _revised_levels(self, found: Evaluation, steps: StepScores, noise: NoiseSigmas | None = None) -> Array:
+        """For these noise sigmas, or else for the point's own."""
         path = found.point.trajectory
         if not has_heavy_tails(found.problem) or self._steps > MOST_STEPS - _QUIET_STEPS:
             return path.noise_levels
+        steps = steps.after_growth(walk_growth(found.problem, found.point, noise)) if noise else steps
         observed = (found.linear.regime != UNUSED).any(axis=1)
         return revised_levels(path.noise_levels, steps.seen.sum(axis=1), steps.expected.sum(axis=1), observed)
-
-    def _walk_growth(self, point: Start, noise: NoiseSigmas) -> Array:
-        """The factor by which these sigmas change the variance of each entry of the steps' scores."""
-        old, new = (walk_tables(self.problem, self.models, each)[..., 3] for each in (point.noise, noise))
-        growth = np.divide(new, old, out=np.ones_like(old), where=old > 0) ** 2
-        return np.pad(growth, ((0, 0), (0, 1)), constant_values=1)[point.trajectory.models]
 
     def _needs_probes(self, nearly_settled: bool) -> bool:
         """The determinant's gradient costs as much as a step, and is renewed only at every other one."""
@@ -291,12 +288,17 @@ class Objective:
         values = values if self.admits(values) else point.parameters
         by_parameters = np.zeros((len(smoothed.last_by_parameters), len(prior.mean)))
         by_parameters[:, free] = solve_triangular(spread, smoothed.last_by_parameters.T, trans="T", lower=True).T
+        lasting_deg = np.max(
+            [each.lasting_error_deg(found.problem.telemetry) for each in found.problem.sensors], axis=0
+        )
+        covariance = smoothed.motion_covariance.copy()
+        covariance[:, range(RATE), range(RATE)] += np.radians(lasting_deg)[:, None] ** 2
         return Fit(
             problem=found.problem,
             trajectory=corrected(point.trajectory, smoothed.correction),
             parameters=prior if self.consider else prior.updated(free, values[free], spread @ spread.T),
             noise=point.noise,
-            motion_covariance=smoothed.motion_covariance,
+            motion_covariance=covariance,
             filtered=corrected(point.trajectory, smoothed.filtered_correction, limit_rad=np.pi),
             filtered_variance=smoothed.filtered_variance,
             residuals=np.where(linear.regime == UNUSED, np.nan, found.residuals),

@@ -17,13 +17,11 @@ from ..parameters import Parameters
 from ..problem import Problem
 from ..sensors.interface import SUFFIXES, NoiseSigmas
 from ..sensors.rows import UNUSED
-from ..state import MOTION
 from .fit import Start
-from .heavy_tails import has_heavy_tails
 from .linear import Smoothed
-from .linear_kernels import walk_scores
 from .linearise import Linearisation
-from .noise import OFF_COSINE, walk_tables
+from .noise import OFF_COSINE
+from .step_scores import StepScores
 
 _LARGEST_MOVE = 1.2  # of a sigma's logarithm, in one round
 _STRIDE_GROWTH = 1.6
@@ -47,28 +45,6 @@ class Score(NamedTuple):
     # gradient by the sigma's logarithm that is the price of inflating the sigma for it.
     correlation_cost: float = 0.0
     inflation_gradient: float = 0.0
-
-
-class StepScores(NamedTuple):
-    """A row for the step to each sample. There is a column for each walk of its motion model, and a last one for the
-    noise that the inputs fix."""
-
-    seen: Array
-    expected: Array
-
-
-def step_scores(problem: Problem, point: Start, parameters: Parameters, linear: Linearisation, smoothed: Smoothed) -> StepScores:
-    path, used = point.trajectory, np.unique(point.trajectory.models)
-    walks, motions = walk_tables(problem, used, point.noise), problem.moving(used, parameters).packed
-    sums, score = np.zeros((2, len(problem), walks.shape[1] + 1)), smoothed.state_score[:, :MOTION]
-    room = np.zeros((MOTION, MOTION))
-    walk_scores(linear.path, motions, walks, smoothed.state_score, smoothed.motion_information, room, sums)
-    if has_heavy_tails(problem):
-        sums *= 2.0 ** path.noise_levels[:, None]
-        noise = linear.model.motion_noise
-        whole = np.einsum("ki,kij,kj->k", score, noise, score), np.einsum("kij,kij->k", noise, smoothed.motion_information)
-        sums[:, :, -1] = np.where(path.breaks == 0, whole - sums.sum(axis=2), 0)
-    return StepScores(*sums)
 
 
 @dataclass

@@ -12,6 +12,7 @@ from attpipe.estimation.smoother import cost, engine_numba
 from attpipe.estimation.smoother.descent import COST_RESOLUTION, descend
 from attpipe.estimation.smoother.fit import Start
 from attpipe.estimation.smoother.objective import Objective, corrected
+from attpipe.estimation.smoother.step_scores import step_scores
 from attpipe.estimation.state import GAP, RATE_JUMP
 from attpipe.mission.profile import load_profile
 from closed_form import BIAS_NT, FIELD, GAIN, SUN, Flight
@@ -111,7 +112,8 @@ def test_the_gradient_by_each_noise_sigma_is_that_of_finite_differences():
         objective = objective_of(problem, start, prior)
         point = start._replace(noise=noise)
         found = objective.evaluate(point)
-        scores = objective.tuner.scores(noise, prior, found.linear, found.smoothed, point.trajectory.weights)
+        steps = step_scores(problem, point, prior, found.linear, found.smoothed)
+        scores = objective.tuner.scores(point, prior, found.linear, found.smoothed, steps)
         terms = found.cost(scores)
         return scores, terms.readings + terms.parameters + terms.noise
 
