@@ -47,7 +47,7 @@ def _ramp(readings: Array, time_s: Array, rows: Array) -> Ramp | None:
         left = np.mean((values - terms @ fitted) ** 2)
         without = np.mean((values - trend @ np.linalg.lstsq(trend, values, rcond=None)[0]) ** 2)
         settled, missing = fitted[0], -fitted[-1]
-        share = np.linalg.norm(missing) / max(np.linalg.norm(settled), 1e-300)
+        share = math.hypot(*missing) / max(math.hypot(*settled), 1e-300)
         along = missing @ settled > _LEAST_COSINE * share * (settled @ settled)
         seen_to_end = share * ratio ** len(own) < _SETTLED_SHARE * _PLAIN_RATIO**0.5
         if along and seen_to_end and _LEAST_SHARE < share < _MOST_SHARE and left < min(best, without / _PLAIN_RATIO):
