@@ -20,12 +20,14 @@ def change_cost(trial: Trial) -> float:
 
 def _prior_cost(trial: Trial) -> float:
     """A mistake in a sensor's table costs once, however many of its keys change, and so does a lag or a deployment.
-    Filling in a blank costs nothing. A wider prior of the gain or the clock has the odds of a fault."""
+    Filling in a blank costs nothing. A wider prior of the gain or the clock has the odds of a fault. So has a smoothing
+    filter against a latency, which is the commoner cause of a lag."""
     unstated = {path for path, settings in face_paths(trial.stated).values() if settings.normal is None}
     keys = [path.rpartition(".")[::2] for path in trial.changes]
     stating = ("to_body", "unit", "normal", "ignore", "inertia_changes", *CONVENTIONS)
     mistaken = {table for table, key in keys if key in stating} - unstated
-    faults = ("magnetometer.gain_sigma" in trial.changes) + trial.clock_is_free
+    smoothed = {table.partition(".")[0] for table, key in keys if key == "time_constant_sigma_s"}
+    faults = ("magnetometer.gain_sigma" in trial.changes) + trial.clock_is_free + len(smoothed)
     lags = {table.partition(".")[0] for table, key in keys if key in ("latency_sigma_s", "time_constant_sigma_s")}
     return PLAIN_MISTAKE_COST * (len(mistaken) + len(lags)) - faults * math.log(FAULT_ODDS)
 

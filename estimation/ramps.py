@@ -53,5 +53,7 @@ def _ramp(readings: Array, time_s: Array, rows: Array) -> Ramp | None:
         if along and seen_to_end and _LEAST_SHARE < share < _MOST_SHARE and left < min(best, without / _PLAIN_RATIO):
             step_s = float(np.median(np.diff(time_s[own])))
             count = math.ceil(math.log(_SETTLED_SHARE / share) / math.log(ratio))
-            best, found = left, Ramp(rows[:count], step_s * ratio / (1 - ratio))
+            # A filter that runs once a reading has made its first step by the first one. A faster filter has not.
+            steps = ratio / (1 - ratio) if share < (1 + ratio) / 2 else -1 / math.log(ratio)
+            best, found = left, Ramp(rows[:count], step_s * steps)
     return found

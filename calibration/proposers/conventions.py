@@ -65,7 +65,7 @@ class _Unit:
         return reported_attitudes(table, self.name, settings, self.references)
 
     def at_rows(self, rows: Array) -> "_Unit":
-        references = replace(self.references, time_ns=self.references.time_ns[rows])
+        references = replace(self.references, time_ns=self.references.time_ns[rows], acceleration_rad_s2=None)
         return replace(self, table=self.table.iloc[rows], references=references)
 
     def conventions(self) -> list[Convention]:

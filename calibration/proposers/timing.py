@@ -52,9 +52,9 @@ def late_sensors(best: Solution, solver: Solver) -> Iterator[Solution]:
         key, lag_s = LATENCY, float(found.calibration.parameters[timing.group(LATENCY)][0])
         if not (found.cost < best.cost and lag_s > 0):
             return
-        if timing.tells_smoothing and not timing.stated.time_constant_s:
-            added_s = lag_s - timing.stated.latency_s
-            smoothed = solver.solve(_with_lag(best.trial, timing, TIME_CONSTANT, added_s, sigma_s), found.cost)
+        if timing.tells_smoothing:
+            smoothing_s = timing.stated.time_constant_s + lag_s - timing.stated.latency_s
+            smoothed = solver.solve(_with_lag(best.trial, timing, TIME_CONSTANT, smoothing_s, sigma_s), found.cost)
             key, found = (TIME_CONSTANT, smoothed) if smoothed.cost < found.cost else (key, found)
         best = replace(found, trial=found.trial.changed({}, _finding(found, timing, key)))
         yield best

@@ -53,8 +53,9 @@ def add_one_walk(noise: Array, walk: Array, seen: Array, step_s: float, rate: Ve
     """`walk` is a row of a model's table of walks."""
     of, axes, memory_s, sigma = int(walk[0]), int(walk[1]), walk[2], walk[3]
     if axes == SHAPED:
-        for i in range(len(seen[SHAPES : SHAPES + 3])):
-            add_walk(noise, sigma**2 * seen[SHAPES + i], of, i, memory_s, step_s, rate, field)
+        shapes = seen[SHAPES + of : SHAPES + of + 3]
+        for i in range(len(shapes)):
+            add_walk(noise, sigma**2 * shapes[i], of, i, memory_s, step_s, rate, field)
     elif sigma > 0:
         add_walk(noise, sigma**2, of, axes, memory_s, step_s, rate, field)
 

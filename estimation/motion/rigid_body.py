@@ -16,7 +16,7 @@ from ..state import LONGEST_STEP_S, MOTION, RATE
 from ..timing import Timing
 from .euler import propagate
 from .interface import ANGLE_WALK, RATE_WALKS, MotionModel, Walk
-from .wheels import WHEEL_WALK, Wheels
+from .wheels import WHEEL_WALKS, Wheels
 
 INERTIA_GROUP, CHANGED_INERTIA_GROUP = "body.inertia_kg_m2", "body.changed_inertia_kg_m2"
 # The motion shows only ratios, so a body that is not described starts as a sphere of a CubeSat's size.
@@ -76,7 +76,7 @@ class RigidBody(MotionModel):
 
     def walks(self) -> dict[str, Walk]:
         """An error in the wheels' speeds is one of the body's rate, and so a walk of its angle."""
-        return RATE_WALKS | (ANGLE_WALK | WHEEL_WALK if self.profile.wheels else {})
+        return RATE_WALKS | (ANGLE_WALK | WHEEL_WALKS if self.profile.wheels else {})
 
     def walk_shape(self, parameters: Parameters) -> Array:
         """The same unknown torque turns a light axis more."""

@@ -14,8 +14,8 @@ BRAKING = 7  # the part of the rate that lies across the field
 WOBBLING = 8  # across the rate, with the rate turned too so that it keeps its direction in space
 SHAPED = 9  # about each body axis, with its density multiplied by that axis's shape in the inputs
 # A model's inputs begin with the densities of walks that the telemetry shows: of the angle, then the rate, by axis.
-# The three shapes follow.
-SHAPES, SEEN_WALKS = MOTION, MOTION + 3
+# The shapes follow, in the same order.
+SHAPES, SEEN_WALKS = MOTION, 2 * MOTION
 SLOWEST_SPIN_RAD_S = 1e-3  # keeps the turn of a spin's axis finite
 
 

@@ -13,7 +13,7 @@ from ...numerics.windows import running_max
 from ..parameters import Parameters
 from ..parts import Prior, Variables, numbers, timing_priors
 from ..slopes import denoised, rates_of_change, white_noise
-from ..state import MOTION, RATE
+from ..state import ATTITUDE, MOTION, RATE
 from ..timing import Timing, read_together
 from .interface import Walk
 from .step import SEEN_WALKS, SHAPED, SHAPES
@@ -24,7 +24,11 @@ _SPIKE_RATIO = 20.0  # a lone reading that is this many times further from its n
 _DOUBT_RATIO = 3.0  # and one that may be a spike or a brief slew, so that the rate is left free to follow it or not
 # The share of a change of speed that the body's rate does not follow. It is near one for stale or coarse readings.
 WHEEL_SHARE = "wheel_walk_share"
-WHEEL_WALK = {WHEEL_SHARE: Walk(RATE, SHAPED, floor=0.005, typical=0.02)}
+WHEEL_WALKS = {
+    WHEEL_SHARE: Walk(RATE, SHAPED, floor=0.005, typical=0.02),
+    # The share of their noise that turns the body's predicted angle. A gyro leaves little of it.
+    "wheel_angle_walk_share": Walk(ATTITUDE, SHAPED, floor=0.01, typical=1.0),
+}
 _HOLE_STEPS = 3.5  # over a longer step, what the wheel did is not known
 _HOLE_WALK = 1e-3  # rad/s^1.5: lets a slew hide in such a hole
 
@@ -79,9 +83,9 @@ class Wheels:
             miss = np.hypot(noise, 0.1 * np.maximum(bend[:-1], bend[1:]))
             step = np.clip(np.searchsorted(taken_s, time_s) - 1, 0, len(steps_s) - 1)
             rate_per_unit = np.hypot(prior.mean, prior.sigma) / self._moment_kg_m2
-            walks[:, :3] += np.outer((miss**2 * steps_s)[step], rate_per_unit**2)
+            walks[:, SHAPES : SHAPES + RATE] += np.outer((miss**2 * steps_s)[step], rate_per_unit**2)
             # A stale reading puts a change into the step beside its own.
-            walks[:, SHAPES:] += np.outer((running_max(change, 3) ** 2 / steps_s)[step], rate_per_unit**2)
+            walks[:, SHAPES + RATE :] += np.outer((running_max(change, 3) ** 2 / steps_s)[step], rate_per_unit**2)
             lone = _lone_readings(readings[rows], _DOUBT_RATIO)
             walks[:, RATE:MOTION] += np.outer(((lone[:-1] | lone[1:]) * change**2 / steps_s)[step], rate_per_unit**2)
             outside = (time_s < taken_s[0] - steps_s[0]) | (time_s > taken_s[-1] + steps_s[-1])

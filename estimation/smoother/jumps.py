@@ -108,6 +108,20 @@ def revised_breaks(
     return breaks
 
 
+def lone_outliers(rejected: Array, smoothed: Smoothed) -> Array:
+    """The samples whose `rejected` readings explain a misfit better than any change of the motion near them would.
+
+    The larger chi-squared decides, as in de Jong and Penzer, Diagnosing shocks in time series (1998).
+    """
+    if not rejected.any():
+        return np.zeros(len(rejected), dtype=bool)
+    own = np.zeros(rejected.shape)
+    own[rejected] = smoothed.reading_score[rejected] ** 2 / smoothed.reading_information[rejected]
+    score, information = smoothed.state_score, smoothed.motion_information
+    changes = [_chi_squared(score[:, part], information[:, part, part]) for part in (slice(RATE), slice(RATE, MOTION))]
+    return own.sum(axis=1) > running_max(np.max(changes, axis=0), _NEIGHBOURHOOD)
+
+
 def _turn_with_rate(rates_rad_s: Array) -> Array:
     """How attitude and body rate change with a small turn of the body that keeps the rate in GCRS."""
     turn = np.tile(np.eye(MOTION, 3), (len(rates_rad_s), 1, 1))

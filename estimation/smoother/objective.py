@@ -21,7 +21,7 @@ from . import cost, engine_numba
 from .determinant import determinant_gradient, probe_rows, where_linear
 from .fit import Fit, NoSolution, Start
 from .heavy_tails import has_heavy_tails, levels_cost, revised_levels
-from .jumps import revised_breaks
+from .jumps import lone_outliers, revised_breaks
 from .linear import Engine, Posterior, Probed, Smoothed
 from .linearise import Linearisation, linearise
 from .noise import SUSPECT_WEIGHT, is_still_suspect, reading_variance
@@ -220,8 +220,11 @@ class Objective:
         path, linear, smoothed = point.trajectory, found.linear, found.smoothed
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             stale = revised_stale(found.problem, path.stale, linear.model, smoothed, linear.variance)
+            weights = cost.revised_weights(smoothed, linear.model, linear.variance)
             near_stale = running_max(stale & ~path.stale, 5)
-            steps = step_scores(found.problem, point, self.prior, linear, smoothed).explained(near_stale)
+            lone = lone_outliers((weights < 1) & (path.weights == 1) & has_heavy_tails(found.problem), smoothed)
+            steps = step_scores(found.problem, point, self.prior, linear, smoothed)
+            steps = steps.explained(near_stale | running_max(lone, _EXPLAINED_REACH))
             # The sigmas and the levels share the process noise, so each is revised given the other's revision.
             rises = self._revised_levels(found, steps) - path.noise_levels
             scores = self.tuner.scores(point, self.prior, linear, smoothed, steps.after_growth(2.0 ** rises[:, None]))
@@ -231,9 +234,8 @@ class Objective:
             return None
         noise, retuning = self.tuner.retune(point.noise, scores)
         levels = self._revised_levels(found, steps, noise)
-        # A misfit is given one explanation at a time: a stale sample, more process noise, or else an outlier or a jump.
-        explained = running_max((rises > 0) | near_stale, 3)
-        weights = cost.revised_weights(smoothed, linear.model, linear.variance)
+        # A misfit is given one explanation at a time: a stale sample, a lone outlier, more process noise, or a jump.
+        explained = running_max(((rises > 0) & ~running_max(lone, 3)) | near_stale, 3)
         weights[explained] = np.maximum(weights, path.weights)[explained]
         weights[np.ix_(stale & ~path.stale, found.problem.sensing_any("attitude"))] = 1.0
         breaks &= np.where(running_max(explained, _EXPLAINED_REACH), path.breaks, breaks)
