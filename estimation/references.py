@@ -53,6 +53,9 @@ class References:
         ]
         return np.ascontiguousarray(np.column_stack(columns))
 
+    def at_stamps(self, time_ns: Array) -> "References":
+        return References(self.environment, time_ns, self.offset_s)
+
     def vectors(self, start: int) -> Array:
         return self.table[:, start : start + 3]
 

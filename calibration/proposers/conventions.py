@@ -65,7 +65,7 @@ class _Unit:
         return reported_attitudes(table, self.name, settings, self.references)
 
     def at_rows(self, rows: Array) -> "_Unit":
-        references = replace(self.references, time_ns=self.references.time_ns[rows], acceleration_rad_s2=None)
+        references = self.references.at_stamps(self.references.time_ns[rows])
         return replace(self, table=self.table.iloc[rows], references=references)
 
     def conventions(self) -> list[Convention]:
@@ -135,7 +135,7 @@ def with_onboard_convention(best: Solution, table: pd.DataFrame) -> Solution:
         return best
     rows = rows[:: len(rows) // MOST_ROWS + 1]
     table, nearest = converted(table.iloc[rows], trial.stated, trial.profile), nearest[rows]
-    unit = _Unit(trial, _ONBOARD, "onboard", settings, table, replace(fitted, time_ns=time_ns[rows]))
+    unit = _Unit(trial, _ONBOARD, "onboard", settings, table, fitted.at_stamps(time_ns[rows]))
     since_s = unit.references.time_s - fitted.time_s[nearest]
     estimated = turned_rows(path.quaternions[nearest], path.rates_rad_s[nearest] * since_s[:, None])
     for convention in unit.conventions():

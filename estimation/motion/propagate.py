@@ -66,5 +66,5 @@ def add_process_noise(noise: Array, walks: Array, seen: Array, step_s: float, ra
     for number in range(len(walks)):
         add_one_walk(noise, walks[number], seen, step_s, rate, field)
     for i in range(MOTION):
-        if seen[i] > 0:
+        if seen[i] != 0:
             add_walk(noise, seen[i], ATTITUDE if i < RATE else RATE, i % 3, math.inf, step_s, rate, field)
