@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ...mission.profile import GYRO_COLUMNS, Profile
+from ...mission.profile import GYRO_COLUMNS
 from ...numerics.compiled import internal
 from ...numerics.vectors import AXES, Array, scale, vector_at
 from ...numerics.windows import running_max, running_median
@@ -12,11 +12,15 @@ from ..parts import numbers
 from ..references import TIME_S, References
 from ..state import ATTITUDE, MOTION, RATE
 from .interface import ANGLE_WALK, RATE_WALKS, MotionModel, Walk
-from .step import Sample, Step, arrive, set_column, set_identity
+from .step import SHAPED, SHAPES, Sample, Step, arrive, set_column, set_identity
 
 _SPANS = (1, 4, 16)  # samples; a gentle ramp shows only over many
 _PLAIN_SIGMAS = 5.0
-_PEAK_RATIO = 2.0
+_PEAK_RATIO = 2.0  # a peak stands out by at most this many times the change between its neighbours
+_FEWEST_READINGS = 5
+# The trapezoid rule errs by a twelfth of the second difference on a smooth curve, and by more at a corner.
+_BEND_WALK = {"bend_walk_share": Walk(ATTITUDE, SHAPED, floor=0.03, typical=0.15)}
+_CONING_WEIGHT = 4.0  # a step that is turned at its first rate errs by about twice as much of that cross product
 
 
 @internal
@@ -40,37 +44,55 @@ class ConstantRate(MotionModel):
     searched = (1e-7, 2e-6, 3e-5, 4e-4, 5e-3, 6e-2)
 
     def walks(self) -> dict[str, Walk]:
-        return RATE_WALKS | ANGLE_WALK
+        return RATE_WALKS | ANGLE_WALK | (_BEND_WALK if self.profile.gyro else {})
 
     def inputs(self, table: pd.DataFrame, references: References) -> Array:
-        """It is widened through the manoeuvres that a gyro shows, and so can stay tight elsewhere."""
-        walks = super().inputs(table, references)
-        walks[:, RATE:MOTION] = _seen_walk(references.time_s, table, self.profile)
+        """It is widened through the manoeuvres that a gyro shows, and so can stay tight elsewhere.
+
+        There the rate is taken to change evenly over each step, but for a share of its second difference.
+        """
+        walks, time_s, readings = super().inputs(table, references), references.time_s, numbers(table, GYRO_COLUMNS)
+        rows, gyro = np.flatnonzero(np.isfinite(readings).all(axis=1)), self.profile.gyro
+        if gyro is None or len(rows) < _FEWEST_READINGS:
+            return walks
+        rates_rad_s = np.radians(readings[rows]) @ np.array(gyro.to_body).T
+        scatter_rad_s = 0.6 * np.median(np.abs(np.diff(rates_rad_s, 2, axis=0)), axis=0)
+        noise_rad_s = np.maximum(scatter_rad_s, np.radians(gyro.noise_deg_s) / 2)
+        rates_rad_s, steps_s = _without_spikes(rates_rad_s, noise_rad_s), np.diff(time_s[rows])
+        density = _plain_changes(rates_rad_s, noise_rad_s) / np.median(steps_s)
+        # A step that ends on no gyro reading shares in the change up to the next one.
+        following = np.minimum(np.searchsorted(rows, np.arange(len(time_s))), len(rows) - 1)
+        walks[:, RATE:MOTION] = density[following]
+        # A white acceleration leaves the angle uncertain by this much more than an even one does.
+        even_s = np.minimum(np.diff(time_s, prepend=time_s[0]), np.median(steps_s))
+        walks[:, ATTITUDE:RATE] = -density[following] * even_s[:, None] ** 2 / 12
+        bends = _squared_bends(rates_rad_s, steps_s) * density.any(axis=1) * np.r_[0, steps_s]
+        walks[:, SHAPES : SHAPES + RATE] = bends[following, None]
         return walks
 
 
-def _seen_walk(time_s: Array, table: pd.DataFrame, profile: Profile) -> Array:
-    """For each step and body axis, the density of a random walk of the rate that would make the change seen."""
-    density = np.zeros((len(time_s), 3))
-    readings = numbers(table, GYRO_COLUMNS)
-    rows = np.flatnonzero(np.isfinite(readings).all(axis=1))
-    if profile.gyro is None or len(rows) < 5:
-        return density
-    rates_rad_s = np.radians(readings[rows]) @ np.array(profile.gyro.to_body).T
-    noise_rad_s = np.maximum(
-        0.6 * np.median(np.abs(np.diff(rates_rad_s, 2, axis=0)), axis=0), np.radians(profile.gyro.noise_deg_s) / 2
-    )
-    # A spike is no manoeuvre, but a reading that stands out where its neighbours change too is the peak of one.
+def _without_spikes(rates_rad_s: Array, noise_rad_s: Array) -> Array:
+    """A spike is no manoeuvre, but a reading that stands out where its neighbours change too is the peak of one."""
     usual_rad_s = running_median(rates_rad_s, 3)
-    room_rad_s = _PEAK_RATIO * np.pad(np.linalg.norm(usual_rad_s[2:] - usual_rad_s[:-2], axis=1), 1)[:, None]
-    room_rad_s = running_max(np.where(room_rad_s > _PEAK_RATIO * _PLAIN_SIGMAS * noise_rad_s.max(), room_rad_s, 0), 3)
-    rates_rad_s = usual_rad_s + np.clip(rates_rad_s - usual_rad_s, -room_rad_s, room_rad_s)
+    change_rad_s = np.pad(np.linalg.norm(usual_rad_s[2:] - usual_rad_s[:-2], axis=1), 1)[:, None]
+    room_rad_s = _PEAK_RATIO * running_max(change_rad_s * (change_rad_s > _PLAIN_SIGMAS * noise_rad_s.max()), 3)
+    return usual_rad_s + np.clip(rates_rad_s - usual_rad_s, -room_rad_s, room_rad_s)
+
+
+def _plain_changes(rates_rad_s: Array, noise_rad_s: Array) -> Array:
+    """For each reading and axis, the variance per step of a random walk that would make the change seen near it."""
+    variance = np.zeros_like(rates_rad_s)
     for span in _SPANS:
         change = np.zeros_like(rates_rad_s)
-        middles = slice((span + 1) // 2, len(rows) - span // 2)
-        change[middles] = rates_rad_s[span:] - rates_rad_s[:-span]
+        change[(span + 1) // 2 : len(change) - span // 2] = rates_rad_s[span:] - rates_rad_s[:-span]
         plain = np.where(np.abs(change) > _PLAIN_SIGMAS * noise_rad_s, change**2 / span, 0)
-        density[rows] = np.maximum(density[rows], running_max(plain, span + 2))
-    density[rows] /= np.median(np.diff(time_s[rows]))
-    # A step that ends on no gyro reading shares in the change up to the next one.
-    return density[rows[np.minimum(np.searchsorted(rows, np.arange(len(time_s))), len(rows) - 1)]]
+        variance = np.maximum(variance, running_max(plain, span + 2))
+    return variance
+
+
+def _squared_bends(rates_rad_s: Array, steps_s: Array) -> Array:
+    """For the step to each reading: the larger second difference at its ends, and the turning of the rate's change."""
+    changes = np.diff(rates_rad_s, axis=0)
+    bends = np.pad(np.sum(np.diff(changes, axis=0) ** 2, axis=1), 1, mode="edge")
+    coning = np.sum(np.cross(rates_rad_s[1:] * steps_s[:, None], changes) ** 2, axis=1)
+    return np.r_[0, np.maximum(bends[:-1], bends[1:]) + _CONING_WEIGHT * coning]
