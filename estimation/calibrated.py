@@ -59,7 +59,7 @@ def fit_calibrated(problem: Problem, known: Knowledge, engine: Engine) -> Fit | 
 
     pool = Pool(problem, held_to_the_calibration)
     if earlier:  # it has met its rivals already
-        pool.fill([partial(_calibrations_own, earlier, known), partial(_searched, known, 1)])
+        pool.fill([partial(_calibrations_own, earlier, known), partial(_searched, known, 1), across_jumps])
     else:
         pool.fill([partial(_searched, known, None), turns_about_the_field, across_jumps])
     fit = pool.winner()

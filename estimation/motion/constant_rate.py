@@ -19,7 +19,7 @@ _PLAIN_SIGMAS = 5.0
 _PEAK_RATIO = 2.0  # a peak stands out by at most this many times the change between its neighbours
 _FEWEST_READINGS = 5
 # The trapezoid rule errs by a twelfth of the second difference on a smooth curve, and by more at a corner.
-_BEND_WALK = {"bend_walk_share": Walk(ATTITUDE, SHAPED, floor=0.03, typical=0.15)}
+_BEND_WALK = {"bend_walk_share": Walk(ATTITUDE, SHAPED, floor=0.15, typical=0.15)}
 _CONING_WEIGHT = 4.0  # a step that is turned at its first rate errs by about twice as much of that cross product
 
 

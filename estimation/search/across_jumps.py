@@ -1,7 +1,7 @@
-"""A start without the jumps of the attitude that a gyro did not see.
+"""A start with no jumps, for a pass whose heavy-tailed process noise can follow its manoeuvres.
 
 The search solves each stretch on its own, and one that is short or in eclipse may get a wrong turn about the field.
-Here a filter follows the gyro into each such stretch from the side on which the attitude is better known.
+Where there is a gyro, a filter follows it into each such stretch from the side whose attitude is better known.
 """
 
 from collections.abc import Iterator
@@ -9,24 +9,39 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...numerics.runs import runs_from
+from ...numerics.windows import running_max
 from ..field_vector import field_misfit
 from ..motion import LAST_RESORT
 from ..pool import Pool, Proposal, apart
-from ..state import ATTITUDE_JUMP, BIAS_JUMP, GAP, RATE
+from ..smoother.fit import Fit
+from ..smoother.heavy_tails import has_heavy_tails
+from ..state import ATTITUDE_JUMP, BIAS_JUMP, GAP, RATE, RATE_JUMP, Trajectory
 from .hypotheses import Tracker
 from .starts import Clues, Guess
 
 _RATE_WALK = 4e-4  # rad/s^1.5: loose enough for the gyro, and not the model, to set the rate
 _WIDENING = 3.0  # of the fit's sigmas, for a filter that knows less
+_NEAR_SAMPLES, _FIRST_LEVEL = 3, 6  # around a jump that is taken out, the process noise starts eight times as large
 _SAME_DEG = 3.0  # the fit's trajectory is smoother than the filter's, and is kept where they agree
 
 
 def across_jumps(pool: Pool) -> Iterator[Proposal]:
-    if (fit := pool.best) is None or not fit.problem.sensing_any("rate").any():
+    if (fit := pool.best) is None or not has_heavy_tails(fit.problem):
         return
-    problem, path = fit.problem, fit.trajectory.copy()
-    if not ((path.breaks & (ATTITUDE_JUMP | GAP)) == ATTITUDE_JUMP).any():
+    path = fit.trajectory.copy()
+    if not (jumps := (path.breaks & (ATTITUDE_JUMP | RATE_JUMP) > 0) & (path.breaks & GAP == 0)).any():
         return
+    if fit.problem.sensing_any("rate").any() and (path.breaks[jumps] & ATTITUDE_JUMP).any():
+        _follow_the_gyro(fit, path)
+    near = running_max(jumps, _NEAR_SAMPLES)
+    path.breaks[jumps] &= BIAS_JUMP
+    path.noise_levels[near] = np.maximum(path.noise_levels[near], _FIRST_LEVEL)
+    yield Proposal(fit.start._replace(trajectory=path))
+
+
+def _follow_the_gyro(fit: Fit, path: Trajectory) -> None:
+    """In place, into each arc from the best known ones outwards."""
+    problem = fit.problem
     model, sightings = problem.number_of(LAST_RESORT), Clues(problem, fit.parameters).sightings
     tracker = Tracker(problem, next(iter(sightings)), [model], fit.parameters, field_misfit(problem, fit.parameters))
     family = tracker.family(model, _RATE_WALK, fit.parameters)
@@ -52,8 +67,5 @@ def across_jumps(pool: Pool) -> Iterator[Proposal]:
                 path.states[rows.start + moved] = followed.states[moved]
                 path.weights[rows.start + moved] = followed.weights[moved]
                 path.ambiguous[rows] &= path.ambiguous[row]
-                path.breaks[jump] &= BIAS_JUMP
                 known[target], source = True, target
         known[first] = True
-    if (path.breaks != fit.trajectory.breaks).any():
-        yield Proposal(fit.start._replace(trajectory=path))

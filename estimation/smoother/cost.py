@@ -17,12 +17,15 @@ import numpy as np
 from ...numerics.vectors import Array
 from ..problem import Problem
 from ..state import ATTITUDE_JUMP, BIAS_JUMP, GAP, RATE_JUMP, Trajectory
+from .heavy_tails import has_heavy_tails
 from .linear import LinearModel, Smoothed
 
 OUTLIER_SIGMAS = 3.5  # Gaussian noise passes this once in 2,000 readings
-_LEAST_WEIGHT = 1e-12
+GROSS_WEIGHT, _LEAST_WEIGHT = 1e-3, 1e-12  # the first is that of a reading which is 20 sigma off
 # Assumed: one step in 400 has a jump. Its size is paid for in log det S, by the room that is made for it.
 JUMP_COST = 6.0
+# Heavy-tailed process noise covers manoeuvres, which leaves a moved sensor or a step of the clock: one in a million.
+RARE_JUMP_COST = 14.0
 STALE_COST = 3.0  # assumed: one sample in 20 is stale
 _QUADRATIC_SIGMAS = 4.0  # of the remaining correction; beyond it, each further sigma costs this much
 
@@ -65,11 +68,15 @@ def outlier_weights(miss: Array, variance: Array, prediction_variance: Array | f
     return weights
 
 
-def revised_weights(smoothed: Smoothed, model: LinearModel, variance: Array) -> Array:
+def revised_weights(problem: Problem, smoothed: Smoothed, model: LinearModel, variance: Array) -> Array:
     """Each reading is judged against what all the others predict for it, so that a spike cannot hide its own error."""
     with np.errstate(divide="ignore", invalid="ignore"):
         miss = smoothed.reading_score / smoothed.reading_information
-        return outlier_weights(miss, variance, np.maximum(1 / smoothed.reading_information - model.variance, 0))
+        weights = outlier_weights(miss, variance, np.maximum(1 / smoothed.reading_information - model.variance, 0))
+    for own in (weights[:, problem.channels_of(each)] for each in problem.sensors if each.senses == "attitude"):
+        wrong = own.min(axis=1) < GROSS_WEIGHT  # a wrong star solution is wrong about every axis
+        own[wrong] = own[wrong].min(axis=1, keepdims=True)
+    return weights
 
 
 def sample_costs(smoothed: Smoothed, weights: Array, stated_variance: Array) -> Array:
@@ -81,10 +88,13 @@ def sample_costs(smoothed: Smoothed, weights: Array, stated_variance: Array) -> 
     return smoothed.cost + costs.sum(axis=1)
 
 
-def jumps_cost(trajectory: Trajectory) -> float:
+def jumps_cost(problem: Problem, trajectory: Trajectory) -> float:
     """A jump of the attitude and the rate together is one event. A gap frees both at no cost."""
     breaks = trajectory.breaks[trajectory.breaks & GAP == 0]
-    return JUMP_COST * (np.count_nonzero(breaks & (ATTITUDE_JUMP | RATE_JUMP)) + np.count_nonzero(breaks & BIAS_JUMP))
+    each = RARE_JUMP_COST if has_heavy_tails(problem) else JUMP_COST
+    return each * np.count_nonzero(breaks & (ATTITUDE_JUMP | RATE_JUMP)) + JUMP_COST * np.count_nonzero(
+        breaks & BIAS_JUMP
+    )
 
 
 def motion_models_cost(problem: Problem, trajectory: Trajectory) -> float:

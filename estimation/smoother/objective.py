@@ -35,7 +35,6 @@ _FIRST_STEPS = 3  # in which a break that is dropped may be found again
 _DROPPED_REACH, _EXPLAINED_REACH = 7, 21  # samples
 _LARGEST_TURN_RAD = 0.4  # in one step
 _SETTLED_SIGMAS = 0.3  # of the attitude and of each parameter
-_GROSS_WEIGHT = 1e-3  # that of a reading which is 20 sigma off
 _SETTLED_NOISE_SIGMAS = 3.0  # of a noise sigma, whose exact value hardly moves the attitude
 NEARLY = 3.0  # a step cuts what is left by about this much
 
@@ -123,7 +122,7 @@ class Evaluation:
             parameters=self.parameter_cost,
             noise=sum(score.prior_cost for score in scores),
             correlation=sum(score.correlation_cost for score in scores),
-            jumps=cost.jumps_cost(path),
+            jumps=cost.jumps_cost(self.problem, path),
             heavy_tails=levels_cost(path.noise_levels) + cost.STALE_COST * np.count_nonzero(path.stale),
             motion_models=cost.motion_models_cost(self.problem, path),
             remaining_correction=cost.remaining_correction_cost(self.residuals, self.linear.model),
@@ -220,7 +219,7 @@ class Objective:
         path, linear, smoothed = point.trajectory, found.linear, found.smoothed
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             stale = revised_stale(found.problem, path.stale, linear.model, smoothed, linear.variance)
-            weights = cost.revised_weights(smoothed, linear.model, linear.variance)
+            weights = cost.revised_weights(found.problem, smoothed, linear.model, linear.variance)
             near_stale = running_max(stale & ~path.stale, 5)
             lone = lone_outliers((weights < 1) & (path.weights == 1) & has_heavy_tails(found.problem), smoothed)
             steps = step_scores(found.problem, point, self.prior, linear, smoothed)
@@ -243,7 +242,7 @@ class Objective:
         if self.consider and self._steps == 1:
             # A calibration's sigmas are already tight, and the start's errors of linearisation would pass for noise.
             # Only a wrong star solution is dropped already: the search is too coarse to see it, and it bends the fit.
-            wrong = (weights < _GROSS_WEIGHT) & found.problem.sensing_any("attitude")
+            wrong = (weights < cost.GROSS_WEIGHT) & found.problem.sensing_any("attitude")
             weights, noise = np.where(wrong, weights, path.weights), point.noise
 
         change, sigmas = self.basis @ found.posterior.step, np.linalg.norm(self.root @ found.posterior.root, axis=1)
