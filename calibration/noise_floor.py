@@ -1,8 +1,8 @@
-"""A floor under a magnetometer's noise, where the misfit of its magnitude repeats with each turn of a spin.
+"""Floors under the noise sigmas: a coarse attitude's rounding, and a magnetometer's error that repeats with a spin.
 
-No attitude changes the magnitude, so that misfit is the sensor's own error, such as a nonlinearity or a drifting gain.
-An error that repeats does not average out. Taken for noise, it would be fitted as a wobble of the attitude, and the
-calibration would be bent to let the wobble reach it.
+A misfit of the field's magnitude shows the second. No attitude changes the magnitude, so that misfit is the sensor's own
+error, such as a nonlinearity or a drifting gain. An error that repeats does not average out. Taken for noise, it would
+be fitted as a wobble of the attitude, and the calibration would be bent to let the wobble reach it.
 """
 
 import math
@@ -13,6 +13,7 @@ from ..estimation.parameters import Parameters, cholesky
 from ..estimation.problem import Problem
 from ..estimation.sensors.interface import NoiseSigmas
 from ..estimation.smoother.noise import MODEL_ERROR_MEMORY_S
+from ..estimation.smoother.tuning import LEAST_OF_GUESS
 from ..numerics.statistics import robust_sigma
 from ..numerics.vectors import Array
 from .magnitude import Magnitudes
@@ -26,6 +27,13 @@ _PLAIN_INFLATION = 5.0  # chance, and a sensor's own low-pass filter, give less
 
 
 def noise_floors(problem: Problem, guess: Parameters) -> NoiseSigmas:
+    """Readings that repeat while the attitude is still leave no residual, and would pass for more precise ones."""
+    rounding = {name: each.lasting_error_deg(problem.telemetry).max() for each in problem.sensors for name in each.channels}
+    coarse = {name: sigma for name, sigma in rounding.items() if sigma > LEAST_OF_GUESS * problem.first_noise[name]}
+    return coarse | _repeating_error(problem, guess)
+
+
+def _repeating_error(problem: Problem, guess: Parameters) -> NoiseSigmas:
     """For the first magnetometer's channels, whose errors across the field are taken to be as large as along it."""
     if problem.magnetometer is None or len((data := Magnitudes.of(problem, most=len(problem))).rows) < _FEWEST_READINGS:
         return {}
