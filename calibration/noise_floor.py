@@ -28,7 +28,9 @@ _PLAIN_INFLATION = 5.0  # chance, and a sensor's own low-pass filter, give less
 
 def noise_floors(problem: Problem, guess: Parameters) -> NoiseSigmas:
     """Readings that repeat while the attitude is still leave no residual, and would pass for more precise ones."""
-    rounding = {name: each.lasting_error_deg(problem.telemetry).max() for each in problem.sensors for name in each.channels}
+    rounding = {
+        name: each.lasting_error_deg(problem.telemetry).max() for each in problem.sensors for name in each.channels
+    }
     coarse = {name: sigma for name, sigma in rounding.items() if sigma > LEAST_OF_GUESS * problem.first_noise[name]}
     return coarse | _repeating_error(problem, guess)
 

@@ -1,12 +1,15 @@
 """suggested.toml: the profile with what the data showed written into it."""
 
+import itertools
 import re
 
 import numpy as np
 import tomli_w
 
+from ..estimation.layout import parts_of
 from ..estimation.motion import INERTIA_GROUP
 from ..estimation.parameters import symmetric
+from ..estimation.timing import LATENCY, TIME_CONSTANT, sigma_key
 from ..mission.profile import Profile
 from .amendments import amended, face_paths
 from .record import Calibration
@@ -27,6 +30,11 @@ def suggested_profile(calibration: Calibration, stated: Profile) -> str | None:
             # One that never faced the Sun is better left to be found again than fixed at a guess.
             changes[f"{path}.full_scale"] = float(f"{found[group][0]:.3g}") if shown and found[group][0] > 0 else None
             changes[f"{path}.full_scale_sigma"] = None
+    for timing in (each for part in parts_of(stated) for each in part.timings()):
+        for path, key in itertools.product(timing.paths, (LATENCY, TIME_CONSTANT)):
+            if f"{path}.{sigma_key(key)}" in changes:
+                changes[f"{path}.{key}"] = max(float(f"{found[timing.group(key)][0]:.3g}"), 0.0)
+                changes[f"{path}.{sigma_key(key)}"] = None
     inertia = symmetric(found[INERTIA_GROUP])
     new_body = stated.body.inertia_kg_m2 is None and calibration.dynamic and calibration.trusted
     if new_body and np.linalg.eigvalsh(inertia)[0] > 0:

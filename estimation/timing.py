@@ -25,7 +25,11 @@ class Timing(NamedTuple):
         return f"{self.name}.{key}"
 
 
+def sigma_key(key: str) -> str:
+    return key.removesuffix("_s") + "_sigma_s"
+
+
 def read_together(table: str, members: Sequence[Timed], tells_smoothing: bool = True) -> Timing:
-    """The members of a list in the profile share their timing, which the first to state any gives for all."""
-    stated = next((each for each in members if each.model_fields_set & set(Timed.model_fields)), members[0])
+    """The members of a list in the profile share their timing, so one of them may state it for all."""
+    stated = next((each for each in members if each.timing), members[0])
     return Timing(table, [f"{table}.{number}" for number in range(len(members))], stated, tells_smoothing)

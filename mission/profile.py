@@ -97,6 +97,13 @@ class Profile(Table):
         return self
 
     @model_validator(mode="after")
+    def _lists_are_read_together(self) -> Self:
+        for table in ("photodiodes", "panels", "wheels"):
+            if len({each.timing for each in getattr(self, table) if each.timing}) > 1:
+                raise ValueError(f"the [[{table}]] share one latency and one time constant, but two of them differ")
+        return self
+
+    @model_validator(mode="after")
     def _instruments_have_their_own_names(self) -> Self:
         names = [each.name.casefold() for each in self.pointed]
         for name in (name for name in names if names.count(name) > 1):

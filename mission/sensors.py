@@ -53,6 +53,12 @@ class Timed(Table):
     time_constant_s: NonNegativeFloat = 0.0  # of its own first-order smoothing filter
     time_constant_sigma_s: NonNegativeFloat | None = None
 
+    @property
+    def timing(self) -> frozenset[tuple[str, float]]:
+        """Those of these keys that are not at their defaults, with their values."""
+        values = ((key, getattr(self, key), field.default) for key, field in Timed.model_fields.items())
+        return frozenset((key, value) for key, value, default in values if value != default)
+
 
 class Magnetometer(Timed):
     columns: tuple[str, str, str]

@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...estimation.motion import CHANGED_BODY, INERTIA_GROUP
-from ...estimation.motion.rigid_body import CHANGED_INERTIA_GROUP
+from ...estimation.motion import CHANGED_BODY, CHANGED_INERTIA_GROUP, INERTIA_GROUP
 from ...estimation.parameters import symmetric
 from ...estimation.quality.thresholds import FEWEST_TO_JUDGE
 from ...estimation.smoother.fit import Fit

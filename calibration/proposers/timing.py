@@ -16,7 +16,7 @@ from ...estimation.ramps import find_ramps
 from ...estimation.sensors.magnetometer import Magnetometer
 from ...estimation.smoother.descent import descend
 from ...estimation.smoother.fit import Fit, NoSolution
-from ...estimation.timing import LATENCY, TIME_CONSTANT, Timing
+from ...estimation.timing import LATENCY, TIME_CONSTANT, Timing, sigma_key
 from ...physics.timescale import elapsed_s, to_ns
 from ..amendments import magnetometer_path
 from ..solution import Solution, Solver
@@ -88,7 +88,7 @@ def _likeliest_lag(best: Solution, fit: Fit) -> tuple[Timing, float, float] | No
 
 
 def _with_lag(trial: Trial, timing: Timing, key: str, first_guess_s: float, sigma_s: float) -> Trial:
-    keys = {key: float(f"{max(first_guess_s, 0):.3g}"), key.replace("_s", "_sigma_s"): float(f"{sigma_s:.1g}")}
+    keys = {key: float(f"{max(first_guess_s, 0):.3g}"), sigma_key(key): float(f"{sigma_s:.1g}")}
     return trial.changed({f"{path}.{name}": value for path in timing.paths for name, value in keys.items()})
 
 

@@ -4,6 +4,7 @@ from ...mission.profile import Profile
 from .constant_rate import ConstantRate
 from .held import HeldInertial, HeldOrbital, HeldSun
 from .interface import MotionModel
+from .rigid_body import CHANGED_INERTIA_GROUP as CHANGED_INERTIA_GROUP
 from .rigid_body import INERTIA_GROUP as INERTIA_GROUP
 from .rigid_body import ChangedBody, RigidBody
 from .steady_spin import PLAIN_TURNS as PLAIN_TURNS
