@@ -1,6 +1,6 @@
 """Floors under the noise sigmas: a coarse attitude's rounding, and a magnetometer's error that repeats with a spin.
 
-A misfit of the field's magnitude shows the second. No attitude changes the magnitude, so that misfit is the sensor's own
+A misfit of the magnitude shows the second. No attitude changes the magnitude, so that misfit is the sensor's own
 error, such as a nonlinearity or a drifting gain. An error that repeats does not average out. Taken for noise, it would
 be fitted as a wobble of the attitude, and the calibration would be bent to let the wobble reach it.
 """
