@@ -20,6 +20,7 @@ from .quality.verdict import Evidence
 from .search.acquisition import acquire
 from .search.across_jumps import across_jumps
 from .search.rivals import turns_about_the_field
+from .search.sun_starts import needs_the_sun_search, sun_starts
 from .search.suspects import suspect_readings
 from .sensors.interface import NoiseSigmas
 from .smoother.cost import outlier_weights
@@ -87,6 +88,8 @@ def _calibrations_own(path: Trajectory, known: Knowledge, pool: Pool) -> Iterato
 
 def _searched(known: Knowledge, most: int | None, pool: Pool) -> Iterator[Proposal]:
     """With the parameters known, a search may find a better solution, and says anew which samples are ambiguous."""
+    if pool.best is None and needs_the_sun_search(pool.problem):
+        yield from map(Proposal, sun_starts(pool.problem, known.parameters, known.profile))
     # A satellite that was held in one frame may be held in another where the calibration did not look.
     models = list(dict.fromkeys([*known.models, *HOLDS * any(name in HOLDS for name in known.models)]))
     for start in islice(acquire(pool.problem, [known.parameters], models), most):
