@@ -40,7 +40,7 @@ _MOST_SEARCHES = 3  # after the first
 _SHORT_FIT_STEPS, _LONG_PASS_SAMPLES = 8, 5000
 _LOST_DEG = 60.0  # a linear sigma of a radian says nothing
 _HOPELESS_COST = 1.0  # a sample; a further search never gains so much
-_POOR_WHEEL_SHARE = 0.04  # of a change of speed that the rate does not follow; sound readings leave a hundredth or two
+_POOR_WHEEL_SHARE = 0.2  # of their speeds' second differences; sound readings leave under a tenth
 _LOOSE_WALK = 1e-4  # rad/s^1.5: the readings lead until the model is fitted
 _SEARCH_WIDENING = 3.0  # of a fit's sigmas: a search that starts from them must be free to find something else
 

@@ -9,7 +9,7 @@ import pandas as pd
 from ...mission.profile import Profile, wheel_column
 from ...mission.sensors import Timed
 from ...numerics.vectors import Array, unit_rows
-from ...numerics.windows import running_max
+from ...numerics.windows import running_max, running_median
 from ..parameters import Parameters
 from ..parts import Prior, Variables, numbers, timing_priors
 from ..slopes import denoised, rates_of_change, white_noise
@@ -20,12 +20,14 @@ from .step import SEEN_WALKS, SHAPED, SHAPES
 
 # Assumed: the sigma of a stated inertia; and an unstated one over the body's, with its sigma as a multiple of itself.
 _INERTIA_SIGMA, _TYPICAL_INERTIA_SHARE, _UNKNOWN_SIGMA = 0.05, 3e-4, 3.0
-_SPIKE_RATIO = 20.0  # a lone reading that is this many times further from its neighbours than they are from each other
-_DOUBT_RATIO = 3.0  # and one that may be a spike or a brief slew, so that the rate is left free to follow it or not
-# The share of a change of speed that the body's rate does not follow. It is near one for stale or coarse readings.
+_SPIKE_RATIO = 5.0  # of the usual change from one reading to the next; the peak of a slew stands out by under two
+_BRIEFEST_SLEW_S = 10.0  # assumed. Where a slew could fit between two readings, what looks like a spike may be one
+_FEWEST_READINGS, _ERROR_REACH = 3, 6
+_CHANGE_WEIGHT = 0.2  # assumed: with the typical share, 2 % of a change of speed is not followed
+# The share of a speed's second difference that the body's rate does not follow. Stale or coarse readings make it large.
 WHEEL_SHARE = "wheel_walk_share"
 WHEEL_WALKS = {
-    WHEEL_SHARE: Walk(RATE, SHAPED, floor=0.005, typical=0.02),
+    WHEEL_SHARE: Walk(RATE, SHAPED, floor=0.01, typical=0.1),
     # The share of their noise that turns the body's predicted angle. A gyro leaves little of it.
     "wheel_angle_walk_share": Walk(ATTITUDE, SHAPED, floor=0.01, typical=1.0),
 }
@@ -64,30 +66,20 @@ class Wheels:
         """
         walks, filled = np.zeros((len(table), SEEN_WALKS)), np.zeros((len(table), len(self.columns), 2))
         latency_s = sum(each.stated.latency_s for each in self.timings)
-        for number, (readings, prior) in enumerate(
-            zip(numbers(table, self.columns).T, self._priors.values(), strict=True)
-        ):
-            rows = np.flatnonzero(np.isfinite(readings))
-            rows = rows[~_lone_readings(readings[rows], _SPIKE_RATIO)]
-            if len(rows) < 3:
+        for number, (sent, prior) in enumerate(zip(numbers(table, self.columns).T, self._priors.values(), strict=True)):
+            if len(rows := np.flatnonzero(np.isfinite(sent))) < _FEWEST_READINGS:
                 continue
-            taken_s = time_s[rows] - latency_s
-            steps_s = np.diff(taken_s)
-            # A straight line between readings misses the mean over a step by about a tenth of their second difference.
-            bend = np.pad(np.abs(np.diff(readings[rows], 2)), 1, mode="edge")
-            change = np.abs(np.diff(readings[rows]))
-            noise = white_noise(readings[rows])
-            slope = np.interp(time_s, taken_s, rates_of_change(readings[rows, None], taken_s)[:, 0])
-            speed = np.interp(time_s, taken_s, denoised(readings[rows], noise))
+            taken_s, noise = time_s[rows] - latency_s, white_noise(sent[rows])
+            readings = _without_spikes(sent[rows], noise)
+            slope = np.interp(time_s, taken_s, rates_of_change(readings[:, None], taken_s)[:, 0])
+            speed = np.interp(time_s, taken_s, denoised(readings, noise))
             filled[:, number] = np.column_stack([speed - latency_s * slope, slope])
-            miss = np.hypot(noise, 0.1 * np.maximum(bend[:-1], bend[1:]))
+            steps_s = np.diff(taken_s)
             step = np.clip(np.searchsorted(taken_s, time_s) - 1, 0, len(steps_s) - 1)
             rate_per_unit = np.hypot(prior.mean, prior.sigma) / self._moment_kg_m2
-            walks[:, SHAPES : SHAPES + RATE] += np.outer((miss**2 * steps_s)[step], rate_per_unit**2)
-            # A stale reading puts a change into the step beside its own.
-            walks[:, SHAPES + RATE :] += np.outer((running_max(change, 3) ** 2 / steps_s)[step], rate_per_unit**2)
-            lone = _lone_readings(readings[rows], _DOUBT_RATIO)
-            walks[:, RATE:MOTION] += np.outer(((lone[:-1] | lone[1:]) * change**2 / steps_s)[step], rate_per_unit**2)
+            densities = _densities(readings, sent[rows] - readings, noise, steps_s)
+            for first, density in zip((SHAPES, SHAPES + RATE, RATE), densities, strict=True):
+                walks[:, first : first + 3] += np.outer(density[step], rate_per_unit**2)
             outside = (time_s < taken_s[0] - steps_s[0]) | (time_s > taken_s[-1] + steps_s[-1])
             walks[outside | (steps_s > _HOLE_STEPS * np.median(steps_s))[step], RATE:MOTION] = _HOLE_WALK**2
         return walks, filled.reshape(len(table), -1)
@@ -100,10 +92,27 @@ class Wheels:
         return found
 
 
-def _lone_readings(values: Array, ratio: float) -> Array:
-    """Marks each reading that is this many times further from its neighbours than they are from each other."""
-    if len(values) < 3:
-        return np.zeros(len(values), dtype=bool)
-    off = np.abs(values[1:-1] - (values[:-2] + values[2:]) / 2)
-    room = np.abs(values[2:] - values[:-2]) + np.quantile(np.abs(np.diff(values)), 0.9)
-    return np.pad(off > ratio * np.maximum(room, 1e-3 * np.ptp(values)), 1)
+def _densities(readings: Array, spikes: Array, noise: float, steps_s: Array) -> tuple[Array, Array, Array]:
+    """For each step, in the reading's unit: the shapes of the walks of the angle and the rate, and a fixed rate walk."""
+    # A straight line between readings misses the mean over a step by about a tenth of their second difference.
+    bend = np.pad(np.abs(np.diff(readings, 2)), 1, mode="edge")
+    miss = np.hypot(noise, 0.1 * np.maximum(bend[:-1], bend[1:]))
+    # A late, stale or coarse reading errs by about the second difference near it. A wrong inertia errs with the change.
+    smooth = denoised(readings, noise)
+    near = running_max(np.pad(np.abs(np.diff(smooth, 2)), (0, 1), mode="edge"), _ERROR_REACH)
+    change = np.hypot(near, _CHANGE_WEIGHT * np.diff(smooth))
+    hidden = np.maximum(spikes[:-1] ** 2, spikes[1:] ** 2) * (steps_s > _BRIEFEST_SLEW_S / 2)
+    return miss**2 * steps_s, change**2 / steps_s, hidden / steps_s
+
+
+def _without_spikes(readings: Array, noise: float) -> Array:
+    """A reading that is far from the median around it, for how fast the speed changes there, becomes that median."""
+    usual = running_median(readings, 5)
+    room = np.pad(running_median(np.abs(np.diff(readings)), 9), (0, 1), mode="edge") + noise + 1e-3 * np.ptp(usual)
+    found = np.where(np.abs(readings - usual) > _SPIKE_RATIO * room, usual, readings)
+    # On a slope a smaller one still shows, as second differences of s, -2 s and s. A corner has only the middle one.
+    bends = np.pad(np.diff(found, 2), 2)
+    sizes = np.minimum(*(-np.sign(bends[1:-1]) * side for side in (bends[:-2], bends[2:])))
+    room = running_median(np.abs(bends[1:-1]), 15) + 2 * noise + 1e-3 * np.ptp(usual)
+    peaks = np.abs(bends[1:-1]) == running_max(np.abs(bends[1:-1]), 3)
+    return found + peaks * (sizes > _SPIKE_RATIO * room) * bends[1:-1] / 2

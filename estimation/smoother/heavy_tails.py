@@ -18,12 +18,17 @@ import numpy as np
 
 from ...numerics.compiled import internal, leaf
 from ...numerics.vectors import Array
+from ...numerics.windows import running_max
 from ..problem import Problem
 
 LEVELS = 40  # a factor of a million in the sigma
 # Assumed: the level changes at one step in 50, and each further factor of two is a little less likely.
 _CHANGE_COST, _COST_A_LEVEL = 4.0, 0.15
 _MOST_UP, _MOST_DOWN = 8, 4  # levels in one step of the descent, over which the formula above holds
+_NEIGHBOURS_SHARE = (
+    0.25  # assumed: an interval between sparse readings has at least this share of its neighbours' noise
+)
+_LEAST_EXPECTED = 0.3  # degrees of freedom; an interval with fewer says nothing of its noise
 _LEAST_GAIN = 0.5  # of the cost; for less, the levels stay as they are
 
 
@@ -46,6 +51,9 @@ def revised_levels(current: Array, seen: Array, expected: Array, observed: Array
     firsts = np.flatnonzero(np.r_[True, observed[:-1]])
     lengths, old = np.diff(firsts, append=len(current)), np.maximum.reduceat(current, firsts)
     seen, expected = (np.maximum(np.add.reduceat(each, firsts), 0) for each in (seen, expected))
+    # Two fixes show only the net turn between them, which can be small where a slew begins or ends smoothly.
+    wanted = 2.0**old * seen / np.maximum(expected, _LEAST_EXPECTED)
+    seen = np.maximum(seen, (lengths > 1) * _NEIGHBOURS_SHARE * running_max(wanted, 3) * expected / 2.0**old)
     new = np.zeros_like(old)
     _viterbi(old, seen, expected, np.zeros((len(old), LEVELS)), new)
     factors = 2.0 ** (new - old)

@@ -221,7 +221,9 @@ class Objective:
             stale = revised_stale(found.problem, path.stale, linear.model, smoothed, linear.variance)
             weights = cost.revised_weights(found.problem, smoothed, linear.model, linear.variance)
             near_stale = running_max(stale & ~path.stale, 5)
-            lone = lone_outliers((weights < 1) & (path.weights == 1) & has_heavy_tails(found.problem), smoothed)
+            # A gyro that is only a little off is likelier to have seen a torque than to have erred.
+            far = weights < np.where(found.problem.sensing_any("rate"), cost.GROSS_WEIGHT, 1)
+            lone = lone_outliers(far & (path.weights == 1) & has_heavy_tails(found.problem), smoothed)
             steps = step_scores(found.problem, point, self.prior, linear, smoothed)
             steps = steps.explained(near_stale | running_max(lone, _EXPLAINED_REACH))
             # The sigmas and the levels share the process noise, so each is revised given the other's revision.

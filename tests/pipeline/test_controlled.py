@@ -77,11 +77,16 @@ def test_a_stated_latency_is_used_where_nothing_could_show_it():
     flight.check(result, 0.02)
 
 
+def nutating(time_s):
+    """A symmetric body's free motion. In a plain spin, a filter would look like a latency and a smaller gain."""
+    return Rotation.from_euler("ZXZ", np.c_[3 * time_s, np.full(len(time_s), 50), 1.5 * time_s], degrees=True)
+
+
 def test_a_smoothed_magnetometer_gets_its_time_constant_from_a_sun_vector():
     flight, fine = Flight(np.arange(0, 2400, 2.0), seed=3), Flight(np.arange(-40, 2400, 0.1), seed=3)
-    table, kept = flight.read(flight.spinning(4), sun=True), np.exp(-0.1 / 3)
+    table, kept = flight.read(nutating(flight.time_s), sun=True), np.exp(-0.1 / 3)
     fine.around = flight.environment.at(fine.time_s)
-    smoothed = lfilter([1 - kept], [1, -kept], fine.read(fine.spinning(4), noise_nt=0)[FIELD], axis=0)[400::20]
+    smoothed = lfilter([1 - kept], [1, -kept], fine.read(nutating(fine.time_s), noise_nt=0)[FIELD], axis=0)[400::20]
     table[FIELD] = smoothed + 100 * flight.rng.normal(size=smoothed.shape)
     result = flight.process(table)
     assert result.calibration["magnetometer"]["time_constant_s"] == pytest.approx(2.95, abs=0.1)
@@ -102,11 +107,13 @@ def test_a_start_up_ramp_is_left_out_and_gives_the_time_constant():
 
 def test_stale_polls_and_a_wrong_fix_move_nothing():
     flight = Slews(seed=5)
-    stale = flight.rng.random(len(flight.time_s)) < 0.07
+    stale = np.arange(len(flight.time_s)) % 13 == 0
     table = flight.table(fix_age_s=1.0 * stale, gyro_age_s=1.0 * stale)
     table.loc[140, QUATERNION] = (flight.truth[140] * Rotation.from_rotvec([0.1, 0, 0.15])).as_quat()
     result = flight.fit(table, **AGILE)
-    assert (stale & flight.rate_deg_s(flight.time_s).any(axis=1)).sum() >= 3 and not result.summary["events"]
+    assert (np.abs(flight.rate_deg_s(flight.time_s[stale])).max(axis=1) > 0.5).sum() >= 3 and not result.summary[
+        "events"
+    ]
     assert np.linalg.norm(flight.errors_deg(result), axis=1).max() < 0.2  # a stale fix is up to 3 deg off
 
 
@@ -136,7 +143,7 @@ def test_between_sparse_fixes_a_slew_is_smooth_and_the_sigma_grows():
     assert rms(flight.errors_deg(result)) < rms(plain_deg) and not result.summary["events"]
     rates, true_rates = vectors(result.attitude, "rate_{}_deg_s"), flight.rate_deg_s(flight.time_s)
     assert np.abs(np.diff(rates, axis=0)).max() < 1.3 * np.abs(np.diff(true_rates, axis=0)).max()
-    sigmas, slewing = result.attitude["sigma_x_deg"].to_numpy(), true_rates.any(axis=1)
+    sigmas, slewing = result.attitude["sigma_x_deg"].to_numpy(), np.abs(true_rates).max(axis=1) > 0.01
     assert np.median(sigmas[slewing]) > 3 * np.median(sigmas[~slewing])
     flight.check(result, 0.02)
 
