@@ -93,7 +93,7 @@ class Wheels:
 
 
 def _densities(readings: Array, spikes: Array, noise: float, steps_s: Array) -> tuple[Array, Array, Array]:
-    """For each step, in the reading's unit: the shapes of the walks of the angle and the rate, and a fixed rate walk."""
+    """For each step, in the reading's unit: the shapes of the angle and rate walks, and a fixed rate walk."""
     # A straight line between readings misses the mean over a step by about a tenth of their second difference.
     bend = np.pad(np.abs(np.diff(readings, 2)), 1, mode="edge")
     miss = np.hypot(noise, 0.1 * np.maximum(bend[:-1], bend[1:]))

@@ -118,9 +118,10 @@ class _Search:
         """Write the holds into the path, each shortened beside a slew, into which its tolerance lets it reach."""
         time_s, samples = self.problem.time_s, len(self.problem)
         starts, stops = [*(hold.rows.start for hold in holds), samples], [0, *(hold.rows.stop for hold in holds)]
+        read = np.isfinite(self.problem.readings).any(axis=1)
         for number, hold in enumerate(holds):
             first, stop = stops[number], hold.rows.stop
-            if hold.rows.start - first >= _FEWEST_BETWEEN_HOLDS:
+            if read[first : hold.rows.start].sum() >= _FEWEST_BETWEEN_HOLDS:
                 first = max(hold.rows.start, int(np.searchsorted(time_s, time_s[hold.rows.start - 1] + _SLEW_TAIL_S)))
             if starts[number + 1] - stop >= _FEWEST_BETWEEN_HOLDS:
                 stop = min(stop, int(np.searchsorted(time_s, time_s[stop] - _SLEW_TAIL_S)))

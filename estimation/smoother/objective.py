@@ -28,6 +28,7 @@ from .noise import SUSPECT_WEIGHT, is_still_suspect, reading_variance
 from .stale import revised_stale
 from .step_scores import StepScores, step_scores, walk_growth
 from .tuning import Score, Tuner
+from .unseen import unseen_covariance_rad2
 
 MOST_STEPS = 30
 _QUIET_STEPS = 5  # at the end, in which no break is added or taken away
@@ -263,6 +264,8 @@ class Objective:
         if not has_heavy_tails(found.problem) or self._steps > MOST_STEPS - _QUIET_STEPS:
             return path.noise_levels
         steps = steps.after_growth(walk_growth(found.problem, found.point, noise)) if noise else steps
+        # A hold or a steady spin that needs more noise somewhere is another motion there.
+        steps = steps.explained(~np.array([model.is_free for model in found.problem.models])[path.models])
         observed = (found.linear.regime != UNUSED).any(axis=1)
         return revised_levels(path.noise_levels, steps.seen.sum(axis=1), steps.expected.sum(axis=1), observed)
 
@@ -291,15 +294,13 @@ class Objective:
         values = values if self.admits(values) else point.parameters
         by_parameters = np.zeros((len(smoothed.last_by_parameters), len(prior.mean)))
         by_parameters[:, free] = solve_triangular(spread, smoothed.last_by_parameters.T, trans="T", lower=True).T
-        lasting_deg = np.max(
-            [each.lasting_error_deg(found.problem.telemetry) for each in found.problem.sensors], axis=0
-        )
+        fitted = prior if self.consider else prior.updated(free, values[free], spread @ spread.T)
         covariance = smoothed.motion_covariance.copy()
-        covariance[:, range(RATE), range(RATE)] += np.radians(lasting_deg)[:, None] ** 2
+        covariance[:, :RATE, :RATE] += unseen_covariance_rad2(found.problem, point.trajectory, fitted)
         return Fit(
             problem=found.problem,
             trajectory=corrected(point.trajectory, smoothed.correction),
-            parameters=prior if self.consider else prior.updated(free, values[free], spread @ spread.T),
+            parameters=fitted,
             noise=point.noise,
             motion_covariance=covariance,
             filtered=corrected(point.trajectory, smoothed.filtered_correction, limit_rad=np.pi),
