@@ -29,7 +29,7 @@ WHEEL_SHARE = "wheel_walk_share"
 WHEEL_WALKS = {
     WHEEL_SHARE: Walk(RATE, SHAPED, floor=0.01, typical=0.1),
     # The share of their noise that turns the body's predicted angle. A gyro leaves little of it.
-    "wheel_angle_walk_share": Walk(ATTITUDE, SHAPED, floor=0.01, typical=1.0),
+    "wheel_angle_walk_share": Walk(ATTITUDE, SHAPED, floor=0.01, typical=1.0, bounded=True),
 }
 _HOLE_STEPS = 3.5  # over a longer step, what the wheel did is not known
 _HOLE_WALK = 1e-3  # rad/s^1.5: lets a slew hide in such a hole
