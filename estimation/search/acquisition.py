@@ -118,7 +118,7 @@ class _Search:
         """Write the holds into the path, each shortened beside a slew, into which its tolerance lets it reach."""
         time_s, samples = self.problem.time_s, len(self.problem)
         starts, stops = [*(hold.rows.start for hold in holds), samples], [0, *(hold.rows.stop for hold in holds)]
-        read: Array = np.isfinite(self.problem.readings).any(axis=1)
+        read = np.isfinite(self.problem.readings).sum(axis=1) > 0
         for number, hold in enumerate(holds):
             first, stop = stops[number], hold.rows.stop
             if read[first : hold.rows.start].sum() >= _FEWEST_BETWEEN_HOLDS:
