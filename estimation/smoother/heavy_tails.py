@@ -1,8 +1,8 @@
 """Heavy-tailed process noise, for slews and other torques that the telemetry does not report.
 
 The process noise of each step is multiplied by 2^level, and the levels form a Markov chain that seldom changes: a
-Markov-switching variance, as in Hamilton, Time Series Analysis (1994), chapter 22. A slew is then one run of steps with
-more noise, through which the rate stays continuous and the sigma grows.
+Markov-switching variance. A slew is then one run of steps with more noise,
+through which the rate stays continuous and the sigma grows.
 
 With the score r and the information N of a step's disturbance, multiplying its noise Q by f changes the cost by about
 

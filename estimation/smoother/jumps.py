@@ -111,7 +111,7 @@ def revised_breaks(
 def lone_outliers(rejected: Array, smoothed: Smoothed) -> Array:
     """The samples whose `rejected` readings explain a misfit better than any change of the motion near them would.
 
-    The larger chi-squared decides, as in de Jong and Penzer, Diagnosing shocks in time series (1998).
+    Each smoothed disturbance gives a chi-squared, and the largest decides.
     """
     if not rejected.any():
         return np.zeros(len(rejected), dtype=bool)
