@@ -96,6 +96,10 @@ class StoredFlight(Telemetry):
         profile = own if own.exists() else files("attpipe.data") / "profiles" / "tns0.toml"
         self.profile = tomllib.loads(profile.read_text())
         self.profile.pop("frame", None)
+        if not own.exists() and "pd_1" not in self.table:  # a TNS-0 that sent only its field
+            self.profile = {
+                name: table for name, table in self.profile.items() if name not in ("photodiodes", "uv", "ir")
+            }
         if orbit.exists():
             self.profile["orbit"] = {"tle": orbit.read_text().splitlines()[-2:]}
         self.ephemeris = next(folder.glob("orbit.oem"), None)

@@ -160,7 +160,7 @@ def gaps(case):
 
 def clock_in_another_zone(case):
     """Not with Earth-fixed positions in the telemetry, which fit the field at any hour."""
-    if case.profile.get("gps", {}).get("frame") == "itrs":
+    if "gps" in case.profile and case.profile["gps"].get("frame", "itrs") in ("itrs", "geodetic"):
         raise Inapplicable
     case.table["time"] += pd.Timedelta(hours=case.pick([-8, -5, -2, -1, -0.5, 0.5, 1, 2, 3, 5.5, 9]))
 

@@ -6,7 +6,9 @@
 
 `run` appends a line a pass, and passes over those that the file has, so it can be stopped and started again. A pass's
 number is its seed. Each round of 40 passes a scenario is cut from one flight of each, so numbers that are a round apart
-(520, with 13 scenarios) share no flight. With `--flights`, they are cut from those folders in turn.
+(520, with 13 scenarios) share no flight. With `--flights`, they are cut from those folders in turn;
+with `--every 3` as well, only every third pass is. `--each 10` takes only ten passes of a flight, so that a run that
+is stopped early has met more flights. One pass in twenty is estimated in two blocks, as a long one would be.
 """
 
 import os
@@ -19,14 +21,14 @@ import json
 import multiprocessing
 import time
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
+from functools import cache, lru_cache, partial
 from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 import tomli_w
-from flights import Flight, StoredFlight, flight_number
+from flights import PASSES_A_FLIGHT, SCENARIOS, Flight, StoredFlight, flight_number
 from scipy.spatial.transform import Rotation
 from troubles import PROFILES, TROUBLES, Pass, apply_some
 
@@ -37,6 +39,9 @@ WRONG_DEG, RIGHT_DEG = 10, 3
 # Most of a short pass's cost is fixed, and the shortest seldom have a good sample to judge.
 SAMPLES = (15, 30, 60, 100, 150, 150, 300, 300, 600, 600)
 SHORTEST_S = 60
+IN_BLOCKS_EVERY = 20
+UNKNOWN_DEG = 30  # the report draws no attitude with a larger sigma
+BINS = (0, 0.2, 0.4, 0.6, 0.8, 0.95, 1)  # of the probability
 QUATERNION, SIGMAS = [f"q_{axis}" for axis in "xyzw"], [f"sigma_{axis}_deg" for axis in "xyz"]
 
 
@@ -81,13 +86,19 @@ def score(attitude, truth):
         "worst_good_deg": angles_deg[good].max(initial=0),
         "right": (angles_deg <= RIGHT_DEG).sum(),
         "right_weak": (~good & (angles_deg <= RIGHT_DEG)).sum(),
+        "right_unknown": (~good & (angles_deg <= RIGHT_DEG) & (np.linalg.norm(sigmas_deg, axis=1) > UNKNOWN_DEG)).sum(),
         "weak": (~good).sum(),
         "good_covered": covered[good].sum(),
         "weak_covered": covered[~good].sum(),
         "good_error_deg2": np.sum(errors_deg[good] ** 2),
         "good_sigma_deg2": np.sum(sigmas_deg[good] ** 2),
     }
-    return counts | {name: value.item() for name, value in sums.items()}
+    chances = rows["probability"].to_numpy()
+    bins = [
+        np.histogram(chances, BINS, weights=each)[0].tolist()
+        for each in (None, chances, 1.0 * (angles_deg <= WRONG_DEG))
+    ]
+    return counts | {name: value.item() for name, value in sums.items()} | {"bins": bins}
 
 
 def with_linear_sigma(attitude, blocks):
@@ -112,45 +123,60 @@ def try_pass(number, flight, folder=None):
         if folder and earlier:
             (folder / "earlier-calibration.json").write_text(json.dumps(earlier, default=np.ndarray.tolist))
         table = case.table.reset_index(drop=True)
-        with patch.object(history, "record", wraps=history.record) as recorded:
-            result = process(table, case.profile, out=folder and folder / "result", calibration=earlier)
+        sizes = {"BLOCK_SAMPLES": history.BLOCK_SAMPLES}
+        if number % IN_BLOCKS_EVERY == 0 and len(table) >= 100:
+            sizes = {"BLOCK_SAMPLES": 2 * len(table) // 3, "OVERLAP_SAMPLES": len(table) // 6}
+        with patch.object(history, "record", wraps=history.record) as recorded, patch.multiple(history, **sizes):
+            result = process(table, case.profile, flight.ephemeris, folder and folder / "result", calibration=earlier)
     except Exception as error:  # a crash is a finding, and must not end the run
         if folder:
             raise
         outcome = "refused" if isinstance(error, InputError) else "crashed"
         return line | {"outcome": outcome, "samples": len(truth), "cause": f"{type(error).__name__}: {error}"[:300]}
     attitude = with_linear_sigma(result.attitude, [call.args[1] for call in recorded.call_args_list])
-    return line | {"outcome": "done", "weak_causes": result.summary["weak"]} | score(attitude, truth)
+    line |= {"outcome": "done", "blocks": recorded.call_count, "weak_causes": result.summary["weak"]}
+    return line | score(attitude, truth)
 
 
-def flight_of(number, folders):
-    return StoredFlight(folders[number % len(folders)]) if folders else Flight(flight_number(number))
+stored_flight, simulated_flight = cache(StoredFlight), lru_cache(maxsize=1)(Flight)
 
 
-def try_flight(path, folders, numbers):
-    started_s = time.process_time()
-    flight = flight_of(numbers[0], folders)
-    flying_s = (time.process_time() - started_s) / len(numbers)
+def flight_of(number, folders=(), every=1):
+    if folders and number % every == 0:
+        return stored_flight(folders[number // every % len(folders)])
+    return simulated_flight(flight_number(number))
+
+
+def by_flight(numbers, each=PASSES_A_FLIGHT):
+    """The numbers in groups that share a simulated flight, with only the first `each` passes of a flight."""
+    groups = {}
+    for number in sorted(numbers):
+        if number // len(SCENARIOS) % PASSES_A_FLIGHT < each:
+            groups.setdefault(flight_number(number), []).append(number)
+    return list(groups.values())
+
+
+def try_passes(path, folders, every, numbers):
     for number in numbers:
         started_s = time.process_time()
-        line = try_pass(number, flight) | {"flying_s": flying_s}
+        flight = flight_of(number, folders, every)
+        flown_s = time.process_time()
+        line = try_pass(number, flight) | {"flying_s": flown_s - started_s}
         with path.open("a") as file:  # one short write, so workers' lines do not mix
-            file.write(json.dumps(line | {"processing_s": time.process_time() - started_s}) + "\n")
+            file.write(json.dumps(line | {"processing_s": time.process_time() - flown_s}) + "\n")
 
 
 def read_lines(path):
     return [json.loads(line) for line in path.read_text().splitlines()] if path.exists() else []
 
 
-def run(path, first, count, workers, folders=()):
-    done, by_flight = {line["number"] for line in read_lines(path)}, {}
-    for number in sorted(set(range(first, first + count)) - done):
-        by_flight.setdefault(number % len(folders) if folders else flight_number(number), []).append(number)
+def run(path, first, count, workers, folders=(), every=1, each=PASSES_A_FLIGHT):
+    groups = by_flight(set(range(first, first + count)) - {line["number"] for line in read_lines(path)}, each)
     if workers == 1:
-        list(map(partial(try_flight, path, folders), by_flight.values()))
+        list(map(partial(try_passes, path, folders, every), groups))
     else:
         with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
-            list(pool.map(partial(try_flight, path, folders), by_flight.values()))
+            list(pool.map(partial(try_passes, path, folders, every), groups))
 
 
 def figures(passes):
@@ -170,6 +196,7 @@ def figures(passes):
         "Worst good, deg": f"{passes['worst_good_deg'].max():.1f}",
         "Samples good": share("good", "samples"),
         f"Within {RIGHT_DEG} deg, but weak": share("right_weak", "right"),
+        f"Of those, with a sigma over {UNKNOWN_DEG} deg": share("right_unknown", "right_weak"),
         "Sigma over error of good (median pass)": f"{pooled:.2f} ({ratios.median():.2f})" if len(ratios) else "-",
         "Good within 3 sigma": share("good_covered", "good"),
         "Weak within 3 sigma": share("weak_covered", "weak"),
@@ -177,10 +204,22 @@ def figures(passes):
     }
 
 
+def reliability(lines):
+    """For each bin of the probability: its passes and samples, their mean probability, and the share that is right."""
+    bins = np.array([line["bins"] for line in lines if "bins" in line]).reshape(-1, 3, len(BINS) - 1)
+    return [
+        (f"{low} to {high}", int(passes), int(samples), stated / samples, right / samples)
+        for low, high, passes, (samples, stated, right) in zip(
+            BINS, BINS[1:], (bins[:, 0] > 0).sum(axis=0), bins.sum(axis=0).T, strict=False
+        )
+        if samples
+    ]
+
+
 def summary(lines):
     passes = pd.DataFrame(lines).drop_duplicates("number", keep="last").sort_values("number")
     sums = ["good", "good_wrong", "worst_good_deg", "right", "right_weak", "weak", "good_covered", "weak_covered"]
-    for name in (*sums, "good_error_deg2", "good_sigma_deg2", "unscored_good", "sharp", "sharp_wrong"):
+    for name in (*sums, "good_error_deg2", "good_sigma_deg2", "unscored_good", "sharp", "sharp_wrong", "right_unknown"):
         passes[name] = passes[name].fillna(0) if name in passes else 0
     by_trouble = passes.explode("troubles").fillna({"troubles": "none"})
     # A short pass can fit a wrong orbit as well as the right one, so those passes are also counted apart.
@@ -198,6 +237,8 @@ def summary(lines):
         rows, header = {name: figures(group) for name, group in groups}, [title, *figures(passes)]
         body = [[name, *row.values()] for name, row in rows.items()]
         text += ["| " + " | ".join(map(str, row)) + " |" for row in (header, ["---"] * len(header), *body)] + [""]
+    text += [f"| Probability | Passes | Samples | Its mean | Within {WRONG_DEG} deg |", "|---" * 5 + "|"]
+    text += ["| {} | {} | {} | {:.1%} | {:.1%} |".format(*row) for row in reliability(lines)] + [""]
     text += [
         f"Lengths {passes['length_s'].min():.0f} to {passes['length_s'].max():.0f} s. "
         f"Outcomes: {passes['outcome'].value_counts().to_dict()}. "
@@ -217,20 +258,20 @@ def main():
     many, total, one = (commands.add_parser(name) for name in ("run", "sum", "one"))
     for command in (many, total):
         command.add_argument("file", type=Path)
-    for name, default in (("first", 0), ("count", 3000), ("workers", 1)):
+    for name, default in (("first", 0), ("count", 3000), ("workers", 1), ("each", PASSES_A_FLIGHT)):
         many.add_argument(f"--{name}", type=int, default=default)
     one.add_argument("number", type=int)
     one.add_argument("folder", type=Path, help="a new one, for the pass's files and its result")
     for command in (many, one):
         command.add_argument("--flights", nargs="+", type=Path, default=(), help="folders, in place of simulations")
+        command.add_argument("--every", type=int, default=1, help="one pass in this many is from those folders")
     options = parser.parse_args()
     if options.command == "one":
-        print(
-            json.dumps(try_pass(options.number, flight_of(options.number, options.flights), options.folder), indent=1)
-        )
+        flight = flight_of(options.number, options.flights, options.every)
+        print(json.dumps(try_pass(options.number, flight, options.folder), indent=1))
         return
     if options.command == "run":
-        run(options.file, options.first, options.count, options.workers, options.flights)
+        run(options.file, options.first, options.count, options.workers, options.flights, options.every, options.each)
     lines = read_lines(options.file)
     print(summary(lines) if lines else f"{options.file} has no passes")
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from ..estimation.quality.thresholds import TRUSTED_DOUBT_SHARE
-from ..estimation.quality.verdict import Evidence, judge, vouches_for_parameters
+from ..estimation.quality.verdict import can_be_carried
 from .axes import with_further_magnetometers_axes, with_gyro_axes
 from .carry import Span
 from .mistakes import find_mistake
@@ -54,6 +54,6 @@ def _judged(best: Solution) -> Calibration:
     """The verdict comes last. It says whether other passes may lean on the winner, and never chooses it."""
     if best.fit is None:
         return best.record()
-    trusted = vouches_for_parameters(best.fit, judge(best.fit, Evidence(prior=best.calibration.prior)))
+    trusted = can_be_carried(best.fit, best.calibration.prior)
     ambiguous = bool(best.fit.trajectory.ambiguous.mean() > 1 - TRUSTED_DOUBT_SHARE)
     return replace(best.record(), trusted=trusted, ambiguous=ambiguous)

@@ -16,7 +16,7 @@ from .motion import HOLDS
 from .parameters import Parameters
 from .pool import Pool, Proposal
 from .problem import Problem
-from .quality.verdict import Evidence
+from .quality.verdict import Context
 from .search.acquisition import acquire
 from .search.across_jumps import across_jumps
 from .search.rivals import turns_about_the_field
@@ -44,7 +44,7 @@ class Knowledge:
     parameters: Parameters
     noise: NoiseSigmas
     models: list[str]  # of the motion
-    evidence: Evidence = field(default_factory=Evidence)  # of the whole pass
+    context: Context = field(default_factory=Context)  # of the whole pass
     trajectory: Knots | None = None
 
 

@@ -40,7 +40,7 @@ def blank_columns(samples: int) -> Columns:
     """Every column but the time, with no estimate."""
     vectors = [pattern.format(axis) for pattern in _VECTORS for axis in "xyz"]
     quaternions = [f"{method}q_{axis}" for method in ("", "filter_", "triad_") for axis in "xyzw"]
-    names = [*quaternions[:4], *vectors[:6], "quality", "arc", *quaternions[4:], *vectors[6:]]
+    names = [*quaternions[:4], *vectors[:6], "quality", "probability", "arc", *quaternions[4:], *vectors[6:]]
     blank = {name: np.full(samples, np.nan) for name in (*names, "spin_rate_deg_s", "sunlit")}
     blank |= {f"covariance_{pair}_deg2": np.full(samples, np.nan) for pair in _PAIRS}
     return blank | {"quality": np.full(samples, "none")}

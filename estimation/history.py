@@ -53,10 +53,10 @@ def _in_blocks(
         block = next(blocks)
         if waiting:
             waiting, block = reconciled(waiting, block, smooth)
-            record(history, waiting, known.evidence, smooth)
+            record(history, waiting, known.context, smooth)
         waiting = block
     assert waiting
-    record(history, waiting, known.evidence, smooth)
+    record(history, waiting, known.context, smooth)
     return history
 
 

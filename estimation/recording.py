@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from ..mission.profile import Profile
-from ..numerics.buffers import Buffers
 from ..numerics.columns import Columns
 from ..numerics.vectors import Array
 from ..physics.timescale import elapsed_s, to_ns
@@ -18,11 +17,9 @@ from .events import Event, find_events
 from .field_vector import field_body_nt
 from .parameters import Parameters
 from .parts import numbers
-from .quality.held_out import GROUPS, OPTICS, HeldOut, hold_out
-from .quality.motion import memory_s
-from .quality.optics import an_optic_is_off, off_cosine
-from .quality.thresholds import LONG_MEMORY_S
-from .quality.verdict import CAUSES, Evidence, Verdict, judge
+from .quality.held_out import combined, hold_out
+from .quality.optics import off_cosine
+from .quality.verdict import CAUSES, Context, Verdict, judge
 from .seams import Block
 from .sensors.magnetometer import Magnetometer
 from .sensors.rows import DIRECT
@@ -68,7 +65,7 @@ def field_only_history(table: pd.DataFrame, profile: Profile, parameters: Parame
     return History(table["time"], values, *np.full((2, len(table)), -1, dtype=np.int8))
 
 
-def record(history: History, block: Block, known: Evidence, engine: Engine) -> None:
+def record(history: History, block: Block, known: Context, engine: Engine) -> None:
     """Judge a block with what is known of the whole pass, and copy its middle into the history."""
     fit, kept = block.fit, block.kept
     if fit is None:
@@ -77,11 +74,13 @@ def record(history: History, block: Block, known: Evidence, engine: Engine) -> N
     field_nt = field_body_nt(fit.problem, fit.parameters, fit.drift_nt)
     field_nt[fit.of_magnetometer(rejected).any(axis=1)] = np.nan
     triad = triad_attitudes(fit, field_nt)
-    held_out = _held_out(history, fit, engine)
+    held_out = hold_out(fit, engine, kept)
+    for check in (check for each in held_out for check in each.checks):
+        history.held_out[check["sensor"]] = combined(history.held_out.get(check["sensor"]), check)
     doubts = {**known.doubts, "disagreement": block.disputed}
     verdict = judge(fit, replace(known, triad=triad[0], held_out=held_out, doubts=doubts))
 
-    estimates = columns.estimate_columns(fit, verdict.covariance_rad2)
+    estimates = columns.estimate_columns(fit, verdict.covariance_rad2) | {"probability": verdict.probability}
     found = {name: np.where(verdict.estimated, values, np.nan) for name, values in estimates.items()}
     found |= columns.field_columns(fit.problem.time_s, field_nt) | columns.local_columns(fit, *triad)
     rows = slice(block.first + kept.start, block.first + kept.stop)
@@ -97,18 +96,6 @@ def record(history: History, block: Block, known: Evidence, engine: Engine) -> N
     history.off_cosine |= {name for name, off in off_cosine(fit).items() if off}
     at_the_end = rows.stop == len(history.times) and verdict.good[-1]
     history.last = (fit.motion_covariance[-1], fit.last_by_parameters) if at_the_end else None
-
-
-def _held_out(history: History, fit: Fit, engine: Engine) -> dict[str, HeldOut]:
-    """Each kind of sensor once a pass. The optical ones again wherever the attitude may rest on them."""
-    found, problem = {}, fit.problem
-    for senses in GROUPS:
-        unchecked = {sensor.table for sensor in problem.sensors if sensor.senses in senses}.difference(history.held_out)
-        leaned_on = senses == OPTICS and (memory_s(fit).min() <= LONG_MEMORY_S or an_optic_is_off(fit))
-        if (unchecked or leaned_on) and (each := hold_out(fit, senses, engine, Buffers())):
-            found[senses[0]] = each
-            history.held_out = {check["sensor"]: check for check in each.checks} | history.held_out
-    return found
 
 
 def _count(history: History, fit: Fit, verdict: Verdict, rejected: Array, kept: slice) -> None:

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import PositiveInt, model_validator
+from pydantic import Field, PositiveInt, model_validator
 
 from .body import Body
 from .errors import InputError
@@ -30,6 +30,7 @@ from .sources import Gps, OrbitSource, TableLayout, Time
 MAG_COLUMNS = ["mag_x_nt", "mag_y_nt", "mag_z_nt"]
 GYRO_COLUMNS = ["gyro_x_deg_s", "gyro_y_deg_s", "gyro_z_deg_s"]
 COIL_COLUMNS = ["coil_x_a_m2", "coil_y_a_m2", "coil_z_a_m2"]
+TOLERANCE_DEG = 10.0  # the default: enough for an antenna or a wide camera
 ANTENNA = "antenna"  # its name among the instruments
 # The profile's tables of sensors and actuators. Each is also a value of --ignore.
 OPTIONAL_SENSORS = (
@@ -61,6 +62,10 @@ class Triad(Table):
     primary: Literal["field", "sun"] = "field"  # the direction that is matched exactly
 
 
+class Quality(Table):
+    tolerance_deg: Annotated[float, Field(gt=0, le=180)] = TOLERANCE_DEG  # the largest error that is still of use
+
+
 class Profile(Table):
     name: str
     norad_id: PositiveInt | None = None
@@ -83,6 +88,7 @@ class Profile(Table):
     instruments: tuple[Instrument, ...] = ()
     gps: Gps | None = None
     triad: Triad = Triad()
+    quality: Quality = Quality()
     keep: tuple[str, ...] = ()  # other columns to carry into the telemetry table
     table: TableLayout = TableLayout()
     frame: Frame | None = None
@@ -165,6 +171,14 @@ class Profile(Table):
     def fitted(self, ignore: Iterable[str]) -> Self:
         """The profile to fit when these are ignored. It lacks ignored wheels, which would still shape the motion."""
         return self.model_copy(update={"wheels": ()}) if "wheels" in ignore else self
+
+    def with_tolerance(self, tolerance_deg: float | None) -> Self:
+        """A copy with this tolerance in place of its own; or itself, if none is given."""
+        if tolerance_deg is None:
+            return self
+        if not 0 < tolerance_deg <= 180:
+            raise InputError("--tolerance", f"must be over 0 and at most 180 deg, and is {tolerance_deg:g}")
+        return self.model_copy(update={"quality": Quality(tolerance_deg=tolerance_deg)})
 
     def columns_of(self, sensors: Iterable[str]) -> list[str]:
         """The telemetry columns of optional sensors, such as those to ignore."""

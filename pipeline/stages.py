@@ -20,7 +20,7 @@ from ..estimation.layout import prior_parameters
 from ..estimation.normal_points import is_dense, normal_points
 from ..estimation.problem import build_problem
 from ..estimation.quality.screening import screen
-from ..estimation.quality.verdict import Evidence
+from ..estimation.quality.verdict import Context
 from ..estimation.recording import History, field_only_history
 from ..estimation.sunlight.track import add_sun_columns
 from ..ingest.orbits.finding import FoundOrbit
@@ -43,6 +43,7 @@ class Prepared:
     orbit: FoundOrbit
     covered: slice
     environment: Environment | None
+    tolerance_deg: float
 
 
 @dataclass(frozen=True)
@@ -55,8 +56,14 @@ class Estimate:
 
 
 def prepare(
-    table: pd.DataFrame, profile: Profile, orbit: FoundOrbit, ignore: list[str], progress: Progress
+    table: pd.DataFrame,
+    profile: Profile,
+    orbit: FoundOrbit,
+    ignore: list[str],
+    progress: Progress,
+    tolerance_deg: float | None = None,
 ) -> Prepared:
+    tolerance_deg = profile.with_tolerance(tolerance_deg).quality.tolerance_deg
     table, profile = table.drop(columns=profile.columns_of(ignore), errors="ignore"), profile.fitted(ignore)
     covered, environment = covered_rows(table, orbit), None
     if orbit.orbit is not None and covered.stop > covered.start:
@@ -67,7 +74,7 @@ def prepare(
             raise InputError(orbit.source or profile.name, str(error)) from error
     elif orbit.orbit is None and (tracked := for_star_trackers(table, profile)):
         (table, environment), covered = tracked, slice(0, len(table))
-    return Prepared(table, profile, ignore, orbit, covered, environment)
+    return Prepared(table, profile, ignore, orbit, covered, environment, tolerance_deg)
 
 
 def calibrate_pass(
@@ -112,9 +119,14 @@ def estimate_pass(
     mistake = find_mistake(problem.at_offset(parameters.time_offset_s), prior_parameters(profile))
     del problem  # each block lays out its own
     doubts = {"ambiguous": calibration.ambiguous} | ({mistake.cause: True} if mistake else {})
-    evidence = Evidence(doubts=doubts, calibration_trusted=calibration.trusted, prior=calibration.prior)
+    context = Context(
+        doubts=doubts,
+        calibration_trusted=calibration.trusted,
+        prior=calibration.prior,
+        tolerance_deg=prepared.tolerance_deg,
+    )
     known = Knowledge(
-        profile, environment, parameters, calibration.noise, calibration.models, evidence, calibration.trajectory
+        profile, environment, parameters, calibration.noise, calibration.models, context, calibration.trajectory
     )
     history = estimate_history(table, prepared.covered, known, engine, threads, progress)
     if prepared.orbit.orbit is None:

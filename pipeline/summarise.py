@@ -23,7 +23,8 @@ from ..physics.field import IGRF_SPAN_NS
 from ..physics.timescale import elapsed_s, iso, to_ns
 from ..products.attitude.columns import best_rows, vectors
 from ..products.storage import files
-from ..products.summary import describe_motion, sun_figures
+from ..products.summary import describe_motion, probable_samples, sun_figures
+from ..products.verdict import is_probable
 from .inputs import Pass, describe_file
 from .missing import elements_needed, face_warnings
 from .stages import Estimate, Prepared, span_of
@@ -64,6 +65,8 @@ def summarise(
             "samples": len(table),
             "quality": quality,
             "weak": history.doubts,
+            "tolerance_deg": prepared.tolerance_deg,
+            "probable": probable_samples(table),
             "motion": _motion(estimate, calibration),
             "sun": estimate.sun,
             "warnings": [
@@ -84,6 +87,8 @@ def summarise(
             "residuals": residuals,
             "normal_points_s": history.bin_s,
             "columns": _columns(estimate.profile),
+            "has": _has(estimate.profile, calibration),
+            "ignored": prepared.ignored,
             "instruments": [each.model_dump(mode="json") for each in prepared.profile.pointed],
             "last_state": _last_state(history, calibration),
             "engine": engine,
@@ -103,8 +108,15 @@ def _motion(estimate: Estimate, calibration: Calibration) -> dict[str, Any]:
         motion["rate_across_field_range_deg_s"] = rate_range_deg_s(
             time_s, vectors(table, "field_body_{}_nt"), rated, np.array(magnetometer.to_body), calibration.parameters
         )
-    unsolved = motion["kind"] == "unknown" or not (_has_a_field(table) or (table["quality"] == "good").any())
+    is_solved = (table["quality"] == "good").any() or is_probable(probable_samples(table), len(table))
+    unsolved = motion["kind"] == "unknown" or not (_has_a_field(table) or is_solved)
     return motion | (sun_figures(estimate.sun) if estimate.sun and unsolved else {})
+
+
+def _has(profile: Profile, calibration: Calibration) -> list[str]:
+    """What the fit was given, so that the advice does not ask for it."""
+    others = {"inertia": profile.body.inertia_kg_m2, "earlier_calibration": len(calibration.spans) > 1}
+    return sorted({channel.sensor for channel in profile.channels} | {name for name in others if others[name]})
 
 
 def _has_a_field(table: pd.DataFrame) -> bool:

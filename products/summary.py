@@ -11,12 +11,14 @@ from ..numerics.vectors import Array, angle_rows_rad
 from .attitude.columns import vectors
 from .attitude.modes import MODES, classify
 from .attitude.track import BODY_AXES, Track, median_of
-from .verdict import is_unknown, judge, known_without_attitude
+from .verdict import PROBABLE, is_unknown, judge, known_without_attitude, probable_line, tolerance_words
 from .wording import clock, figures_of, percents, sensor_label, to_sigma
 
 _STEADY_ON = {"Earth-pointing": "nadir", "Sun-pointing": "the Sun", "following the field": "the field"}
 _NAMED_AXIS_DEG = 2.0  # a direction this near a body axis takes its name
 _OUTCOMES = {True: "passed", False: "failed", None: "undecided"}
+# Only the turn about the field is in doubt if the rest has at most this sigma, and this share of the whole sigma.
+FIELD_KNOWN_DEG, _FIELD_KNOWN_SHARE = 5.0, 1 / 3
 _MOST_STRETCHES = 5
 _MOST_REASONS = 2  # and steps of advice, in the plain lines; the report has them all
 
@@ -25,8 +27,9 @@ def describe_motion(attitude: pd.DataFrame) -> dict[str, Any]:
     """From the good samples, or from the weak ones if there are no others."""
     track = Track.of(attitude)
     if not track.known.any():
-        across_deg_s = pd.Series(np.linalg.norm(vectors(attitude, "bhur_chord_rate_{}_deg_s"), axis=1)).dropna()
-        return {"kind": "unknown", "rate_across_field_deg_s": across_deg_s.median() if len(across_deg_s) else None}
+        return {"kind": "unknown", "rate_across_field_deg_s": _rate_across_field_deg_s(attitude)}
+    but_for_the_turn = {} if track.good.any() else _but_for_the_turn(attitude, track)
+    probability = median_of(vectors(attitude, "{}", ["probability"])[track.best, 0])
     track = track[track.best]
     motion = classify(track)
     counts = np.bincount(motion.modes)
@@ -38,7 +41,35 @@ def describe_motion(attitude: pd.DataFrame) -> dict[str, Any]:
         "rate_deg_s": median_of(track.total_rate_deg_s),
         "attitude_sigma_deg": float(np.median(track.sigma_deg)),
         "rate_sigma_deg_s": median_of(track.rate_sigma_deg_s),
-    }
+        "probability": probability,
+    } | but_for_the_turn
+
+
+def _rate_across_field_deg_s(attitude: pd.DataFrame) -> float | None:
+    return median_of(np.linalg.norm(vectors(attitude, "bhur_chord_rate_{}_deg_s"), axis=1))
+
+
+def field_sigmas_deg(attitude: pd.DataFrame, track: Track) -> Array:
+    """Each sample's sigma without its turn about the field, which is that of the field's direction in the body."""
+    field, variances = track.in_body("Field"), vectors(attitude, "sigma_{}_deg") ** 2
+    products = vectors(attitude, "covariance_{}_deg2", ("xy", "xz", "yz")) * field[:, [0, 0, 1]] * field[:, [1, 2, 2]]
+    return np.sqrt(np.maximum(np.sum(variances * (1 - field**2), axis=1) - 2 * products.sum(axis=1), 0))
+
+
+def _but_for_the_turn(attitude: pd.DataFrame, track: Track) -> dict[str, float]:
+    """The figures that hold where only the turn about the field is in doubt; none where more is."""
+    sigma_deg = median_of(field_sigmas_deg(attitude, track))
+    limit_deg = min(FIELD_KNOWN_DEG, _FIELD_KNOWN_SHARE * np.median(track.sigma_deg[track.known]))
+    if not sigma_deg or sigma_deg > limit_deg or np.isnan(vectors(attitude, "field_body_{}_nt")).all():
+        return {}
+    across_deg_s = _rate_across_field_deg_s(attitude)
+    return {"field_sigma_deg": sigma_deg} | ({"rate_across_field_deg_s": across_deg_s} if across_deg_s else {})
+
+
+def probable_samples(attitude: pd.DataFrame) -> dict[str, Any] | None:
+    """The count and the mean probability of the weak samples that are probably within the tolerance."""
+    chances = attitude["probability"][(attitude["quality"] == "weak") & (attitude["probability"] >= PROBABLE)]
+    return {"samples": len(chances), "probability": float(chances.mean())} if len(chances) else None
 
 
 def sun_figures(sun: Mapping[str, Any]) -> dict[str, Any]:
@@ -120,8 +151,10 @@ def motion_line(summary: Mapping[str, Any]) -> str:
     verb = "was" if summary["quality"]["good"] else "may have been"
     if motion["kind"] == "manoeuvring":
         return f"The satellite {verb} manoeuvring: {modes_line(motion)} of the samples."
+    across_deg_s = motion.get("rate_across_field_deg_s")
+    across = f" Its rate across the field was about {figures_of(across_deg_s, 2)} deg/s." if across_deg_s else ""
     axis = f", with {axis_line(motion)}" if motion["axis_body"] else ""
-    return f"The satellite {verb} {motion['kind']}, turning at {figures_of(motion['rate_deg_s'])} deg/s{axis}."
+    return f"The satellite {verb} {motion['kind']}, turning at {figures_of(motion['rate_deg_s'])} deg/s{axis}.{across}"
 
 
 def modes_line(motion: Mapping[str, Any]) -> str:
@@ -151,6 +184,10 @@ def accuracy_line(summary: Mapping[str, Any]) -> str:
     named = {"good": quality["good"], "weak": quality["weak"], "with no attitude": quality["none"]}
     counts = f"Samples: {in_words(named)}."
     has_rate = motion["rate_sigma_deg_s"] is not None
+    if quality["good"] and "tolerance_deg" in summary:
+        counts += f" Good means {tolerance_words(summary)}."
+    if not quality["good"] and probable_line(summary):
+        return f"The median 1-sigma is {attitude} deg, which allows for the chance of a wrong fit. {counts}"
     if is_unknown(motion):
         rest = f", and the rate is no better than {rate} deg/s (median 1-sigma)" * has_rate
         return f"The attitude is unknown{rest}. {counts}"

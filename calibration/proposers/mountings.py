@@ -7,13 +7,14 @@ import numpy as np
 
 from ...estimation.layout import FIELD_ERROR_NT
 from ...estimation.quality import thresholds as limits
+from ...estimation.quality.aliasing import too_fast
 from ...estimation.quality.field import field_is_given_up, has_coloured_noise
-from ...estimation.quality.motion import memory_s, too_fast
+from ...estimation.quality.motion import memory_s
 from ...estimation.quality.optics import (
     an_optic_is_off,
     more_than_one_face_is_off,
     most_optics_are_off,
-    second_sightings,
+    sees_sun_or_stars,
 )
 from ...estimation.smoother.fit import Fit
 from ..axes import PLAIN_TURN_DEG_S, in_words, rival_mountings, with_further_magnetometers_axes, with_gyro_axes
@@ -96,7 +97,7 @@ def _misfits(found: Solution) -> bool:
     rough = fit.noise[FIELD_ERROR_NT] > limits.LARGEST_FIELD_ERROR_NT / 2 or field_is_given_up(fit)
     loose = _memory_s(found) < min(limits.LONG_MEMORY_S, np.ptp(fit.problem.time_s)) / 2
     if _is_mostly_resolved(found):  # a Sun that most sensors see where it should be has checked the axes
-        return more_than_one_face_is_off(fit) or (rough and not second_sightings(fit).any())
+        return more_than_one_face_is_off(fit) or (rough and not sees_sun_or_stars(fit).any())
     return bool(rough or loose or an_optic_is_off(fit))
 
 

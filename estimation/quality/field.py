@@ -1,4 +1,7 @@
-"""Checks of the magnetometer against the model of the field."""
+"""The test of the field's magnitude, which needs no attitude, and other checks of the magnetometer against the model.
+
+See Alonso and Shuster, Complete linear attitude-independent magnetometer calibration (2002).
+"""
 
 from collections.abc import Callable, Iterable
 
@@ -11,8 +14,8 @@ from ..layout import FIELD_ERROR_NT
 from ..smoother.fit import Fit
 from ..state import BIAS_JUMP
 from . import thresholds as limits
-from .optics import an_optic_is_off, most_optics_are_off, second_sightings
-from .spread import count_in_arc
+from .arcs import count_in_arc
+from .optics import an_optic_is_off, most_optics_are_off, sees_sun_or_stars
 
 
 def field_leaps(fit: Fit) -> bool:
@@ -47,21 +50,20 @@ def _largest_miss_nt(fit: Fit) -> float:
     return limits.LARGEST_MAGNITUDE_MISS * float(np.median(field_nt))
 
 
-def disturbed_field(fit: Fit, firmly_held: Array, stars_agree: Array) -> Array | bool:
-    """A large field error may be a wrong attitude's. A hold leaves the attitude no freedom to hide one in."""
+def disturbed_field(fit: Fit, firmly_held: Array, stars_pass: Array) -> Array | bool:
+    """Mark the samples whose field is too far from the model's: by its magnitude, or by the error or the drift that the
+    fit needed. A wrong attitude can hide in those two, unless it is held or a second direction checks it."""
     problem = fit.problem
     if problem.magnetometer is None:
         return False
     stepped = (fit.trajectory.breaks & BIAS_JUMP).any()
     miss_nt = magnitude_miss_nt(problem, fit.parameters, stepped * fit.drift_nt)
     gross = np.isfinite(miss_nt).any() and robust_sigma(miss_nt) > _largest_miss_nt(fit)
-    # Nor does a second direction over most of an orbit. The error is then likelier a gain that drifts.
-    checked = np.ptp(problem.time_s) > limits.MOST_OF_AN_ORBIT_S and second_sightings(fit).any()
-    room = limits.LARGEST_FIELD_STRAIN if checked and not most_optics_are_off(fit) else 1.0
+    checked = np.ptp(problem.time_s) > limits.MOST_OF_AN_ORBIT_S and sees_sun_or_stars(fit).any()
+    room = limits.LARGEST_FIELD_INFLATION if checked and not most_optics_are_off(fit) else 1.0
     rough = ~firmly_held & (fit.noise[FIELD_ERROR_NT] > room * limits.LARGEST_FIELD_ERROR_NT)
     disturbed = rough | gross | (fit.noise[problem.magnetometer.drift] > limits.LARGEST_DRIFT_NT)
-    disturbed = disturbed | field_is_given_up(fit)
     # An arc that has a star fix needs no field, unless the sun sensors side with the field against it.
-    if stars_agree.any() and not an_optic_is_off(fit):
-        return disturbed & (count_in_arc(fit, stars_agree, np.ptp(problem.time_s)) == 0)
+    if stars_pass.any() and not an_optic_is_off(fit):
+        return disturbed & (count_in_arc(fit, stars_pass, np.ptp(problem.time_s)) == 0)
     return disturbed

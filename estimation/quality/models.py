@@ -5,10 +5,19 @@ import numpy as np
 from ...numerics.vectors import Array
 from ..motion import LAST_RESORT
 from ..smoother.fit import Fit
+from .thresholds import MOST_OF_AN_ORBIT_S
 
 
 def is_held(fit: Fit) -> Array:
     return np.array([model.is_held for model in fit.problem.models])[fit.trajectory.models]
+
+
+def is_long_held(fit: Fit) -> Array:
+    """Mark the held samples of arcs so long that no other attitude or orbit traces the field's curve by chance."""
+    found = is_held(fit)
+    for arc in fit.trajectory.arcs():
+        found[arc] &= np.ptp(fit.problem.time_s[arc]) > MOST_OF_AN_ORBIT_S
+    return found
 
 
 def is_spinning(fit: Fit) -> Array:

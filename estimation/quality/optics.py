@@ -14,14 +14,13 @@ from .thresholds import (
     DEAD_SCALE_SHARE,
     FEWEST_FOR_ANY,
     FEWEST_TO_JUDGE,
-    FITTING_SUN_SHARE,
     LARGEST_ALBEDO_ERROR,
     OFF_COSINE_SHARE,
 )
 
 
-def second_sightings(fit: Fit) -> Array:
-    """The samples in which the Sun or the stars were sighted."""
+def sees_sun_or_stars(fit: Fit) -> Array:
+    """The samples that have a reading of the Sun or the stars."""
     return (fit.regime[:, fit.problem.sensing_any("sun", "attitude")] == DIRECT).any(axis=1)
 
 
@@ -60,14 +59,6 @@ def more_than_one_face_is_off(fit: Fit) -> bool:
     """Or a Sun vector or a horizon sensor. One face alone is likelier to be shaded or dead than the attitude wrong."""
     strays = any(sensor.strays(fit.parameters, fit.noise) for sensor in fit.problem.sensors)
     return strays or max(round(discounted_share(fit) * len(fit.problem.faces)), sum(off_cosine(fit).values())) > 1
-
-
-def fits_the_sun(fit: Fit, rows: slice) -> bool:
-    """Whether the sun sensors and panels saw it in these rows, and mostly miss by little, whatever noise they have."""
-    faces = fit.problem.faces
-    shares = np.abs(fit.residuals[rows, list(faces)]) / [face.full_scale for face in faces.values()]
-    seen = (fit.regime[rows, list(faces)] == DIRECT).any(axis=1)
-    return bool(seen.any() and np.quantile(np.nanmean(shares[seen], axis=1), 0.8) < FITTING_SUN_SHARE)
 
 
 def most_optics_are_off(fit: Fit) -> bool:

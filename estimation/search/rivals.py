@@ -17,7 +17,7 @@ from ...numerics.windows import running_mean
 from ..pool import Pool, Proposal, has_returned
 from ..quality.field import has_coloured_noise
 from ..quality.motion import is_tight
-from ..quality.optics import second_sightings
+from ..quality.optics import sees_sun_or_stars
 from ..quality.thresholds import GOOD_SIGMA_DEG, LONG_MEMORY_S, SAME_DEG
 from ..smoother.fit import Fit
 from ..state import Trajectory
@@ -56,7 +56,7 @@ def _turns_rad(path: Trajectory, field_gcrs: Array) -> tuple[Array, Array]:
 def _rests_on_a_flat_path(fit: Fit) -> bool:
     """Whether a fit claims a small sigma although only a field with a nearly flat path fixes its attitude."""
     problem = fit.problem
-    if not (fit.sigma_deg < GOOD_SIGMA_DEG).any() or fit.motions[0].is_held or second_sightings(fit).any():
+    if not (fit.sigma_deg < GOOD_SIGMA_DEG).any() or fit.motions[0].is_held or sees_sun_or_stars(fit).any():
         return False
     if np.ptp(problem.time_s) <= LONG_MEMORY_S:
         return True

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ..console import stage_progress
-from .options import Engine, EngineChoice, Force, Ignore, Mission, Orbit
+from .options import Engine, EngineChoice, Force, Ignore, Mission, Orbit, Tolerance
 from .outcome import show_result
 
 
@@ -19,6 +19,7 @@ def estimate(
     calibration: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Hold this in place of the folder's own.")
     ] = None,
+    tolerance: Tolerance = None,
     engine: EngineChoice = Engine.numba,
     force: Force = False,
 ) -> None:
@@ -38,6 +39,7 @@ def estimate(
             target,
             ignore or (),
             calibration=calibration,
+            tolerance_deg=tolerance,
             engine=engine.value,
             force=force,
             progress=progress,

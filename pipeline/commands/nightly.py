@@ -8,7 +8,7 @@ import typer
 
 from ...mission.counts import counted
 from ..console import complain, say, stage_progress
-from .options import Orbit, Scheduler
+from .options import Orbit, Scheduler, Tolerance
 from .outcome import PARTLY_DONE
 
 _MOST_LISTED = 5  # passes, the latest; a satellite with no orbit has every pass only partly done
@@ -31,6 +31,7 @@ def nightly(
     calibration: Annotated[
         Path | None, typer.Option(metavar="FILE", help="An earlier calibration.json to start the archive from.")
     ] = None,
+    tolerance: Tolerance = None,
     reprocess: Annotated[
         bool, typer.Option("--reprocess", help="Make every pass again, from its file or its stored telemetry.")
     ] = False,
@@ -62,7 +63,7 @@ def nightly(
     from ..functions import nightly as work
 
     options: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "settle_s": settle, "wait_s": wait}
-    options |= {"calibration": calibration, "reprocess": reprocess, "overdue_h": overdue}
+    options |= {"calibration": calibration, "reprocess": reprocess, "overdue_h": overdue, "tolerance_deg": tolerance}
     try:
         with stage_progress() as progress:
             summary = work.nightly(inbox, archive, mission, orbit, force=force, progress=progress, **options)

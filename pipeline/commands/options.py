@@ -43,6 +43,10 @@ Ignore = Annotated[
 ]
 Earlier = Annotated[Path | None, typer.Option(metavar="FILE", help="An earlier calibration.json to start from.")]
 EngineChoice = Annotated[Engine, typer.Option(help="filterpy is the slow, readable reference.")]
+Tolerance = Annotated[
+    float | None,
+    typer.Option(metavar="DEG", help="The largest attitude error that is of use. Default: the profile's, or 10."),
+]
 ResultFolder = Annotated[Path, typer.Argument(metavar="RESULT", help="A folder from process.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace files that attpipe did not write. Never an input.")]
 Scheduler = Annotated[

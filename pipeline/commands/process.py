@@ -1,7 +1,7 @@
 """attpipe process."""
 
 from ..console import stage_progress
-from .options import Earlier, Engine, EngineChoice, Force, Ignore, Inputs, Mission, Orbit, Out
+from .options import Earlier, Engine, EngineChoice, Force, Ignore, Inputs, Mission, Orbit, Out, Tolerance
 from .outcome import show_result
 
 
@@ -12,6 +12,7 @@ def process(
     out: Out = None,
     ignore: Ignore = None,
     calibration: Earlier = None,
+    tolerance: Tolerance = None,
     engine: EngineChoice = Engine.numba,
     force: Force = False,
 ) -> None:
@@ -31,6 +32,7 @@ def process(
             folder,
             ignore or (),
             calibration=calibration,
+            tolerance_deg=tolerance,
             engine=engine.value,
             force=force,
             progress=progress,

@@ -30,6 +30,7 @@ def estimate(
     ignore: Iterable[str] = (),
     *,
     calibration: EarlierCalibration | None = None,
+    tolerance_deg: float | None = None,
     engine: str = "numba",
     force: bool = False,
     progress: Progress = silent,
@@ -49,5 +50,5 @@ def estimate(
     found = load_calibration(calibration, source.profile.fitted(ignored))
     found_orbit = source.find_orbit(orbit or noted_orbit(options))
     destination = destination_for(out, files.RESULT_FILES, [source], [found_orbit.source, calibration], force)
-    prepared = prepare(source.table, source.profile, found_orbit, ignored, progress)
+    prepared = prepare(source.table, source.profile, found_orbit, ignored, progress, tolerance_deg)
     return finish(source, prepared, found, engine, destination, progress)

@@ -38,6 +38,7 @@ def nightly(
     orbit: str | Path | None = None,
     *,
     calibration: EarlierCalibration | None = None,
+    tolerance_deg: float | None = None,
     reprocess: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -50,6 +51,7 @@ def nightly(
     """Process what is new or changed, and give the summary that `--json` prints.
 
     `mission` defaults to the archive's own, and `calibration` is an earlier result to start the archive from.
+    `tolerance_deg` holds for later runs too, until another is given or the profile's own changes.
     `reprocess` makes every pass again. InputError means that the run could not go on; a bad file is only listed.
     """
     if workers is not None and workers < 1:
@@ -70,9 +72,11 @@ def nightly(
             if memory.flags is None:
                 memory.flags = outcome.flags_of(entries)
             memory.reprocess |= reprocess
-            stored = StoredTelemetry(store, profile, memory.last_profile(), memory.reprocess)
-            warnings = _note_calibration(memory, calibration, profile, is_empty=not entries)
-            memory.note_profile(mission, profile)
+            last_profile, last_tolerance_deg = memory.last_profile(), memory.last_tolerance_deg()
+            # A change of the tolerance alone does not outdate the starting calibration.
+            warnings = _note_calibration(memory, calibration, profile.with_tolerance(last_tolerance_deg), not entries)
+            profile = memory.note_profile(mission, profile, tolerance_deg)
+            stored = StoredTelemetry(store, profile, last_profile, memory.reprocess)
 
             progress("Looking through the inbox")
             found = scan(folder, orbit_file, _xtce(profile), settle_s, _column_names(profile))

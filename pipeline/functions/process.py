@@ -20,13 +20,14 @@ def process(
     ignore: Iterable[str] = (),
     *,
     calibration: EarlierCalibration | None = None,
+    tolerance_deg: float | None = None,
     engine: str = "numba",
     force: bool = False,
     progress: Progress = silent,
 ) -> Result:
     """Telemetry files, folders or DataFrames to an attitude history. `calibration` is an earlier result to start from.
 
-    `mission` defaults to tns0. Raises InputError for bad input.
+    `mission` defaults to tns0, and `tolerance_deg` to the profile's. Raises InputError for bad input.
     """
     check_engine(engine)
     progress("Reading the telemetry")
@@ -35,6 +36,6 @@ def process(
     earlier = load_calibration(calibration, source.profile.fitted(ignored)) if calibration else None
     found_orbit = source.find_orbit(orbit)
     destination = destination_for(out, files.RESULT_FILES, [source], [found_orbit.source, calibration], force)
-    prepared = prepare(source.table, source.profile, found_orbit, ignored, progress)
+    prepared = prepare(source.table, source.profile, found_orbit, ignored, progress, tolerance_deg)
     found = calibrate_pass(prepared, earlier, [span_of(source.table)], progress)
     return finish(source, prepared, found, engine, destination, progress)

@@ -28,6 +28,7 @@ class Memory:
     calibration: dict[str, Any] | None = None  # that the chain starts from
     flags: list[dict[str, Any]] | None = None  # that runs have reported
     refused_orbits: list[str] = field(default_factory=list)  # files of the inbox
+    tolerance_deg: float | None = None  # of the last --tolerance, while it overrides the profile's
     # What a run that is cut short leaves to the next.
     pending: list[str] = field(default_factory=list)  # passes that are yet to be fitted with their neighbours
     reprocess: bool = False
@@ -38,6 +39,7 @@ class Memory:
         path, keys = archive.folder / MEMORY, [each.name for each in fields(cls)]
         try:
             document = files.read_json(path)
+            document.setdefault("tolerance_deg", None)  # the releases had none
             return cls(**{key: document[key] for key in keys})
         except files.NewerFormat:
             raise
@@ -56,9 +58,20 @@ class Memory:
             return load_profile(self.profile) if self.profile else None
         return None
 
-    def note_profile(self, mission: Mission, profile: Profile) -> None:
-        self.mission, self.profile_digest = mission_note(mission, profile)["mission"], profile_digest(profile)
-        self.profile = profile.model_dump(mode="json", exclude_unset=True)
+    def last_tolerance_deg(self) -> float | None:
+        """That of the last run, from its flag or its profile."""
+        last = self.last_profile()
+        return self.tolerance_deg or (last.quality.tolerance_deg if last else None)
+
+    def note_profile(self, mission: Mission, stated: Profile, tolerance_deg: float | None = None) -> Profile:
+        """Remember this run's profile, and return it with the tolerance that now holds."""
+        last = self.last_profile()
+        if tolerance_deg is None and last and last.quality == stated.quality:
+            tolerance_deg = self.tolerance_deg
+        profile, self.tolerance_deg = stated.with_tolerance(tolerance_deg), tolerance_deg
+        self.mission, self.profile_digest = mission_note(mission, stated)["mission"], profile_digest(profile)
+        self.profile = stated.model_dump(mode="json", exclude_unset=True)
+        return profile
 
 
 def own_mission(archive: Archive, memory: Memory, entries: dict[str, Entry]) -> Mission:

@@ -7,16 +7,18 @@ from typing import Any
 import numpy as np
 
 from ...numerics.runs import runs_from
+from ..advice import EARLIER_CALIBRATION
 from ..pages.page import Banner, Cell, Lines, Link, Marked, Section, Tile, render_page
 from ..pages.plots import COLOURS, DARK, TONE_COLOURS, Figure, Trace, stacked
 from ..storage import files
 from ..verdict import (
     NOT_USABLE,
-    PARTLY_USABLE,
+    PROBABLY_USABLE,
     TONES,
     USABLE,
     Verdict,
     as_reason,
+    field_line,
     is_unknown,
     judge,
     known_without_attitude,
@@ -144,9 +146,14 @@ def _banner(
     if not (failed or changes) and latest.level == USABLE:
         return Banner("good", "usable", headline)
     tone = "bad" if failed or latest.level == NOT_USABLE else "weak"
-    known = [latest.headline] * bool(known_without_attitude(dated[name]["motion"]))
+    known = [latest.headline] * _says_what_is_known(dated[name], latest)
     reasons = [*known, *changes, *[_ECLIPSE] * _is_weak_for_eclipse(dated[name], latest), *latest.reasons]
     return Banner(tone, "needs attention", headline, reasons, _advice(latest, dated[name]))
+
+
+def _says_what_is_known(entry: Entry, verdict: Verdict) -> bool:
+    """Whether the headline of a pass with few good samples has more to tell than their count."""
+    return verdict.level == PROBABLY_USABLE or bool(known_without_attitude(entry["motion"]) or field_line(entry))
 
 
 def _is_weak_for_eclipse(entry: Entry, verdict: Verdict) -> bool:
@@ -161,7 +168,7 @@ def _advice(verdict: Verdict, entry: Entry) -> list[str]:
     """The verdict's, which is written for `process`, as it applies to an archive."""
     advice = []
     for step in verdict.advice:
-        if "--calibration to start" in step:
+        if step == EARLIER_CALIBRATION:
             advice += [_LATER_PASSES, *[step] * (not _is_weak_for_eclipse(entry, verdict))]
         else:
             advice.append(f"{step} {_BY_HAND}" if "--ignore" in step else step)
@@ -173,7 +180,7 @@ def _tiles(dated: dict[str, Entry], verdicts: dict[str, Verdict]) -> list[Tile]:
         return []
     (name, latest), first = [*dated.items()][-1], next(iter(dated.values()))
     levels = [verdict.level for verdict in verdicts.values()]
-    counts = (f"{levels.count(level):,} {level}" for level in (USABLE, PARTLY_USABLE, NOT_USABLE) if level in levels)
+    counts = (f"{levels.count(level):,} {level}" for level in TONES if level in levels)
     rate, known = latest["motion"].get("rate_deg_s"), known_without_attitude(latest["motion"])
     return [
         Tile("Latest pass", f"{clock(latest['start'])[:16]} UTC", name),
@@ -196,7 +203,8 @@ def _mode(entry: Entry) -> str:
 def _row(name: str, entry: Entry, verdict: Verdict, astray: bool) -> tuple[Cell, ...]:
     motion, samples = entry["motion"], sum(entry["quality"].values())
     known = known_without_attitude(motion)
-    notes = [known] * bool(known) + [_MISDATED] * astray + ["Made with another profile."] * (OTHER_PROFILE in entry)
+    notes = [verdict.headline] * _says_what_is_known(entry, verdict) + [_MISDATED] * astray
+    notes += ["Made with another profile."] * (OTHER_PROFILE in entry)
     notes += [_ECLIPSE] * _is_weak_for_eclipse(entry, verdict) + verdict.reasons
     if entry["calibration"] == TOGETHER:
         then, now = entry["first_result"]["good"], entry["quality"]["good"]

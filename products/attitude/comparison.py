@@ -11,6 +11,7 @@ from ...physics.timescale import to_ns
 from .columns import vectors
 
 WRONG_DEG = 10.0
+GOOD_ONLY = "smoother, good only"
 _ROUNDING_DEG = 1e-6  # a result against its own copy
 _SAME_INSTANT_NS = 1_000_000
 _LARGEST_TURN_RAD = 0.2  # between two rows of a truth that is interpolated
@@ -81,16 +82,21 @@ def score(attitude: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFrame:
         wanted = true_rates - (dot_rows(true_rates, field)[:, None] * field if estimator.across_field else 0)
         checked = np.isfinite(errors + sigmas)
         angles = pd.Series(np.linalg.norm(errors, axis=1))
-        good = (table.get("quality", "good") == np.full(len(table), "good")) & (name == "smoother")
+        good = np.asarray(table.get("quality", "good") == np.full(len(table), "good")) & (name == "smoother")
+        within = np.abs(errors) <= 3 * sigmas
         rows[name] = {
             "samples": len(table),
             "coverage": pd.Series(np.isfinite((errors if estimator.quaternion else rates)[:, 0])).mean(),
             "attitude_rms_deg": _rms(errors),
             "rate_rms_deg_s": _rms(rates - wanted),
-            "within_3_sigma": pd.Series(np.abs(errors[checked]) <= 3 * sigmas[checked], dtype=float).mean(),
+            "within_3_sigma": pd.Series(within[checked], dtype=float).mean(),
             "sigma_rms_deg": _rms(np.where(checked, sigmas, np.nan)),
             "good": pd.Series(good).mean() if name == "smoother" else np.nan,
-            "worst_good_deg": angles[np.asarray(good)].max(),
+            "worst_good_deg": angles[good].max(),
+            "good_attitude_rms_deg": _rms(errors[good]),
+            "good_rate_rms_deg_s": _rms((rates - wanted)[good]),
+            "good_within_3_sigma": pd.Series(within[checked & good[:, None]], dtype=float).mean(),
+            "good_sigma_rms_deg": _rms(np.where(checked, sigmas, np.nan)[good]),
         }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("estimator")
 
@@ -104,7 +110,10 @@ def pooled(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def score_rows(scores: pd.DataFrame) -> list[list[str]]:
-    """The scores as text, with a header."""
+    """The scores as text, with a header. Where only some samples are good, those also get a row of their own."""
+    if "good_attitude_rms_deg" in scores and 0 < (best := scores.loc["smoother"])["good"] < best["coverage"]:
+        good = best.filter(regex="^good_").rename(lambda name: name.removeprefix("good_"))
+        scores = pd.concat([scores[:1], pd.DataFrame([{"coverage": best["good"], **good}], [GOOD_ONLY]), scores[1:]])
     ratio = scores["sigma_rms_deg"] / scores["attitude_rms_deg"].where(scores["attitude_rms_deg"] > _ROUNDING_DEG)
     columns = {
         "Coverage": (scores["coverage"], ".1%"),

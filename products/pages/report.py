@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..contents import Contents
-from ..summary import agreement, axis_line, modes_line
-from ..verdict import TONES, as_reason, is_unknown, judge, known_without_attitude
+from ..summary import axis_line, modes_line
+from ..verdict import PROBABLE, TONES, as_reason, is_unknown, judge, known_without_attitude, tolerance_words
 from ..wording import capitalised, clock, counted, duration, figures_of, parameter_label, sentence
 from .page import Banner, Section, Tile, render_page
 from .sections.calibration import calibration_section
-from .sections.checks import checks_section, methods_section
+from .sections.checks import checks_section, held_out_tile, methods_section
 from .sections.inputs import inputs_section
 from .sections.instruments import instruments_section
 from .sections.motion import accuracy_section, pointing_section, rate_section
@@ -93,9 +93,11 @@ def _tiles(summary: Mapping[str, Any]) -> list[Tile]:
         Tile("Rate", rate, rate_note),
         Tile("Attitude", sigma, basis if is_unknown(motion) else f"1-sigma; {basis}"),
     ]
+    if doubt and (motion.get("probability") or 0) >= PROBABLE:
+        chance = f"a median probability of {min(round(100 * motion['probability']), 99)} %"
+        tiles[-1] = Tile("Attitude", f"Probably {tolerance_words(summary)}", chance)
     if checks := summary.get("held_out"):
-        agreeing = sum(agreement(check) == "agrees" for check in checks)
-        tiles.append(Tile("Held-out checks", f"{agreeing} of {len(checks)} agree", "sensors predicted by the others"))
+        tiles.append(held_out_tile(checks))
     elif checks is not None:
         tiles.append(Tile("Held-out checks", "None", "no sensor could be spared to check the rest"))
     if (onboard := summary.get("onboard_attitude")) and not doubt:  # else the difference may well be ours

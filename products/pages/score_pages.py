@@ -6,7 +6,7 @@ import pandas as pd
 from ...numerics.vectors import Array
 from ...physics.timescale import to_ns
 from ..attitude.columns import vectors
-from ..attitude.comparison import ESTIMATORS, WRONG_DEG, attitude_errors_deg, pooled, score_rows, truth_at
+from ..attitude.comparison import ESTIMATORS, GOOD_ONLY, WRONG_DEG, attitude_errors_deg, pooled, score_rows, truth_at
 from ..verdict import USABLE, level_of
 from ..wording import counted, figures_of, percent
 from .page import Banner, Cell, Marked, Section, Tile, render_page
@@ -28,6 +28,7 @@ from .plots import (
 _LEAST_WITHIN_3_SIGMA = 0.95  # Gaussian errors give 0.997, but errors that last for minutes scatter about that
 _METHODS = {
     "smoother": "The result to use: one fit to all the readings and the equations of motion.",
+    GOOD_ONLY: "The same, over only the samples whose quality is good.",
     "filter": "The same model, from earlier samples only, as it could run on board.",
     "triad": "An attitude from the field and the Sun at one sample.",
     "triad_difference": "A rate from two TRIAD attitudes, by a first difference.",
@@ -56,7 +57,17 @@ def comparison_lines(scores: pd.DataFrame) -> list[str]:
     lines = [f"Attitude error: {best['attitude_rms_deg']:.3f} deg RMS over {best['samples']:,.0f} samples."]
     if pd.notna(best["within_3_sigma"]):
         lines.append(f"{best['within_3_sigma']:.1%} of the errors about each axis are within 3 sigma.")
-    return lines
+    return [*lines, _good_line(best)]
+
+
+def _good_line(smoother: pd.Series) -> str:
+    if pd.isna(smoother.get("good_attitude_rms_deg")):
+        return "No sample is good."
+    within = smoother["good_within_3_sigma"]
+    return (
+        f"Good samples alone ({smoother['good']:.1%}): {smoother['good_attitude_rms_deg']:.3f} deg RMS, at worst "
+        f"{smoother['worst_good_deg']:.3f} deg" + (f"; {within:.1%} within 3 sigma." if pd.notna(within) else ".")
+    )
 
 
 def shown_scores(scores: pd.DataFrame) -> list[list[str]]:
@@ -110,6 +121,7 @@ def validation_lines(runs: pd.DataFrame) -> list[str]:
     wrong = smoother.index[smoother["worst_good_deg"] > WRONG_DEG].tolist()
     return [
         *lines,
+        _good_line(pooled(runs).loc["smoother"]),
         *[f"Largest bias error: {error_nt:.0f} nT; {error_sigmas:.1f} sigmas."] * bool(pd.notna(error_nt)),
         f"Samples marked good: {smoother['good'].mean():.1%}. Runs wrong by over {WRONG_DEG:g} deg while marked good: "
         f"{len(wrong)}" + (f" (seeds {', '.join(map(str, wrong))})." if wrong else "."),

@@ -37,6 +37,7 @@ ATTITUDE_NOTES = {
     "rates": "body axes, relative to GCRS, deg/s",
     "sigmas": "1-sigma errors about the body axes",
     "quality": "good, weak (poorly observed or ambiguous) or none (no estimate; values are null)",
+    "probability": "that the attitude is within the tolerance, which is tolerance_deg in summary.json",
 }
 
 

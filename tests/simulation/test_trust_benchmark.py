@@ -21,14 +21,21 @@ def test_the_score_counts_wrong_good_samples_and_right_weak_ones():
     truth, attitude = (
         pd.DataFrame(each.as_quat(), columns=trust.QUATERNION).assign(time=range(5)) for each in (true, found)
     )
-    attitude = attitude.assign(quality=["good", "good", "weak", "weak", "good"], **dict.fromkeys(trust.SIGMAS, 1.0))
+    attitude = attitude.assign(
+        quality=["good", "good", "weak", "weak", "good"],
+        probability=[1, 0.98, 0.7, 0.1, 1],
+        **dict.fromkeys(trust.SIGMAS, 1.0),
+    )
     score = trust.score(attitude, truth[:4])
     expected = {"samples": 4, "unscored_good": 1, "good": 2, "good_wrong": 1, "worst_good_deg": 11, "right": 2}
     expected |= {"right_weak": 1, "good_error_deg2": 122, "good_sigma_deg2": 6, "good_covered": 5 / 3}
     assert {name: score[name] for name in expected} == pytest.approx(expected)
     line = {"number": 7, "scenario": "s", "length_s": 60, "step_s": 1, "profile": "whole", "troubles": []}
     text = trust.summary([line | score | {"outcome": "done", "processing_s": 1, "flying_s": 0}])
-    assert "| All | 1 | 1 | 1 | 1 | 11.0 | 50.0% | 50.0% | 0.22 (0.22) |" in text and "good and 11 deg off" in text
+    assert (
+        "| All | 1 | 1 | 1 | 1 | 11.0 | 50.0% | 50.0% | 0.0% | 0.22 (0.22) |" in text and "good and 11 deg off" in text
+    )
+    assert "| 0.95 to 1 | 1 | 2 | 99.0% | 50.0% |" in text and "| 0.6 to 0.8 | 1 | 1 | 70.0% | 100.0% |" in text
 
 
 def test_every_trouble_changes_a_pass_into_one_that_can_be_read():

@@ -1,5 +1,8 @@
 """The result against what it was not made from, and against the simpler methods."""
 
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 import numpy as np
 
 from ....mission.profile import GYRO_COLUMNS
@@ -7,7 +10,7 @@ from ....numerics.vectors import Array, dot_rows, unit_rows
 from ...attitude.comparison import attitude_errors_deg
 from ...summary import agreement, onboard_line
 from ...wording import figures_of, sensor_label
-from ..page import Marked, Section
+from ..page import Marked, Section, Tile
 from ..plots import AXIS_COLOURS, DARK, GREY, Line, Panel, log_axis, usual_range, xyz_lines
 from .subject import Subject
 
@@ -21,6 +24,17 @@ def checks_section(subject: Subject) -> Section | None:
     answer = "" if subject.summary.get("held_out") else "No sensor was held out and predicted from the others."
     answer += " There is no on-board attitude to compare with." * (not subject.summary.get("onboard_attitude"))
     return Section("Does other evidence agree?", name="checks", answer=answer.strip(), parts=parts)
+
+
+def held_out_tile(checks: Sequence[Mapping[str, Any]]) -> Tile:
+    """An undecided check counts neither for the result nor against it."""
+    decided = [check["agrees"] for check in checks if check["agrees"] is not None]
+    if not decided:
+        return Tile("Held-out checks", "Undecided", "no prediction was sharp enough to fail")
+    note = "sensors predicted by the others" + f"; {len(checks) - len(decided)} undecided" * (
+        len(decided) < len(checks)
+    )
+    return Tile("Held-out checks", f"{sum(decided)} of {len(decided)} agree", note)
 
 
 def methods_section(subject: Subject) -> Section | None:
@@ -75,7 +89,8 @@ def _held_out(subject: Subject) -> Section | None:
     header = ("Sensor", "Outcome", "Readings", "Correlation", "RMS miss", "Expected RMS", "Unit")
     text = (
         "Each kind of sensor is predicted from the attitude that the others give, with the calibration kept. It agrees "
-        "if it misses by under three times the expected RMS. A wrong attitude seldom predicts one well."
+        "if it misses by under three times the expected RMS, and follows the prediction's changes. It is undecided if "
+        "a sensor that read nothing would have passed too. A wrong attitude seldom predicts one well."
     )
     return Section("Held-out sensors", text, table=[header, *rows]) if rows else None
 

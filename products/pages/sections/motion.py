@@ -6,8 +6,8 @@ from ....numerics.vectors import Array, angle_rows_rad, unit_rows
 from ...attitude.arcs import orbital_angles_deg
 from ...attitude.modes import EARTH, FIELD, MODES, SPINNING, SUN, mean_direction
 from ...attitude.track import TARGETS
-from ...summary import accuracy_line, axis_within, motion_line, nearest_axis
-from ...verdict import UNKNOWN_DEG, is_unknown, known_without_attitude
+from ...summary import FIELD_KNOWN_DEG, accuracy_line, axis_within, field_sigmas_deg, motion_line, nearest_axis
+from ...verdict import UNKNOWN_DEG, field_line, is_unknown, known_without_attitude, tolerance_words
 from ...wording import counted, figures_of, sentence
 from ..page import Section
 from ..plots import AXIS_COLOURS, DARK, Line, Panel, evenly, log_axis, xyz_lines
@@ -21,12 +21,13 @@ _ONE_AXIS_DEG = 20.0  # a spin axis that wanders further has no one direction in
 
 def pointing_section(subject: Subject) -> Section:
     title, track = "Where did it point?", subject.track
-    if not subject.pointed.any():
+    on_the_field = field_sigmas_deg(subject.attitude, track) <= FIELD_KNOWN_DEG
+    if not (subject.pointed.any() or field_line(subject.summary)):
         why = f"its sigma is over {UNKNOWN_DEG:g} deg throughout" if track.known.any() else "there is no attitude"
         return Section(title, answer=f"Unknown: {why}.", name="pointing")
     chosen = nearest_axis(subject.summary["motion"].get("axis_body") or (0, 0, 1))
     angles_deg = np.degrees(np.arccos(np.clip(track.targets_body, -1, 1)))
-    angles_deg[~subject.pointed] = np.nan
+    angles_deg[~(subject.pointed[:, None] | np.outer(on_the_field, np.array(TARGETS) == "Field"))] = np.nan
     panels = []
     for number, target in enumerate(TARGETS):
         # The page draws the one line of the chosen axis from these three.
@@ -41,6 +42,7 @@ def pointing_section(subject: Subject) -> Section:
     if hidden := int((track.known & ~subject.pointed).sum()):
         samples = counted(hidden, "sample")
         text += f" The attitude of {samples} is unknown (a sigma over {UNKNOWN_DEG:g} deg), and is not drawn."
+        text += " Their angle to the field is, where it is known." * bool((on_the_field & ~subject.pointed).any())
     body_axes = sentence(subject.summary["body_axes"]) if subject.summary.get("body_axes") else ""
     return Section(
         title,
@@ -49,7 +51,7 @@ def pointing_section(subject: Subject) -> Section:
         name="pointing",
         answer=_pointing_answer(subject),
         chosen_axis=chosen,
-        parts=[*_orbital_section(subject), _body_section(subject)],
+        parts=[*_orbital_section(subject), _body_section(subject)] if subject.pointed.any() else [],
     )
 
 
@@ -91,6 +93,8 @@ def accuracy_section(subject: Subject) -> Section | None:
         total = np.linalg.norm(sigmas, axis=1)
         lines = [*xyz_lines(sigmas, faint=subject.weak), Line("Total", total, DARK, faint=subject.weak)]
         panels.append(Panel(title, lines, log_axis(np.r_[sigmas.ravel(), total])))
+    chance = Line("Probability", subject.column("probability"), DARK, faint=subject.weak)
+    panels.append(Panel(f"Probability of being {tolerance_words(subject.summary)}", [chance], {"range": [0, 1.05]}))
     text = (
         "Every sigma and ± in this report is 1-sigma. The total is the root sum of squares about the three body axes, "
         "and is the figure quoted."
@@ -103,6 +107,8 @@ def _pointing_answer(subject: Subject) -> str:
     """What stayed on what, in each mode that holds a direction."""
     track, lines = subject.track, []
     if not track.good.any():
+        if known := field_line(subject.summary):
+            return f"{known} The other angles may be wrong."
         mostly = "Mostly unknown. " * is_unknown(subject.summary["motion"])
         return f"{mostly}No sample is good, so what is drawn may be wrong."
     for mode, target in ((EARTH, "Nadir"), (SUN, "Sun"), (FIELD, "Field")):

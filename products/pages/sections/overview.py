@@ -6,13 +6,14 @@ from ....estimation.motion import IN_WORDS
 from ...attitude.modes import MODES
 from ...attitude.track import median_of
 from ...summary import named_axis
-from ...verdict import TONES, UNKNOWN_DEG, level_of
+from ...verdict import TONES, UNKNOWN_DEG, level_of, tolerance_words
 from ...wording import capitalised, clock, counted, duration, figures_of, percent
 from ..page import Cell, Marked, Section, Span
 from ..plots import DARK, GREY, TONE_COLOURS, spanning, stacked
 from .subject import Arc, Subject
 
 _MODE_COLOURS = ("#2b6cb0", "#7fd1d1", "#7a5c3e", "#d55e00", "#b5508b", "#8fb9a8", "#5b3fa8", "#46607a", "#c9cfd8")
+_PROBABLE_COLOUR = "#a9c25d"  # between those of good and weak
 _MOST_ARCS = 2000  # in the table
 
 
@@ -21,7 +22,8 @@ def overview_section(subject: Subject) -> Section:
     mode_row = "Mode" if track.good.any() else "Mode?"
     bars = [
         ("Good", track.good, "Quality", TONE_COLOURS["good"]),
-        ("Weak", subject.weak, "Quality", TONE_COLOURS["weak"]),
+        (f"Weak, but probably {tolerance_words(subject.summary)}", subject.probable, "Quality", _PROBABLE_COLOUR),
+        ("Weak", subject.weak & ~subject.probable, "Quality", TONE_COLOURS["weak"]),
         ("No attitude", ~track.known, "Quality", TONE_COLOURS["bad"]),
         *((mode, subject.in_modes(number), mode_row, _MODE_COLOURS[number]) for number, mode in enumerate(MODES)),
         ("In eclipse", sunlit < 0.5, "Eclipse", GREY),
@@ -81,6 +83,6 @@ def _row(subject: Subject, arc: Arc) -> list[Cell]:
         arc.motion.kind + "?" * (not len(good)),
         named_axis(axis.tolist())[0] if axis is not None and len(good) else "",
         figures_of(median_of(np.linalg.norm(track.rate_deg_s[best], axis=1))),
-        figures_of(sigma_deg, 2) if sigma_deg <= UNKNOWN_DEG else "unknown",
+        figures_of(sigma_deg, 2) if sigma_deg <= UNKNOWN_DEG or subject.probable[best].mean() > 0.5 else "unknown",
         IN_WORDS.get(arc.model, arc.model.replace("_", " ")),
     ]

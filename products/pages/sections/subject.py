@@ -14,7 +14,7 @@ from ...attitude.columns import vectors
 from ...attitude.modes import Motion, classify_part
 from ...attitude.track import Track
 from ...contents import Contents
-from ...verdict import UNKNOWN_DEG
+from ...verdict import PROBABLE, UNKNOWN_DEG
 from ..plots import Figure, Panel, TimeAxis, timeline
 
 _SENSOR = re.compile(r"(mag|pd|panel|sun_vector|star_tracker|wheel)_\d+|(mag|gyro|uv|ir|coil)(?=_|$)")
@@ -36,7 +36,8 @@ class Subject:
         self.track = Track.of(self.attitude)
         self.axis = TimeAxis(self.attitude["time"], self.column("sunlit"))
         self.weak = self.track.known & ~self.track.good
-        self.pointed = self.track.known & (self.track.sigma_deg <= UNKNOWN_DEG)
+        self.probable = self.weak & (self.column("probability") >= PROBABLE)
+        self.pointed = self.track.known & (self.track.sigma_deg <= UNKNOWN_DEG) | self.probable
         self.arcs = self._arcs()
         self.modes = np.full(len(self.track), -1)  # weak samples have one only where none is good
         for arc in self.arcs:
