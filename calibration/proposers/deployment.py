@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...estimation.motion import CHANGED_BODY, CHANGED_INERTIA_GROUP, INERTIA_GROUP
+from ...estimation.motion import CHANGED_BODY, CHANGED_INERTIA_GROUP, DYNAMIC, INERTIA_GROUP
 from ...estimation.parameters import symmetric
 from ...estimation.quality.thresholds import FEWEST_TO_JUDGE
 from ...estimation.smoother.fit import Fit
@@ -21,15 +21,17 @@ _LOOSE_WALK = 3e-4  # rad/s^1.5: the readings lead until the new inertia is know
 
 def deployments(best: Solution, solver: Solver) -> Iterator[Solution]:
     """The profile may describe the body before it or after it, so both are tried."""
-    if (fit := best.fit) is None or not all(model.is_dynamic for model in fit.motions) or not (event := _event(fit)):
+    if (fit := best.fit) is None or not any(model.is_dynamic for model in fit.motions) or not (event := _event(fit)):
         return
     trial, problem = best.trial.changed({"body.inertia_changes": True}), fit.problem
-    number = problem.number_of(CHANGED_BODY)
+    stated, number = map(problem.number_of, (DYNAMIC[0], CHANGED_BODY))
     for rows in (slice(event, None), slice(0, event)):
         path = fit.trajectory.copy()
-        path.models[rows], path.noise_levels[:] = number, 0
+        path.models[:], path.noise_levels[:] = stated, 0
+        path.models[rows] = number
         path.breaks[event] |= RATE_JUMP
-        noise = fit.noise | problem.models[number].first_sigmas(_LOOSE_WALK, fit.parameters)
+        noise = problem.models[stated].first_sigmas(_LOOSE_WALK, fit.parameters) | fit.noise
+        noise |= problem.models[number].first_sigmas(_LOOSE_WALK, fit.parameters)
         found = solver.refit(trial, best, fit.start._replace(trajectory=path, noise=noise))
         if found.fit:
             yield replace(found, trial=trial.changed({}, _finding(found.fit, event, after=rows.stop is None)))

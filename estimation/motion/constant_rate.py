@@ -20,6 +20,7 @@ _PEAK_RATIO = 2.0  # a peak stands out by at most this many times the change bet
 _FEWEST_READINGS = 5
 # The trapezoid rule errs by a twelfth of the second difference on a smooth curve, and by more at a corner.
 _BEND_WALK = {"bend_walk_share": Walk(ATTITUDE, SHAPED, floor=0.15, typical=0.15)}
+_OTHER_AXES_SHARE = 0.05  # assumed: a bend about one axis tells of smaller ones between the readings about the others
 _CONING_WEIGHT = 4.0  # a step that is turned at its first rate errs by about twice as much of that cross product
 
 
@@ -66,8 +67,8 @@ class ConstantRate(MotionModel):
         # A white acceleration leaves the angle uncertain by this much more than an even one does.
         even_s = np.minimum(np.diff(time_s, prepend=time_s[0]), np.median(steps_s))
         walks[:, ATTITUDE:RATE] = -density[following] * even_s[:, None] ** 2 / 12
-        bends = _squared_bends(rates_rad_s, steps_s) * density.any(axis=1) * np.r_[0, steps_s]
-        walks[:, SHAPES : SHAPES + RATE] = bends[following, None]
+        bends = _squared_bends(rates_rad_s, steps_s) * (density.any(axis=1) * np.r_[0, steps_s])[:, None]
+        walks[:, SHAPES : SHAPES + RATE] = bends[following]
         return walks
 
 
@@ -91,8 +92,9 @@ def _plain_changes(rates_rad_s: Array, noise_rad_s: Array) -> Array:
 
 
 def _squared_bends(rates_rad_s: Array, steps_s: Array) -> Array:
-    """For the step to each reading: the larger second difference at its ends, and the turning of the rate's change."""
+    """By step and axis: the larger second difference at its ends, and the turning of the rate's change."""
     changes = np.diff(rates_rad_s, axis=0)
-    bends = np.pad(np.sum(np.diff(changes, axis=0) ** 2, axis=1), 1, mode="edge")
-    coning = np.sum(np.cross(rates_rad_s[1:] * steps_s[:, None], changes) ** 2, axis=1)
-    return np.r_[0, np.maximum(bends[:-1], bends[1:]) + _CONING_WEIGHT * coning]
+    bends = np.pad(np.diff(changes, axis=0) ** 2, ((1, 1), (0, 0)), mode="edge")
+    coning = np.cross(rates_rad_s[1:] * steps_s[:, None], changes) ** 2
+    squares = np.pad(np.maximum(bends[:-1], bends[1:]) + _CONING_WEIGHT * coning, ((1, 0), (0, 0)))
+    return squares + _OTHER_AXES_SHARE * squares.sum(axis=1, keepdims=True)

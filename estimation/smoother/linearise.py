@@ -4,6 +4,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from ...numerics.buffers import Buffers
 from ...numerics.matrices import padded
@@ -14,13 +15,14 @@ from ..parameters import Parameters
 from ..problem import Problem
 from ..sensors.interface import NoiseSigmas
 from ..sensors.measure import sensing_of
-from ..state import ATTITUDE_JUMP, DRIVING, FIELD_ERROR, GAP, JITTER, MOTION, RATE_JUMP, Trajectory
+from ..state import ATTITUDE_JUMP, DRIVING, FIELD_ERROR, GAP, JITTER, MOTION, RATE, RATE_JUMP, Trajectory
 from .jumps import make_room, open_at_rate
 from .linear import LinearModel
 from .linear_kernels import Path, Readings, Steps, linearise_readings, linearise_steps
 from .noise import reading_variance, slow_processes, slow_variance, walk_tables
 from .stale import stale_variance_s2
 
+_SMALL_DEFECT_RAD = 1e-3
 _LONGER_THAN_A_BLOCK = 15_000  # samples; blocks have a thread each already
 
 
@@ -71,9 +73,20 @@ def linearise(
         variance=variance / trajectory.weights,
         stepping=problem.layout.states[problem.magnetometer.drift].start if problem.magnetometer else FIELD_ERROR,
     )
+    _into_the_trajectorys_axes(model, trajectory.breaks)
     make_room(model, trajectory, np.where(trajectory.breaks & GAP, 0.0, step_s))
     _open_arcs(problem, trajectory, problem.moving(np.unique(trajectory.models), parameters).packed, noise, model)
     return Linearisation(model, path, steps, readings.regime, variance, shared)
+
+
+def _into_the_trajectorys_axes(model: LinearModel, breaks: Array) -> None:
+    """In place. A step's derivatives are about the axes that it predicts, and under a large process noise the
+    trajectory's own are well turned from those. Left so, a turn that no reading shows would seem to be observed."""
+    turns_rad = model.offset[:, :RATE]
+    if len(rows := np.flatnonzero((np.abs(turns_rad).max(axis=1) > _SMALL_DEFECT_RAD) & (breaks == 0))):
+        rotations = Rotation.from_rotvec(turns_rad[rows]).as_matrix()
+        for derivatives in (model.transition, model.parameter_drive):
+            derivatives[rows, :RATE] = rotations @ derivatives[rows, :RATE]
 
 
 def path_of(problem: Problem, trajectory: Trajectory, parameters: Parameters) -> Path:
