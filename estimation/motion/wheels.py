@@ -16,12 +16,14 @@ from ..slopes import denoised, rates_of_change, white_noise
 from ..state import ATTITUDE, MOTION, RATE
 from ..timing import Timing, read_together
 from .interface import Walk
+from .manoeuvres import BEND_SHARE, manoeuvre_walks
 from .step import SEEN_WALKS, SHAPED, SHAPES
 
 # Assumed: the sigma of a stated inertia; and an unstated one over the body's, with its sigma as a multiple of itself.
 _INERTIA_SIGMA, _TYPICAL_INERTIA_SHARE, _UNKNOWN_SIGMA = 0.05, 3e-4, 3.0
 _SPIKE_RATIO = 5.0  # of the usual change from one reading to the next; the peak of a slew stands out by under two
 _BRIEFEST_SLEW_S = 10.0  # assumed. Where a slew could fit between two readings, what looks like a spike may be one
+_PLAIN_SIGMAS = 8.0  # of the noise; its own second differences seldom reach this
 _FEWEST_READINGS, _ERROR_REACH = 3, 6
 _CHANGE_WEIGHT = 0.2  # assumed: with the typical share, 2 % of a change of speed is not followed
 # The share of a speed's second difference that the body's rate does not follow. Stale or coarse readings make it large.
@@ -39,7 +41,7 @@ class Wheels:
     """Each has three parameters: its momentum in body axes for a reading of one."""
 
     def __init__(self, profile: Profile, body_moment_kg_m2: float) -> None:
-        self._moment_kg_m2, self._priors = body_moment_kg_m2, {}
+        self._profile, self._moment_kg_m2, self._priors = profile, body_moment_kg_m2, {}
         self.columns = [wheel_column(number, wheel) for number, wheel in enumerate(profile.wheels, 1)]
         self._settings = dict(zip(self.columns, profile.wheels, strict=True))
         self.timings = [read_together("wheels", profile.wheels, tells_smoothing=False)] if profile.wheels else []
@@ -78,10 +80,13 @@ class Wheels:
             step = np.clip(np.searchsorted(taken_s, time_s) - 1, 0, len(steps_s) - 1)
             rate_per_unit = np.hypot(prior.mean, prior.sigma) / self._moment_kg_m2
             densities = _densities(readings, sent[rows] - readings, noise, steps_s)
-            for first, density in zip((SHAPES, SHAPES + RATE, RATE), densities, strict=True):
+            for first, density in zip(range(0, SEEN_WALKS, 3), densities, strict=True):
                 walks[:, first : first + 3] += np.outer(density[step], rate_per_unit**2)
             outside = (time_s < taken_s[0] - steps_s[0]) | (time_s > taken_s[-1] + steps_s[-1])
             walks[outside | (steps_s > _HOLE_STEPS * np.median(steps_s))[step], RATE:MOTION] = _HOLE_WALK**2
+        # A corner in a speed that the gyro does not show is the reading's own, and does not turn the body.
+        if self.columns and (seen := manoeuvre_walks(self._profile, table, time_s)) is not None:
+            walks[:, :RATE] = np.minimum(walks[:, :RATE], BEND_SHARE**2 * seen[:, SHAPES : SHAPES + RATE])
         return walks, filled.reshape(len(table), -1)
 
     def describe(self, parameters: Parameters) -> dict[str, dict[str, Any]]:
@@ -92,17 +97,16 @@ class Wheels:
         return found
 
 
-def _densities(readings: Array, spikes: Array, noise: float, steps_s: Array) -> tuple[Array, Array, Array]:
-    """For each step, in the reading's unit: the shapes of the angle and rate walks, and a fixed rate walk."""
-    # A straight line between readings misses the mean over a step by about a tenth of their second difference.
+def _densities(readings: Array, spikes: Array, noise: float, steps_s: Array) -> tuple[Array, ...]:
+    """For each step, in the reading's unit: the fixed walks of the angle and the rate, and then their shapes."""
     bend = np.pad(np.abs(np.diff(readings, 2)), 1, mode="edge")
-    miss = np.hypot(noise, 0.1 * np.maximum(bend[:-1], bend[1:]))
+    corner = BEND_SHARE * np.maximum(bend[:-1], bend[1:]) * (np.maximum(bend[:-1], bend[1:]) > _PLAIN_SIGMAS * noise)
     # A late, stale or coarse reading errs by about the second difference near it. A wrong inertia errs with the change.
     smooth = denoised(readings, noise)
     near = running_max(np.pad(np.abs(np.diff(smooth, 2)), (0, 1), mode="edge"), _ERROR_REACH)
     change = np.hypot(near, _CHANGE_WEIGHT * np.diff(smooth))
     hidden = np.maximum(spikes[:-1] ** 2, spikes[1:] ** 2) * (steps_s > _BRIEFEST_SLEW_S / 2)
-    return miss**2 * steps_s, change**2 / steps_s, hidden / steps_s
+    return corner**2 * steps_s, hidden / steps_s, noise**2 * steps_s, change**2 / steps_s
 
 
 def _without_spikes(readings: Array, noise: float) -> Array:
