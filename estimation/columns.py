@@ -6,7 +6,7 @@ import pandas as pd
 from ..mission.profile import Profile
 from ..numerics.columns import Columns, make_signs_continuous, named
 from ..numerics.vectors import Array
-from ..physics.rotations import angles_between_rad
+from ..physics.rotations import angles_between_rad, turned_rows
 from .problem import SHORTEST_GAP_S
 from .references import References
 from .sensors.star_tracker import reported_attitudes
@@ -103,7 +103,9 @@ def local_columns(fit: Fit, quaternions: Array, covariance: Array) -> Columns:
     bias_nt = fit.drift_nt + (
         fit.parameters[f"{problem.magnetometer.name}.bias_nt"] if problem.magnetometer else np.nan
     )
-    columns |= onboard_columns(problem.telemetry, problem.profile, problem.references, fit.trajectory.quaternions)
+    columns |= onboard_columns(
+        problem.telemetry, problem.profile, problem.references, fit.trajectory.quaternions, fit.trajectory.rates_rad_s
+    )
     return columns | named("bias_{}_nt", bias_nt) | reference_columns(problem.references)
 
 
@@ -117,13 +119,17 @@ def reference_columns(references: References) -> Columns:
     )
 
 
-def onboard_columns(table: pd.DataFrame, profile: Profile, references: References, estimated: Array) -> Columns:
-    """The attitude that the satellite reported, and its angle from the estimated quaternions."""
+def onboard_columns(
+    table: pd.DataFrame, profile: Profile, references: References, estimated: Array, rates_rad_s: Array
+) -> Columns:
+    """Return the attitude that the satellite reported, and its angle from the estimate at the time that it is of."""
     if profile.onboard_attitude is None:
         return {}
     quaternions = reported_attitudes(table, "onboard", profile.onboard_attitude, references)
     if np.isnan(quaternions).all():
         return {}
+    age_s = profile.onboard_attitude.latency_s + profile.onboard_attitude.time_constant_s
+    estimated = turned_rows(estimated, -age_s * rates_rad_s) if age_s else estimated
     error_deg = np.degrees(angles_between_rad(quaternions, estimated))
     return named("onboard_q_{}", quaternions) | {"onboard_error_deg": error_deg}
 

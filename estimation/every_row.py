@@ -34,7 +34,9 @@ def on_every_row(
     values |= _motion_columns(found.values, points_s, time_s, near)
     values |= _residual_columns(found.values, points.table, points_s, own, time_s)
     values |= columns.reference_columns(references)
-    values |= columns.onboard_columns(own, known.profile, references, _vectors(values, "q_{}", "xyzw"))
+    values |= columns.onboard_columns(
+        own, known.profile, references, _vectors(values, "q_{}", "xyzw"), np.radians(_vectors(values, "rate_{}_deg_s"))
+    )
     for magnetometer in Magnetometer.of(known.profile)[:1]:
         inputs = magnetometer.inputs(own, references)
         inputs[:, :3] -= np.nan_to_num(_vectors(values, "bias_{}_nt") - known.parameters["magnetometer.bias_nt"])

@@ -73,7 +73,10 @@ def test_a_late_gyro_is_not_taken_for_an_early_tracker_and_prompt_sensors_get_no
 
 def test_a_stated_latency_is_used_where_nothing_could_show_it():
     flight = Slews(seed=2)
-    result = flight.fit(flight.table(fix_age_s=0.2), star_trackers=[TRACKER | {"latency_s": 0.2}])
+    table, onboard = flight.table(fix_age_s=0.2), {"columns": list("abcd"), "latency_s": 0.5}
+    table[onboard["columns"]] = flight.attitude(flight.time_s - 0.5).as_quat()
+    result = flight.fit(table, star_trackers=[TRACKER | {"latency_s": 0.2}], onboard_attitude=onboard)
+    assert result.attitude["onboard_error_deg"].max() < 0.1  # at its stamps it is 1.5 deg off
     flight.check(result, 0.02)
 
 
