@@ -7,7 +7,7 @@ import numpy as np
 import tomli_w
 
 from ..estimation.layout import parts_of
-from ..estimation.motion import INERTIA_GROUP
+from ..estimation.motion import CHANGED_BODY, CHANGED_INERTIA_GROUP, INERTIA_GROUP, MODELS
 from ..estimation.parameters import symmetric
 from ..estimation.timing import LATENCY, TIME_CONSTANT, sigma_key
 from ..mission.profile import Profile
@@ -41,12 +41,19 @@ def suggested_profile(calibration: Calibration, stated: Profile) -> str | None:
         changes["body.inertia_kg_m2"] = np.round(inertia, 6).tolist()
         changes["body.inertia_sigma_percent"] = _INERTIA_SIGMA_PERCENT
         changes["body.dipole_a_m2"] = np.round(found["body.dipole_a_m2"], 4).tolist()
+    if changes.pop("body.inertia_changes", False) and _ends_changed(calibration):  # later passes need the new one
+        changes["body.inertia_kg_m2"] = np.round(symmetric(found[CHANGED_INERTIA_GROUP]), 6).tolist()
+        changes["body.inertia_sigma_percent"], new_body = _INERTIA_SIGMA_PERCENT, True
     # Room for the gain alone is no finding worth adopting, unless the fit that it allowed can be trusted.
     if not changes or (not calibration.trusted and all("sigma" in path for path in changes)):
         return None
     comments = "".join(f"# - {ascii(note)[1:-1]}\n" for note in notes)
     content = amended(stated, changes).model_dump(exclude_unset=True, exclude_none=True)
     return _HEADER + comments + _SCALE_ONLY * new_body + _with_rows_on_one_line(tomli_w.dumps(content))
+
+
+def _ends_changed(calibration: Calibration) -> bool:
+    return bool(calibration.trajectory and MODELS[calibration.trajectory.models[-1]].name == CHANGED_BODY)
 
 
 def _with_rows_on_one_line(toml: str) -> str:

@@ -23,7 +23,8 @@ def deployments(best: Solution, solver: Solver) -> Iterator[Solution]:
     """The profile may describe the body before it or after it, so both are tried."""
     if (fit := best.fit) is None or not any(model.is_dynamic for model in fit.motions) or not (event := _event(fit)):
         return
-    trial, problem = best.trial.changed({"body.inertia_changes": True}), fit.problem
+    trial, problem = best.trial, fit.problem
+    trial = trial if trial.profile.body.inertia_changes else trial.changed({"body.inertia_changes": True})
     stated, number = map(problem.number_of, (DYNAMIC[0], CHANGED_BODY))
     for rows in (slice(event, None), slice(0, event)):
         path = fit.trajectory.copy()

@@ -25,6 +25,7 @@ from .jumps import lone_outliers, revised_breaks
 from .linear import Engine, Posterior, Probed, Smoothed
 from .linearise import Linearisation, linearise
 from .noise import SUSPECT_WEIGHT, is_still_suspect, reading_variance
+from .round_off import sound_covariance
 from .stale import revised_stale
 from .step_scores import StepScores, step_scores, walk_growth
 from .tuning import Score, Tuner
@@ -295,7 +296,7 @@ class Objective:
         by_parameters = np.zeros((len(smoothed.last_by_parameters), len(prior.mean)))
         by_parameters[:, free] = solve_triangular(spread, smoothed.last_by_parameters.T, trans="T", lower=True).T
         fitted = prior if self.consider else prior.updated(free, values[free], spread @ spread.T)
-        covariance = smoothed.motion_covariance.copy()
+        covariance = sound_covariance(linear.model, smoothed, point.trajectory.breaks)
         covariance[:, :RATE, :RATE] += unseen_covariance_rad2(found.problem, point.trajectory, fitted)
         return Fit(
             problem=found.problem,

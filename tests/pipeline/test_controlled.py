@@ -148,7 +148,7 @@ def test_between_sparse_fixes_a_slew_is_smooth_and_the_sigma_grows():
     assert np.abs(np.diff(rates, axis=0)).max() < 1.3 * np.abs(np.diff(true_rates, axis=0)).max()
     sigmas, slewing = result.attitude["sigma_x_deg"].to_numpy(), np.abs(true_rates).max(axis=1) > 0.01
     assert np.median(sigmas[slewing]) > 3 * np.median(sigmas[~slewing])
-    flight.check(result, 0.02)
+    flight.check(result, 0.02, good_share=1)  # the rows between the first two fixes too
 
 
 def test_a_command_that_carries_the_magnetometers_noise_does_not_bend_its_calibration():
@@ -172,6 +172,8 @@ def test_a_deployment_is_named_with_the_inertia_that_follows_it(tmp_path):
     assert finds(result, "as in a deployment")
     moments = np.linalg.eigvalsh(result.calibration["body"]["changed_inertia_kg_m2"])
     assert moments / moments[2] == pytest.approx([0.035 / 0.075, 0.05 / 0.075, 1], abs=0.03)
+    suggested = np.linalg.eigvalsh(tomllib.loads(result.suggested)["body"]["inertia_kg_m2"])
+    assert suggested == pytest.approx(moments, rel=0.01)
     assert compare(result, flight.truth).loc["smoother", "attitude_rms_deg"] < 0.5
 
 
