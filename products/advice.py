@@ -66,7 +66,7 @@ def to_observe_more(summary: Mapping[str, Any]) -> list[str]:
 
 def _name_any(kinds: Mapping[str, tuple[str, ...]], has: set[str]) -> list[str]:
     lacking = [words for words, names in kinds.items() if has.isdisjoint(names)]
-    return [f"Add to the profile whichever of these you have: {'; '.join(lacking)}."] * bool(lacking)
+    return [f"Add to the profile what it lacks, if you have it: {'; '.join(lacking)}."] * bool(lacking)
 
 
 def _has(summary: Mapping[str, Any]) -> set[str]:

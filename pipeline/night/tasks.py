@@ -167,8 +167,11 @@ def _is_better(result: Result, job: Job, entry: Entry) -> bool:
     now, then = result.summary["quality"], entry["quality"]
     if now["none"] > then["none"]:
         return False
-    now_deg, then_deg = (each["motion"].get("attitude_sigma_deg") or np.inf for each in (result.summary, entry))
-    is_sharper = now["good"] == then["good"] and now_deg < _SHARPER * then_deg
+    # Where the turn about the field stays in doubt, only the sigma of the field's direction can fall.
+    is_sharper = now["good"] == then["good"] and any(
+        (result.summary["motion"].get(key) or np.inf) < _SHARPER * (entry["motion"].get(key) or otherwise_deg)
+        for key, otherwise_deg in (("attitude_sigma_deg", np.inf), ("field_sigma_deg", 0.0))
+    )
     was_wrong = now["good"] > 0 and biases_differ(measure_trends(result, job.profile), entry["trends"])
     return now["good"] > then["good"] or is_sharper or was_wrong
 

@@ -42,7 +42,7 @@ def pointing_section(subject: Subject) -> Section:
     if hidden := int((track.known & ~subject.pointed).sum()):
         samples = counted(hidden, "sample")
         text += f" The attitude of {samples} is unknown (a sigma over {UNKNOWN_DEG:g} deg), and is not drawn."
-        text += " Their angle to the field is, where it is known." * bool((on_the_field & ~subject.pointed).any())
+        text += " Their angle to the field is drawn where it is known." * bool((on_the_field & ~subject.pointed).any())
     body_axes = sentence(subject.summary["body_axes"]) if subject.summary.get("body_axes") else ""
     return Section(
         title,
