@@ -6,11 +6,12 @@ See Baarda, A testing procedure for use in geodetic networks (1968). It is a cou
 import numpy as np
 
 from ...numerics.vectors import Array
+from ..motion import axis_wanders
 from ..references import SUNLIT
 from ..smoother.fit import Fit
 from . import thresholds as limits
 from .arcs import count_in_arc
-from .models import is_free, is_held, is_long_held, is_unmodelled
+from .models import is_free, is_held, is_long_held, is_spinning, is_unmodelled
 from .optics import sees_sun_or_stars
 from .residuals import ResidualTests
 
@@ -42,9 +43,11 @@ def too_few_readings(
 
 
 def is_well_checked(fit: Fit) -> Array:
-    """Mark the samples in which a fault could have shown: there are enough of them, and a second direction or a long
-    hold checks the field."""
+    """Mark the samples in which a fault could have shown: there are enough of them, and the field is checked by a second
+    direction, a long hold, or a spin whose axis stays still."""
     checked = np.full(len(fit.problem), sees_sun_or_stars(fit).any()) | is_long_held(fit)
+    if (spinning := is_spinning(fit)).any() and not axis_wanders(fit.noise):
+        checked |= spinning
     return checked & (len(fit.problem) >= limits.FEWEST_TO_JUDGE)
 
 

@@ -15,6 +15,7 @@ from .models import is_held, is_unmodelled
 from .residuals import ResidualTests
 from .thresholds import GOOD_SIGMA_DEG, LONGEST_SLEW_S, SAME_INSTANT_S, SHORTEST_SLEW_S
 
+_FAR_SHARE = 0.75  # of a slew; it starts and ends slowly, so in the rest it is near one of its holds
 _AROUND = 2  # steps on each side; sensors at their own stamps make some of them very short
 
 
@@ -45,7 +46,9 @@ def may_have_slewed(fit: Fit, tests: ResidualTests, jump_deg: Array, has_own_att
     in_a_slew = count_near(time_s, time_s[turning], SAME_INSTANT_S) > 0
     if not followed:
         between_holds = is_unmodelled(fit) & (held.mean() > 1 / 2)
-        in_a_slew |= (between_holds | (count_near(time_s, time_s[jumps], LONGEST_SLEW_S) > 0)) & ~has_own_attitude
+        in_a_slew |= (
+            between_holds | (count_near(time_s, time_s[jumps], _FAR_SHARE * LONGEST_SLEW_S) > 0)
+        ) & ~has_own_attitude
     passes = tests.stars_pass | (tests.directions_pass & ~in_a_slew)
     fails = (tests.fails | turning) & ~passes
     observed = passes | tests.gyro_passes

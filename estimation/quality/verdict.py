@@ -5,11 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from ...mission.profile import TOLERANCE_DEG
 from ...numerics.runs import runs_from
-from ...numerics.vectors import Array, unit_rows
+from ...numerics.vectors import Array
 from ...physics.rotations import angles_between_rad
 from ..field_vector import field_body_nt
 from ..parameters import Parameters
@@ -22,7 +21,7 @@ from .arcs import with_spoilt_arcs
 from .chi_square import misfits
 from .field import disturbed_field, field_leaps
 from .held_out import HeldOut
-from .inflation import inflation
+from .inflation import about_the_field_rad2, inflation, unseen_precession_rad
 from .models import is_held
 from .motion import is_tight, memory_s
 from .optics import an_optic_is_off, most_optics_are_off, sees_the_sun_in_eclipse
@@ -109,6 +108,7 @@ def protection_level_deg(sigma_deg: Array, well_checked: Array) -> Array:
 def inflated_covariance(fit: Fit, prior: Parameters | None) -> tuple[Array, Array]:
     """The attitude's covariance in rad^2 if the fit is the right one, and the sigma of its whole angle in deg."""
     covariance = fit.motion_covariance[:, :RATE, :RATE] * inflation(fit, prior)[:, None, None]
+    covariance += about_the_field_rad2(fit, unseen_precession_rad(fit))
     is_sound = (np.einsum("kii->ki", covariance) > 0).all(axis=1) & np.isfinite(covariance).all(axis=(1, 2))
     covariance[~is_sound] = _UNKNOWN_RAD**2 * np.eye(3)
     return covariance, np.degrees(np.sqrt(np.einsum("kii->k", covariance)))
@@ -147,11 +147,7 @@ def _widened(fit: Fit, covariance: Array, failed: Mapping[str, Array], wrong_sig
     about = np.any([failed[cause] for cause in _ABOUT_THE_FIELD], axis=0)
     anywhere = np.any([marks for cause, marks in failed.items() if cause not in _ABOUT_THE_FIELD], axis=0)
     covariance = covariance + (anywhere * wrong_sigma_rad**2)[:, None, None] * np.eye(3)
-    if (rows := about & ~anywhere).any():
-        references = fit.problem.references
-        axis_gcrs = references.field_gcrs_nt if fit.problem.magnetometer else references.sun_gcrs
-        axis = unit_rows(Rotation.from_quat(fit.trajectory.quaternions[rows]).inv().apply(axis_gcrs[rows]))
-        covariance[rows] += wrong_sigma_rad[rows, None, None] ** 2 * axis[:, :, None] * axis[:, None, :]
+    covariance += about_the_field_rad2(fit, wrong_sigma_rad * (about & ~anywhere))
     # Each principal axis is capped on its own, so that an unknown turn leaves the other two as they are.
     if (rows := np.einsum("kii->k", covariance) > _LARGEST_SIGMA_RAD**2).any():
         variances, axes = np.linalg.eigh(covariance[rows])
