@@ -36,23 +36,23 @@ class Model(NamedTuple):
 # Fitted to simulated passes by benchmarks/fit_probability.py.
 FITTED = Model(
     log_odds={
-        "one": -3.71,
+        "one": -3.72,
         "doubted": 1.97,
-        "log_sigma": 0.72,
-        "log_memory": -0.29,
-        "passes": -0.98,
+        "log_sigma": 0.7,
+        "log_memory": -0.28,
+        "passes": -0.99,
         "second_direction": -1.33,
-        "rival": 2.48,
-        "mistake": 2.09,
-        "disturbed_field": 1.13,
-        "too_fast": 1.12,
-        "misfit": 0.63,
-        "slew": 0.62,
+        "rival": 2.5,
+        "mistake": 2.1,
+        "disturbed_field": 1.16,
+        "too_fast": 1.14,
+        "misfit": 0.64,
+        "slew": 0.69,
     },
-    log_ratio={"one": -0.47, "doubted": -0.01},
-    log_wrong_deg={"one": 4.59, "rival": 0.59, "slew": 0.06},
-    right_shape={"one": 2.49, "doubted": -0.5},
-    wrong_shape={"one": 2.94},
+    log_ratio={"one": -0.48, "doubted": -0.03},
+    log_wrong_deg={"one": 4.59, "rival": 0.57, "slew": 0.12},
+    right_shape={"one": 2.48, "doubted": -0.51},
+    wrong_shape={"one": 2.96},
 )
 
 

@@ -43,8 +43,8 @@ def too_few_readings(
 
 
 def is_well_checked(fit: Fit) -> Array:
-    """Mark the samples in which a fault could have shown: there are enough of them, and the field is checked by a second
-    direction, a long hold, or a spin whose axis stays still."""
+    """Mark the samples in which a fault could have shown: there are enough of them, and the field has a second
+    direction, a long hold, or a spin whose axis stays still to check it."""
     checked = np.full(len(fit.problem), sees_sun_or_stars(fit).any()) | is_long_held(fit)
     if (spinning := is_spinning(fit)).any() and not axis_wanders(fit.noise):
         checked |= spinning
