@@ -10,15 +10,17 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..mission.profile import Profile, sun_vector_columns
+from ..mission.kinds import Trait, tables_with
+from ..mission.profile import Profile
 from ..numerics.statistics import robust_sigma
 from ..numerics.vectors import Array
 from ..physics.timescale import SECOND_NS, to_ns
+from .sensors import sensors_of
 
 _LONGEST_BIN_S = 1.0  # the search and the checks are made for this step, and for longer ones
 _FEWEST_POINTS = 600  # a pass with fewer samples is within the search's reach as it is
 _NOT_FITTED = ("gps", "onboard_attitude", "kept columns")
-_SENSED = ("magnetometer", "magnetometers", "gyro", "photodiodes", "uv", "ir", "panels", "sun_vectors")
+_SENSED = tables_with(Trait.SMOOTH)
 _BINS_TESTED_TOGETHER = 64  # so that a fast spell in a slow pass is noticed
 _BIAS_SIGMAS = 0.5  # of a mean's own noise: what the curvature within a bin may move it by
 _BIAS_SHARE = 1e-4  # or of the channel's range, which is under 0.02 deg of a turn
@@ -66,9 +68,9 @@ def normal_points(table: pd.DataFrame, profile: Profile) -> NormalPoints | None:
 def _fitted_columns(table: pd.DataFrame, profile: Profile) -> dict[str, Array]:
     names = [each.name for each in profile.channels if each.sensor not in _NOT_FITTED and each.name in table]
     columns = {name: table[name].to_numpy(dtype=float) for name in names}
-    for number, sensor in enumerate(profile.sun_vectors, 1):
-        own = [name for name in sun_vector_columns(number, sensor) if name in columns]
-        blind = ~np.any([columns[name] for name in own], axis=0)  # it sends zeros when it does not see the Sun
+    for sensor in (each for each in sensors_of(profile) if each.table in tables_with(Trait.BLIND_ZEROS)):
+        own = [name for name in columns if name.startswith(f"{sensor.name}_")]
+        blind = ~np.any([columns[name] for name in own], axis=0)
         columns |= {name: np.where(blind, np.nan, columns[name]) for name in own}
     return {name: values for name, values in columns.items() if np.isfinite(values).any()}
 

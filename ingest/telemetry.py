@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from ..mission.counts import counted, in_words
 from ..mission.errors import InputError
+from ..mission.kinds import Trait, tables_with
 from ..mission.profile import Profile
 from ..physics.timescale import DAY_NS, from_ns, iso
 from .frames import links
@@ -32,8 +33,8 @@ from .text import as_text, is_text
 
 LONGEST_SPAN_NS = 3660 * DAY_NS
 _IMPOSSIBLE_SCALES = 10
-_FIXING_SENSORS = ("magnetometer", "star_trackers", "sun_vectors")  # a pass needs one of them, if its profile has one
-_FACES = ("photodiodes", "uv", "panels")
+_FIXING_SENSORS = tables_with(Trait.DIRECTION)  # a pass needs one of them, if its profile has one
+_FACES = tables_with(Trait.FACE)
 # What is left out without any loss.
 _HARMLESS: tuple[str, ...] = (
     "blank_rows",

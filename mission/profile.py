@@ -11,6 +11,7 @@ from .body import Body
 from .errors import InputError
 from .frames import Frame
 from .instruments import Instrument
+from .kinds import SENSOR_KINDS
 from .schema import Table, locate, read_toml, validate
 from .sensors import (
     Antenna,
@@ -32,21 +33,7 @@ GYRO_COLUMNS = ["gyro_x_deg_s", "gyro_y_deg_s", "gyro_z_deg_s"]
 COIL_COLUMNS = ["coil_x_a_m2", "coil_y_a_m2", "coil_z_a_m2"]
 TOLERANCE_DEG = 10.0  # the default: enough for an antenna or a wide camera
 ANTENNA = "antenna"  # its name among the instruments
-# The profile's tables of sensors and actuators. Each is also a value of --ignore.
-OPTIONAL_SENSORS = (
-    "magnetometer",
-    "magnetometers",
-    "gyro",
-    "photodiodes",
-    "uv",
-    "ir",
-    "panels",
-    "sun_vectors",
-    "star_trackers",
-    "wheels",
-    "coils",
-    "onboard_attitude",
-)
+OPTIONAL_SENSORS = tuple(SENSOR_KINDS)
 
 
 class Channel(NamedTuple):

@@ -17,7 +17,7 @@ class Buffers:
         self._parts: dict[int, Buffers] = {}
 
     def part(self, number: int) -> "Buffers":
-        """A set of its own, for work that goes on beside other work."""
+        """Return a separate set of buffers, for work that goes on beside other work."""
         return self._parts.setdefault(number, Buffers())
 
     def take(self, name: str, *shape: int) -> Array:
@@ -37,6 +37,6 @@ class Buffers:
 
 
 def release_free_memory() -> None:
-    """glibc keeps freed memory for the thread that freed it, and the threads' shares add up."""
+    """Give freed memory back to the system. glibc keeps it for each thread, and the threads' shares add up."""
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(0)

@@ -30,7 +30,7 @@ class Signature:
         self.call: Any = intrinsic(call)
 
     def address(self, kernel: Any) -> int:
-        """Of the kernel's machine code, which is compiled or loaded now."""
+        """Return the address of the kernel's machine code, which is compiled or loaded now."""
         kernel.compile(self._types)
         compiled = kernel.overloads[self._types]
         return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))

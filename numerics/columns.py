@@ -10,12 +10,12 @@ Columns = dict[str, Array]
 
 
 def named(pattern: str, values: Array) -> Columns:
-    """For a pattern such as "rate_{}_deg_s"."""
+    """Name the columns of an array by a pattern such as "rate_{}_deg_s", one an axis."""
     return {pattern.format(axis): column for axis, column in zip("xyzw", values.T, strict=False)}
 
 
 def make_signs_continuous(columns: Any) -> None:
-    """In place, for each estimator's quaternions in an attitude table or in its Columns."""
+    """Remove the sign flips, in place, from each estimator's quaternions in an attitude table or its Columns."""
     for pattern in ("q_{}", "filter_q_{}", "triad_q_{}"):
         quaternions = np.column_stack([columns[pattern.format(axis)] for axis in "xyzw"])
         for name, values in named(pattern, continuous_sign(quaternions)).items():

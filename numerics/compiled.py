@@ -38,12 +38,12 @@ def leaf(function: Function) -> Function:
 
 
 def internal(function: Function) -> Function:
-    """A leaf that only other kernels call. Its entry from Python would take longer to compile than the rest of it."""
+    """Compile a kernel that only other kernels call, and so needs no entry from Python, which is slow to compile."""
     return _compile(function, no_cpython_wrapper=True)
 
 
 def inlined(function: Function) -> Function:
-    """One of those, so short that passing its arrays would cost more than its work."""
+    """Compile an internal kernel that is so short that passing its arrays would cost more than its work."""
     return _compile(function, no_cpython_wrapper=True, forceinline=True)
 
 
@@ -84,19 +84,19 @@ def _compile(function: Function, **options: Any) -> Function:
 
 
 def _for_any_value(get_template: Callable[..., Any], arguments: Any, keywords: Any) -> Any:
-    """numba would compile a kernel once more for each constant that another one passes to it."""
+    """Type constants as plain values, or numba would compile a kernel again for each one that is passed to it."""
     return get_template(tuple(map(numba.types.unliteral, arguments)), keywords)
 
 
 def _load(stored: Any, signature: Any, context: Any) -> Any:
-    """numba would first import the whole of its compiler, which takes half a second and cached code does not need."""
+    """Load cached code without importing the whole of numba's compiler, which takes half a second."""
     rtsys.initialize(context)
     with stored._guard_against_spurious_io_errors():
         return stored._load_overload(signature, context)
 
 
 def _save(save: Callable[..., None], root: Path, *arguments: Any) -> None:
-    """Two processes that save at once can cross numba's index. A full disk costs only another compilation."""
+    """Save under a lock, since two processes at once can cross numba's index. A full disk is no error."""
     with suppress(OSError), locked(root / "lock", wait_s=10):
         save(*arguments)
 

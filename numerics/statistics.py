@@ -11,5 +11,5 @@ def robust_sigma(values: Array) -> float:
 
 
 def plane_normal(vectors: Array) -> Array:
-    """Of the plane through the origin that the rows lie nearest to."""
+    """Return the normal of the plane through the origin that the rows lie nearest to."""
     return np.linalg.eigh(vectors.T @ vectors)[1][:, 0]

@@ -10,7 +10,7 @@ Second = TypeVar("Second")
 
 
 def each_at_once(jobs: Sequence[Callable[[], First]]) -> list[First]:
-    """Of one job or two."""
+    """Run one job, or two at once, and return their results."""
     return list(both(jobs[0], jobs[1])) if len(jobs) > 1 else [jobs[0]()]
 
 

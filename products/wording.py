@@ -19,8 +19,6 @@ _SENSORS = {
     "ir": "Horizon sensor",
     "panel": "Solar panel",
     "panels": "Solar panels",
-    "sun_vector": "Sun vector",
-    "sun_vectors": "Sun vectors",
     "time": "Clock",
 }
 _UNITS = {

@@ -12,6 +12,7 @@ from ...estimation.quality import thresholds as limits
 from ...estimation.quality.faults import single_faults
 from ...estimation.quality.optics import an_optic_is_off, more_than_one_face_is_off, off_cosine
 from ...estimation.state import RATE
+from ...mission.kinds import Trait, tables_with
 from ..amendments import face_paths
 from ..axes import with_gyro_axes
 from ..directions import with_directions
@@ -22,7 +23,7 @@ from .deployment import deployments
 from .mountings import other_mountings, turns_plainly
 from .timing import late_sensors
 
-_SUN_TABLES = ("photodiodes", "uv", "panels", "sun_vectors")
+_SUN_TABLES = tables_with(Trait.SUN)
 
 
 @dataclass(frozen=True)

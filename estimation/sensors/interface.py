@@ -77,6 +77,10 @@ class Sensor(Part):
     def sighting(self, inputs: Array, parameters: Parameters, references: References) -> Sighting | None:
         return None
 
+    def sun_readings(self, table: pd.DataFrame) -> tuple[Array, float] | None:
+        """If it reads the Sun's whole direction, return that in body axes, uncalibrated, and its RMS error in deg."""
+        return None
+
     def attitudes(self, inputs: Array, parameters: Parameters) -> Array | None:
         """Quaternions, if it reads the whole attitude."""
         return None

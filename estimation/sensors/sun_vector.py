@@ -26,6 +26,7 @@ from .rows import DEGREE, DIRECT, View, misaligned, put_misaligned, report
 _WANDER, _MISALIGNMENT = OWN, OWN + 3
 _ERROR = "sun_vector_error_deg"
 _SLACK_DEG = 5.0  # earthshine moves a coarse sensor's vector this far
+_EARTHSHINE_DEG = 3.0  # assumed: what earthshine adds to its RMS error
 _OPPOSITE = 0.1  # keeps the residual finite where the prediction points the other way
 _SEARCH_SIGMA_DEG = 3.0  # covers its mounting, and earthshine in a coarse sensor
 
@@ -67,6 +68,13 @@ class SunVector(Sensor):
         }
 
     def inputs(self, table: pd.DataFrame, references: References) -> Array:
+        return self._in_body(table)
+
+    def sun_readings(self, table: pd.DataFrame) -> tuple[Array, float]:
+        own_deg = 2**0.5 * math.hypot(self.settings.noise_deg, self.settings.alignment_sigma_deg)
+        return self._in_body(table)[:, :3], math.hypot(own_deg, _EARTHSHINE_DEG)
+
+    def _in_body(self, table: pd.DataFrame) -> Array:
         values = numbers(table, self.columns)
         sun = unit_rows(values if values.shape[1] == 3 else np.c_[np.tan(np.radians(values)), np.ones(len(values))])
         sun[~values.any(axis=1) | (sun[:, 2] < np.cos(np.radians(self.settings.half_fov_deg)))] = np.nan

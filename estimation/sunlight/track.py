@@ -1,7 +1,7 @@
 """The Sun's direction through a pass, from the attitude where that gives it, and else from the readings alone."""
 
 from dataclasses import dataclass, field
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,7 @@ from ...numerics.columns import Columns, named
 from ...numerics.runs import runs_from
 from ...numerics.vectors import Array
 from ...physics.timescale import elapsed_s, iso, to_ns
-from ..references import References
-from ..sensors.sun_vector import SunVector
+from ..sensors import sensors_of
 from .direction import SunModel
 from .faces import Faces, faces_of, long_dark_spells, sunlit_of
 from .motion import RATED_SIGMA_DEG, find_spin, rate_across_deg_s
@@ -24,7 +23,6 @@ _UNKNOWN_SIGMA_DEG = 60.0  # a direction with a larger sigma says nothing, and i
 _MOSTLY = 0.9  # of the samples: if so many have a good attitude, the readings alone can add little
 _MOST_WILD = 0.3  # of the lit samples: with more that fit no direction, the profile's normals are wrong
 _FACING_COSINE, _FACING_SHARE = 0.4, 0.05  # a dark face is named if the others put the Sun on it, and so often
-_VECTOR_EARTHSHINE_DEG = 3.0  # assumed: what earthshine adds to the error of a Sun vector
 _NEW_STRETCH_S = 3 * 3600.0  # after such a gap, the motion is described anew
 _AXES = {f"{sign}{axis}": float(f"{sign}1") * np.eye(3)[k] for k, axis in enumerate("XYZ") for sign in "+-"}
 
@@ -53,14 +51,11 @@ def sun_from_readings(table: pd.DataFrame, profile: Profile, sunlit: Array | Non
     by_day, normals = ~(sunlit < 0.99) & ~(seen == 0), list[Array]()
     for faces in kinds:
         normals += _take_faces(track, faces, np.flatnonzero(faces.lit & by_day), to_ns(table["time"]))
-    if normals and not profile.sun_vectors:
+    whole = [found for sensor in sensors_of(profile) if (found := sensor.sun_readings(table))]
+    if normals and not whole:
         track.unseen_sides = [name for name, axis in _AXES.items() if max(np.array(normals) @ axis) < 0.5]
-    for sensor in SunVector.of(profile):
-        sun, settings = sensor.inputs(table, cast(References, None))[:, :3], sensor.settings
+    for sun, sigma_deg in whole:
         rows = np.flatnonzero(np.isfinite(sun[:, 0]) & by_day)
-        sigma_deg = np.hypot(
-            2**0.5 * np.hypot(settings.noise_deg, settings.alignment_sigma_deg), _VECTOR_EARTHSHINE_DEG
-        )
         track.take(rows, sun[rows], np.full(len(rows), sigma_deg))
     return track
 

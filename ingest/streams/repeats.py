@@ -6,6 +6,7 @@ Equal readings alone do not show that: a coarse sensor on a still satellite trul
 import numpy as np
 import pandas as pd
 
+from ...mission.kinds import Trait, prefixes_with
 from ...numerics.runs import runs_from
 from ...numerics.vectors import Array
 from ...physics.timescale import SECOND_NS
@@ -16,7 +17,7 @@ _CONTACT_NS, _SAME_OFFSET_NS = 600 * SECOND_NS, 5 * SECOND_NS
 _BY_CHANCE = 1e-3  # the odds of two equal samples, below which they are taken for one
 _MOVING = 0.02  # of a reading's size: the least change between samples of a satellite that is plainly turning
 _NEIGHBOURS, _PIECE_ROWS = 21, 500_000
-_VECTORS = ("mag", "gyro", "star_tracker", "onboard", "sun_vector")
+_VECTORS = prefixes_with(Trait.VECTOR)
 
 
 def heard_again(merged: Stream, at_any_time: bool) -> tuple[Array, int]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...mission.kinds import Trait, prefixes_with
 from ...numerics.runs import runs_from
 from ..advice import EARLIER_CALIBRATION
 from ..pages.page import Banner, Cell, Lines, Link, Marked, Section, Tile, render_page
@@ -158,7 +159,7 @@ def _says_what_is_known(entry: Entry, verdict: Verdict) -> bool:
 
 def _is_weak_for_eclipse(entry: Entry, verdict: Verdict) -> bool:
     poorly_observed = not {"uncertain", "ambiguous"}.isdisjoint(entry.get("weak") or ())
-    has_optics = any(name.startswith(("pd_", "uv", "panel_", "sun_vector_")) for name in entry.get("columns") or ())
+    has_optics = any(name.startswith(prefixes_with(Trait.SUN)) for name in entry.get("columns") or ())
     return (
         verdict.level != USABLE and poorly_observed and has_optics and (entry.get("eclipse_share") or 0) > _DARK_SHARE
     )

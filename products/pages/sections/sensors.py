@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ....mission.kinds import Trait, prefixes_with
 from ....numerics.vectors import Array, angle_rows_rad
 from ...wording import figures_of, sensor_label, split_unit
 from ..page import Section
@@ -60,9 +61,9 @@ def _groups(subject: Subject) -> Iterator[tuple[str, str, str, list[Panel]]]:
             yield name, title, "", _magnetometer(subject, channels)
         elif name.startswith("star_tracker"):
             yield name, title, "Its attitude is drawn as it was sent.", _tracker(subject, name, channels)
-        elif name.startswith("sun_vector"):
+        elif name.startswith(prefixes_with(Trait.DIRECTION | Trait.SUN)):
             text = "The residuals are two angles, at right angles to each other, from the prediction to the reading."
-            yield name, title, text, _sun_vector(subject, name, channels)
+            yield name, title, text, _direction(subject, name, channels)
         elif name != "gyro" or not subject.track.known.any():
             readings, residuals = subject.readings(channels), subject.vectors("residual_{}", channels)
             dots = not name.startswith(("wheel", "magnetometer"))
@@ -108,7 +109,7 @@ def _magnetometer(subject: Subject, channels: list[str]) -> list[Panel]:
     ]
 
 
-def _sun_vector(subject: Subject, name: str, channels: list[str]) -> list[Panel]:
+def _direction(subject: Subject, name: str, channels: list[str]) -> list[Panel]:
     readings, residuals_deg = subject.readings(channels), subject.vectors(f"residual_{name}_{{}}_deg", "uv")
     readings[~readings.any(axis=1)] = np.nan  # zeros mean no reading
     lines = [Line(*each, dots=True) for each in zip("UV", residuals_deg.T, COLOURS, strict=False)]

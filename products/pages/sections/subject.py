@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ....mission.kinds import SENSOR_KINDS
 from ....numerics.runs import runs_from
 from ....numerics.vectors import Array
 from ....physics.timescale import SECOND_NS, to_ns
@@ -17,7 +18,8 @@ from ...contents import Contents
 from ...verdict import PROBABLE, UNKNOWN_DEG
 from ..plots import Figure, Panel, TimeAxis, timeline
 
-_SENSOR = re.compile(r"(mag|pd|panel|sun_vector|star_tracker|wheel)_\d+|(mag|gyro|uv|ir|coil)(?=_|$)")
+_PREFIXES = [kind.prefix for table, kind in SENSOR_KINDS.items() if table != "onboard_attitude"]
+_SENSOR = re.compile(rf"({'|'.join(_PREFIXES)})(_\d+)?(?=_|$)")
 
 
 @dataclass(frozen=True)
