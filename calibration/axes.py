@@ -14,7 +14,7 @@ from ..estimation.parameters import Parameters
 from ..estimation.problem import Problem
 from ..estimation.quality.thresholds import FEWEST_TO_JUDGE, PLAIN_MISTAKE_COST, RIVAL_COST
 from ..estimation.references import SUNLIT
-from ..estimation.search.starts import Clues
+from ..estimation.search.starts import DirectReadings
 from ..estimation.sensors.gyro import Gyro
 from ..estimation.sensors.magnetometer import Magnetometer
 from ..mission.sensors import COUNTS, DEG_S_PER
@@ -57,7 +57,9 @@ class Turns:
 
     def __init__(self, problem: Problem, gyro: Gyro, parameters: Parameters) -> None:
         self.gyro, time_s = gyro, problem.time_s
-        body = next(iter(Clues(problem, parameters).sightings.values()), (np.full((len(problem), 3), np.nan),))[0]
+        body = next(
+            iter(DirectReadings(problem, parameters).observations.values()), (np.full((len(problem), 3), np.nan),)
+        )[0]
         rows, read = (np.flatnonzero(np.isfinite(each).all(axis=1)) for each in (body, problem.inputs(gyro)))
         self.count = 0
         if min(len(rows), len(read)) < 3:
@@ -205,7 +207,9 @@ def with_further_magnetometers_axes(trial: Trial) -> Trial:
 def sun_misfits(problem: Problem, parameters: Parameters) -> Array | None:
     """For each signed permutation of the field: how badly the sun sensors fit the Sun's known angle to it."""
     field, references = unit_rows(field_body_nt(problem, parameters)), problem.references
-    vectors = [each.body for sensor, each in Clues(problem, parameters).sightings.items() if sensor.senses == "sun"]
+    vectors = [
+        each.body for sensor, each in DirectReadings(problem, parameters).observations.items() if sensor.senses == "sun"
+    ]
     read = (
         np.isfinite(np.hstack([problem.readings[:, list(problem.faces)], *vectors])).any(axis=1)
         if vectors or problem.faces

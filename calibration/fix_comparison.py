@@ -44,8 +44,8 @@ def other_readings(problem: Problem, guess: Parameters) -> list[OtherReadings]:
             fields.append(OtherReadings(field_nt, references.field_gcrs_nt, references.vectors(FIELD_RATE_NT_S)))
         elif (rates_rad_s := sensor.rates_rad_s(inputs, guess)) is not None:
             rates.append(OtherReadings(rates_rad_s))
-        elif sensor.senses == "sun" and (sighting := sensor.sighting(inputs, guess, references)):
-            directions.append(OtherReadings(*sighting))
+        elif sensor.senses == "sun" and (observation := sensor.vector_observation(inputs, guess, references)):
+            directions.append(OtherReadings(*observation))
     return (fields + directions or [OtherReadings(*each) for each in sun_observations(problem, guess).values()]) + rates
 
 

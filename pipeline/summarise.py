@@ -17,6 +17,7 @@ from ..estimation.quality.screening import FROZEN
 from ..estimation.quality.verdict import CAUSES
 from ..estimation.recording import History
 from ..ingest.streams.units import unit_warning
+from ..mission.counts import counted
 from ..mission.profile import Profile
 from ..numerics.runs import runs_from
 from ..physics.field import IGRF_SPAN_NS
@@ -209,10 +210,10 @@ def _warnings(source: Pass, prepared: Prepared, calibration: Calibration, estima
     found += face_warnings(estimate.sun, columns) if estimate.sun else []
     if (has_orbit or prepared.environment) and (missing := int((table["quality"] == "none").sum())):
         outside = len(table) - (prepared.covered.stop - prepared.covered.start)
-        cause = f"{outside:,} lie outside the orbit's span" if outside else _NO_FIT
+        cause = f"{counted(outside, 'lies', 'lie')} outside the orbit's span" if outside else _NO_FIT
         cause = _NO_TURN if estimate.sun and not (outside or has_field or estimate.profile.star_trackers) else cause
         cause = "their readings are frozen" if frozen >= missing else cause
-        found.append(f"{missing:,} samples have no attitude: {cause}")
+        found.append(f"{counted(missing, 'sample has', 'samples have')} no attitude: {cause}")
     found += [REFUTED] * calibration.refutes_earlier
     if prepared.environment and has_field and frozen < len(table) and calibration.method != "joint":
         found.append(
@@ -220,10 +221,12 @@ def _warnings(source: Pass, prepared: Prepared, calibration: Calibration, estima
         )
     if prepared.environment and has_field and to_ns(table["time"])[-1] > IGRF_SPAN_NS[1]:
         found.append("IGRF-14 ends in 2030; its last coefficients are used, and grow worse by about 100 nT a year")
-    found += [f"{count:,} samples are weak because {causes[cause]}" for cause, count in history.doubts.items()]
+    for cause, count in history.doubts.items():
+        found.append(f"{counted(count, 'sample is', 'samples are')} weak because {causes[cause]}")
     for cause, counts in ((cause, counts) for cause, counts in estimate.screened.items() if cause != FROZEN):
         found += [
-            f"{columns[name]} is {cause} in {count:,} readings, which are left out" for name, count in counts.items()
+            f"{columns[name]} is {cause} in {counted(count, 'reading, which is', 'readings, which are')} left out"
+            for name, count in counts.items()
         ]
     for name in sorted(history.off_cosine):
         found.append(
@@ -236,8 +239,13 @@ def _warnings(source: Pass, prepared: Prepared, calibration: Calibration, estima
         for row in calibration.rows()
         if abs(row["value"] - row["prior"]) > _SURPRISING_SIGMAS * row["prior_sigma"]
     ]
-    for lines, rest in ((jumps, "jumps are listed in summary.json"), (far, "parameters are far from their priors")):
-        found += lines[:_MOST_LISTED] + [f"{len(lines) - _MOST_LISTED} more {rest}"] * (len(lines) > _MOST_LISTED)
+    for lines, one, many in (
+        (jumps, "jump is listed in summary.json", "jumps are listed in summary.json"),
+        (far, "parameter is far from its prior", "parameters are far from their priors"),
+    ):
+        found += lines[:_MOST_LISTED] + [counted(len(lines) - _MOST_LISTED, f"more {one}", f"more {many}")] * (
+            len(lines) > _MOST_LISTED
+        )
     return [line for line in found if line]
 
 

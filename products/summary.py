@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..mission.counts import in_words
+from ..mission.counts import counted, in_words
 from ..numerics.vectors import Array, angle_rows_rad
 from .attitude.columns import vectors
 from .attitude.modes import MODES, classify
@@ -88,8 +88,9 @@ def sun_figures(sun: Mapping[str, Any]) -> dict[str, Any]:
 def plain_lines(summary: dict[str, Any]) -> list[str]:
     verdict = judge(summary)
     simulated = " (simulated data)" if summary.get("simulated") else ""
+    samples = counted(summary["samples"], "sample")
     lines = [
-        f"{summary['mission']}{simulated}: {summary['samples']:,} samples from {summary['start']} to {summary['end']}.",
+        f"{summary['mission']}{simulated}: {samples} from {summary['start']} to {summary['end']}.",
         f"{verdict.level.upper()}. {verdict.headline}",
         *(f"Why: {reason}" for reason in verdict.reasons[:_MOST_REASONS]),
         *(f"Next: {step}" for step in verdict.advice[:_MOST_REASONS]),

@@ -156,7 +156,7 @@ def as_reason(warning: str) -> str:
 
 def _weak_samples(summary: Mapping[str, Any]) -> list[tuple[int, str, list[str]]]:
     """For each cause: its count, its sentence and its advice. The estimator's own sentence says the most."""
-    own = [warning for warning in summary["warnings"] if "samples are weak" in warning]
+    own = [warning for warning in summary["warnings"] if re.search("(sample is|samples are) weak", warning)]
     found = []
     for cause, count in (summary.get("weak") or {}).items():
         why, advice = _CAUSES.get(cause, f"of {cause.replace('_', ' ')}"), advice_for(cause, summary)
@@ -176,7 +176,8 @@ def _missing_samples(summary: Mapping[str, Any]) -> list[tuple[int, str, list[st
             steps = [sentence(each) for each in warnings if each.startswith(ELEMENTS)]
             steps.append("Give an orbit file that covers these dates, with --orbit; and check the dates.")
             return [(count, as_reason(warning), steps[:1])]
-    text = next((each for each in warnings if "have no attitude" in each), f"{count:,} samples have no attitude")
+    plain = f"{counted(count, 'sample has', 'samples have')} no attitude"
+    text = next((each for each in warnings if re.search("(has|have) no attitude", each)), plain)
     if "frozen" in text:
         return [(count, as_reason(text), ["Check that the sensors are powered, and that their values are refreshed."])]
     if "about the Sun" in text:

@@ -28,7 +28,7 @@ from ...estimation.quality.thresholds import (
 from ...estimation.search.acquisition import acquire, holds_of
 from ...estimation.search.across_jumps import across_jumps
 from ...estimation.search.rivals import turns_about_the_field
-from ...estimation.search.starts import Clues
+from ...estimation.search.starts import DirectReadings
 from ...estimation.sensors.interface import NoiseSigmas
 from ...estimation.smoother.fit import Fit, Start
 from ...estimation.state import ATTITUDE_JUMP, GAP, LONGEST_STEP_S, Trajectory
@@ -186,7 +186,7 @@ def _reads_the_motion(problem: Problem) -> bool:
 def _first_hold(problem: Problem, guesses: Iterable[Parameters]) -> Iterator[Proposal]:
     """Under the first of the guesses that shows one, with the spans between the holds searched."""
     for guess in guesses:
-        if (clues := Clues(problem, guess)).sightings and holds_of(problem, clues, HOLDS):
+        if (direct := DirectReadings(problem, guess)).observations and holds_of(problem, direct, HOLDS):
             yield Proposal(next(acquire(problem, [guess], [*HOLDS, *FREE_MOTIONS])))
             return
 

@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 from ...numerics.runs import runs_from
 from ...numerics.vectors import Array, angle_rows_rad
 from ..problem import Problem
-from ..search.starts import Clues
+from ..search.starts import DirectReadings
 from ..state import MOTION, RATE, Trajectory
 from .held import Held, HeldInertial, HeldSun
 
@@ -30,13 +30,13 @@ class Hold(NamedTuple):
     to_frame: Rotation
 
 
-def find_holds(problem: Problem, clues: Clues, models: Sequence[int], noise_rad: float) -> list[Hold]:
+def find_holds(problem: Problem, direct: DirectReadings, models: Sequence[int], noise_rad: float) -> list[Hold]:
     """In time order, and the longer where two overlap. `noise_rad` is the scatter of a sighted direction."""
     held = {number: model for number in models if isinstance(model := problem.models[number], Held)}
     tolerance_rad, found = _WANDER_RAD + _NOISE_SIGMAS * noise_rad, []
     for number, model in held.items():
         if not isinstance(model, HeldSun):  # in a pass, that frame cannot be told from an inertial one
-            products = _products(clues, model.frame(problem.references)[0])
+            products = _products(direct, model.frame(problem.references)[0])
             found += [Hold(number, *each) for each in _spells(problem.time_s, products, tolerance_rad)]
     kept: list[Hold] = []
     for hold in sorted(found, key=lambda hold: hold.rows.start - hold.rows.stop):
@@ -74,15 +74,15 @@ def _named(problem: Problem, hold: Hold, held: dict[int, Held]) -> Hold:
     return Hold(on_sun[0], hold.rows, held[on_sun[0]].frame(problem.references)[0][middle].inv() * hold.to_frame)
 
 
-def _products(clues: Clues, frame: Rotation) -> tuple[Array, Array]:
+def _products(direct: DirectReadings, frame: Rotation) -> tuple[Array, Array]:
     """For each sample, the sum of (direction in the frame)(direction in the body)', and the count of directions."""
     to_frame = frame.as_matrix().swapaxes(1, 2)
     # Only the first magnetometer has a first guess at its bias, and another's would hide every hold.
-    further = [sensor for sensor in clues.sightings if sensor.senses == "field"][1:]
-    sightings = [each for sensor, each in clues.sightings.items() if sensor not in further]
-    in_gcrs = [each.gcrs[:, :, None] * each.body[:, None, :] for each in sightings]
+    further = [sensor for sensor in direct.observations if sensor.senses == "field"][1:]
+    observations = [each for sensor, each in direct.observations.items() if sensor not in further]
+    in_gcrs = [each.gcrs[:, :, None] * each.body[:, None, :] for each in observations]
     counts = sum(np.isfinite(each[:, 0, 0]).astype(float) for each in in_gcrs)
-    for quaternions in clues.attitudes:
+    for quaternions in direct.attitudes:
         known, axes = np.isfinite(quaternions[:, 0]), np.zeros((len(quaternions), 3, 3))
         axes[known] = Rotation.from_quat(quaternions[known]).as_matrix() if known.any() else 0.0
         in_gcrs, counts = [*in_gcrs, axes], counts + 3 * known

@@ -19,7 +19,7 @@ from ...numerics.vectors import Array, angle_rows_rad, perpendicular_pair, sunfl
 from ..parameters import Parameters
 from ..problem import Problem
 from ..quality.thresholds import LARGEST_TURN_DEG, PLAIN_MISTAKE_COST, RIVAL_COST, SAME_DEG
-from ..sensors.interface import Sighting
+from ..sensors.interface import VectorObservation
 from ..single_frame.rates import rotation_vector_rates_rad_s
 from ..single_frame.triad import triad
 from ..smoother.fit import Start
@@ -52,7 +52,7 @@ class _Piece(NamedTuple):
     costs: Array
 
 
-def find_spins(problem: Problem, field: Sighting, noise_rad: float) -> list[Spin]:
+def find_spins(problem: Problem, field: VectorObservation, noise_rad: float) -> list[Spin]:
     time_s, pieces = problem.time_s, []
     for run in runs_from(problem.gaps, len(problem)):
         parts = np.linspace(time_s[run.start], time_s[run.stop - 1], 2 + int(np.ptp(time_s[run]) // _PIECE_S))
@@ -93,7 +93,7 @@ def mark_if_steady(problem: Problem, rows: slice, path: Trajectory) -> None:
         path.models[rows] = problem.number_of(SteadySpin.name)
 
 
-def write_spin(problem: Problem, spin: Spin, field: Sighting, path: Trajectory) -> None:
+def write_spin(problem: Problem, spin: Spin, field: VectorObservation, path: Trajectory) -> None:
     rows, time_s = spin.rows, problem.time_s[spin.rows]
     path.models[rows] = problem.number_of(SteadySpin.name)
     axes = np.tile(spin.axis_body, (len(time_s), 1)), np.tile(spin.axis_gcrs, (len(time_s), 1))
@@ -108,7 +108,7 @@ def write_spin(problem: Problem, spin: Spin, field: Sighting, path: Trajectory) 
     path.states[rows, RATE:MOTION], path.ambiguous[rows] = rate_rad_s, spin.ambiguous
 
 
-def _piece(rows: slice, time_s: Array, field: Sighting, noise_rad: float) -> _Piece | None:
+def _piece(rows: slice, time_s: Array, field: VectorObservation, noise_rad: float) -> _Piece | None:
     known = rows.start + np.flatnonzero(np.isfinite(field.body[rows, 0]))
     if len(known) < _FEWEST_READINGS:
         return None

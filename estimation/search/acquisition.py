@@ -22,7 +22,7 @@ from ..smoother.noise import SUSPECT_WEIGHT, first_sigmas
 from ..state import ATTITUDE_JUMP, GAP, LONGEST_STEP_S, RATE, RATE_JUMP, Trajectory
 from .contest import FIRST_STAGE, SHORT_WINDOW, Contest, Outcome
 from .hypotheses import Hypothesis, Tracker
-from .starts import Clues
+from .starts import DirectReadings
 from .suspects import suspect_readings
 
 _CARRIED_RAD = math.radians(20)  # a prediction over a gap is linear up to about this sigma
@@ -44,11 +44,11 @@ def acquire(problem: Problem, guesses: Sequence[Parameters], models: Sequence[st
     suspects, magnetometer, screened = suspect_readings(problem, guesses[0]), problem.magnetometer, problem
     for sensor, rows in suspects.items():
         screened = screened.without(sensor, rows) if len(rows) else screened
-    clues = [Clues(screened, guess) for guess in guesses]
-    if not clues[0].sightings:
+    direct = [DirectReadings(screened, guess) for guess in guesses]
+    if not direct[0].observations:
         return
-    search, may_spin = _Search(screened, clues, models), not set(SPINS).isdisjoint(models)
-    search.take_holds(holds_of(search.problem, search.contest.clues[0], models))
+    search, may_spin = _Search(screened, direct, models), not set(SPINS).isdisjoint(models)
+    search.take_holds(holds_of(search.problem, search.contest.direct[0], models))
     # With an inertia or a second direction, the general search does better.
     only_field = magnetometer and not (
         problem.sensing_any("sun", "nadir", "attitude").any() or problem.profile.body.inertia_kg_m2
@@ -72,10 +72,10 @@ def acquire(problem: Problem, guesses: Sequence[Parameters], models: Sequence[st
         yield Start(path, search.parameters, search.noise(path))
 
 
-def holds_of(problem: Problem, clues: Clues, models: Sequence[str]) -> list[Hold]:
+def holds_of(problem: Problem, direct: DirectReadings, models: Sequence[str]) -> list[Hold]:
     numbers = [problem.number_of(name) for name in models if name in HOLDS]
     return (
-        find_holds(problem, clues, numbers, _noise_rad(problem, field_misfit(problem, clues.parameters)))
+        find_holds(problem, direct, numbers, _noise_rad(problem, field_misfit(problem, direct.parameters)))
         if numbers
         else []
     )
@@ -89,16 +89,16 @@ def _noise_rad(problem: Problem, misfit: FieldMisfit) -> float:
 
 
 class _Search:
-    def __init__(self, problem: Problem, clues: Sequence[Clues], names: Sequence[str]) -> None:
+    def __init__(self, problem: Problem, direct: Sequence[DirectReadings], names: Sequence[str]) -> None:
         self.problem, self.last_resort = problem, problem.number_of(LAST_RESORT)
         self.models = [number for number in map(problem.number_of, names) if problem.models[number].searched]
         self.others = [self.last_resort] * (self.last_resort not in self.models)
         self.models = self.models or [self.others.pop()]
-        anchor = next(iter(clues[0].sightings))
-        self.observed = np.isfinite(clues[0].sightings[anchor].body[:, 0])
-        misfit = field_misfit(problem, clues[0].parameters)
-        self.tracker = Tracker(problem, anchor, self.models + self.others, clues[0].parameters, misfit)
-        self.contest, self.path = Contest(self.tracker, clues, self.observed), self.tracker.trajectory
+        anchor = next(iter(direct[0].observations))
+        self.observed = np.isfinite(direct[0].observations[anchor].body[:, 0])
+        misfit = field_misfit(problem, direct[0].parameters)
+        self.tracker = Tracker(problem, anchor, self.models + self.others, direct[0].parameters, misfit)
+        self.contest, self.path = Contest(self.tracker, direct, self.observed), self.tracker.trajectory
         self.solved = np.zeros(len(problem), dtype=bool)
         self.stretches: list[tuple[slice, Hypothesis]] = []
         self.rivals: dict[int, list[Hypothesis]] = {}  # by the first row of their stretch
@@ -108,7 +108,7 @@ class _Search:
     def parameters(self) -> Array:
         """The parameters at the end of the longest stretch, or the first guess if little was searched."""
         searched = sum(rows.stop - rows.start for rows, _ in self.stretches) > len(self.problem) / 2
-        return self._longest.parameters if searched else self.contest.clues[0].parameters.mean
+        return self._longest.parameters if searched else self.contest.direct[0].parameters.mean
 
     @property
     def _longest(self) -> Hypothesis:
@@ -134,13 +134,13 @@ class _Search:
     def take_spins(self) -> None:
         """Write the steady spins into the path, under whichever guess at the parameters finds the most of them."""
         noise_rad = _noise_rad(self.problem, self.tracker.misfit)
-        fields = [next(iter(clues.sightings.values())) for clues in self.contest.clues]
+        fields = [next(iter(direct.observations.values())) for direct in self.contest.direct]
         found = [
             [each for each in find_spins(self.problem, field, noise_rad) if self._is_for_the_closed_form(each)]
             for field in fields
         ]
         best = max(range(len(found)), key=lambda number: len(found[number]))
-        self.contest.clues = self.contest.clues[best : best + 1] if found[best] else self.contest.clues
+        self.contest.direct = self.contest.direct[best : best + 1] if found[best] else self.contest.direct
         for spin, before in zip(found[best], [None, *found[best]], strict=False):
             rival_calibration = sum(len(each) == len(found[best]) for each in found) > 1
             write_spin(
@@ -186,8 +186,8 @@ class _Search:
         longest = self._longest
         settled, parameters = longest.family.setup.model, longest.parameters
         self.models, self.others = [settled], [each for each in self.models + self.others if each != settled]
-        self.contest.clues = [
-            min(self.contest.clues, key=lambda each: np.linalg.norm(each.parameters.mean - parameters))
+        self.contest.direct = [
+            min(self.contest.direct, key=lambda each: np.linalg.norm(each.parameters.mean - parameters))
         ]
 
     def survivors(self) -> Iterator[None]:
@@ -223,7 +223,7 @@ class _Search:
             ]
             counts, walks = np.transpose(own or [(1, _UNSEARCHED_WALK)])
             walk = math.exp(np.average(np.log(walks), weights=counts))
-            noise |= self.problem.models[number].first_sigmas(walk, self.contest.clues[0].parameters)
+            noise |= self.problem.models[number].first_sigmas(walk, self.contest.direct[0].parameters)
         return noise
 
     def _opening(self, first: int) -> int:

@@ -17,7 +17,7 @@ from ..smoother.fit import Fit
 from ..smoother.heavy_tails import has_heavy_tails
 from ..state import ATTITUDE_JUMP, BIAS_JUMP, GAP, RATE, RATE_JUMP, Trajectory
 from .hypotheses import Tracker
-from .starts import Clues, Guess
+from .starts import DirectReadings, Guess
 
 _RATE_WALK = 4e-4  # rad/s^1.5: loose enough for the gyro, and not the model, to set the rate
 _WIDENING = 3.0  # of the fit's sigmas, for a filter that knows less
@@ -42,8 +42,8 @@ def across_jumps(pool: Pool) -> Iterator[Proposal]:
 def _follow_the_gyro(fit: Fit, path: Trajectory) -> None:
     """In place, into each arc from the best known ones outwards."""
     problem = fit.problem
-    model, sightings = problem.number_of(LAST_RESORT), Clues(problem, fit.parameters).sightings
-    tracker = Tracker(problem, next(iter(sightings)), [model], fit.parameters, field_misfit(problem, fit.parameters))
+    model, observations = problem.number_of(LAST_RESORT), DirectReadings(problem, fit.parameters).observations
+    tracker = Tracker(problem, next(iter(observations)), [model], fit.parameters, field_misfit(problem, fit.parameters))
     family = tracker.family(model, _RATE_WALK, fit.parameters)
     arcs = runs_from(np.flatnonzero(path.opens_an_arc), len(problem))
     sigmas_deg = np.array([fit.sigma_deg[arc].min() for arc in arcs])

@@ -10,7 +10,7 @@ from ...numerics.vectors import Array
 from ..quality.thresholds import RIVAL_COST
 from ..state import MOTION, RATE
 from .hypotheses import HOPELESS, Hypothesis, Tracker, distinct
-from .starts import Clues, Guess
+from .starts import DirectReadings, Guess
 
 FIRST_STAGE = 12  # vector observations; each stage doubles the last
 SHORT_WINDOW = 90  # enough for a model that forgets
@@ -32,8 +32,8 @@ class Outcome(NamedTuple):
 
 
 class Contest:
-    def __init__(self, tracker: Tracker, clues: Sequence[Clues], observed: Array) -> None:
-        self.tracker, self.clues, self.problem = tracker, clues, tracker.problem
+    def __init__(self, tracker: Tracker, direct: Sequence[DirectReadings], observed: Array) -> None:
+        self.tracker, self.direct, self.problem = tracker, direct, tracker.problem
         self._observed = np.flatnonzero(observed)
         self._fixes = np.flatnonzero(np.isfinite(self.problem.readings[:, self.problem.sensing_any("attitude")]).any(1))
 
@@ -104,8 +104,8 @@ class Contest:
 
     def run_alone(self, row: int, model: int) -> Outcome:
         """Solve for the attitude of one sample with no motion model, at a cost comparable with a filtered sample's."""
-        family = self.tracker.family(model, self.problem.models[model].searched[0], self.clues[0].parameters)
-        guesses = list(self.clues[0].guesses(row, row + 1, []))
+        family = self.tracker.family(model, self.problem.models[model].searched[0], self.direct[0].parameters)
+        guesses = list(self.direct[0].guesses(row, row + 1, []))
         rate_rad_s = guesses[0].rate_rad_s
         for _ in range(_LONE_ROUNDS):  # one linear step does not reach from a guess to the solution
             ends = [family.hypothesis(row, guess) for guess in guesses]
@@ -121,12 +121,12 @@ class Contest:
     def _families(self, rows: slice, models: Sequence[int], rates: Sequence[Array]) -> Iterator[list[Hypothesis]]:
         steps_s = np.diff(self.problem.time_s[rows.start : self.after(rows.start, FIRST_STAGE, rows.stop) + 1])
         step_s = float(np.median(steps_s)) if len(steps_s) else 0.0
-        for clues in self.clues:
-            guesses: list[Guess] = list(clues.guesses(rows.start, rows.stop, rates))
+        for direct in self.direct:
+            guesses: list[Guess] = list(direct.guesses(rows.start, rows.stop, rates))
             for model in models:
                 for number, walk in enumerate(self.problem.models[model].searched):
                     if not number or walk * math.sqrt(step_s**3 / 3) < _LOOSEST_STEP_RAD:
-                        family = self.tracker.family(model, walk, clues.parameters)
+                        family = self.tracker.family(model, walk, direct.parameters)
                         yield [family.hypothesis(rows.start, guess) for guess in guesses]
 
 

@@ -8,7 +8,7 @@ from ..motion import LAST_RESORT
 from ..smoother.fit import Fit, Start
 from ..state import GAP, RATE
 from .hypotheses import Tracker
-from .starts import Clues, Guess
+from .starts import DirectReadings, Guess
 
 _WIDENING = 3.0  # of the other fit's sigmas, for a filter that knows less
 
@@ -18,7 +18,7 @@ def continued(fit: Fit, row: int, other: Fit, others_row: int) -> Start | None:
     problem, model = fit.problem, int(other.trajectory.models[others_row])
     motion = problem.models[model] if problem.models[model].searched else problem.models[problem.number_of(LAST_RESORT)]
     number, sigmas = problem.number_of(motion.name), np.sqrt(np.abs(np.diag(other.motion_covariance[others_row])))
-    anchor = next(iter(Clues(problem, fit.parameters).sightings))
+    anchor = next(iter(DirectReadings(problem, fit.parameters).observations))
     tracker = Tracker(problem, anchor, [number], fit.parameters, field_misfit(problem, fit.parameters))
     walks = [other.noise[name] for name in problem.models[model].sigma_names() if "rate_walk" in name]
     family = tracker.family(number, _WIDENING * max(walks), fit.parameters)

@@ -28,28 +28,28 @@ class Guess(NamedTuple):
     rate_sigma_rad_s: float
 
 
-class Clues:
+class DirectReadings:
     """The directions, attitudes and rates that the sensors read directly, under one guess at the parameters."""
 
     def __init__(self, problem: Problem, parameters: Parameters) -> None:
         self.parameters, self.time_s = parameters, problem.time_s
         inputs = [(sensor, problem.inputs(sensor)) for sensor in problem.sensors]
-        observed = ((sensor, sensor.sighting(own, parameters, problem.references)) for sensor, own in inputs)
-        self.sightings = {sensor: each for sensor, each in observed if each and np.isfinite(each.body).any()}
-        self.sightings = self.sightings or sun_observations(problem, parameters)
+        observed = ((sensor, sensor.vector_observation(own, parameters, problem.references)) for sensor, own in inputs)
+        self.observations = {sensor: each for sensor, each in observed if each and np.isfinite(each.body).any()}
+        self.observations = self.observations or sun_observations(problem, parameters)
         self.attitudes = [each for s, own in inputs if (each := s.attitudes(own, parameters)) is not None]
         self.rates = [each for s, own in inputs if (each := s.rates_rad_s(own, parameters)) is not None]
 
     def guesses(self, first: int, stop: int, likely_rates: Sequence[Array]) -> Iterator[Guess]:
         """Yield guesses at the state of sample `first`, from the first vector observations between it and `stop`."""
         ahead = slice(first, min(first + _LOOK_AHEAD, stop))
-        for sighting in self.sightings.values():
-            if len(rows := first + _known(sighting.body[ahead])):
+        for observation in self.observations.values():
+            if len(rows := first + _known(observation.body[ahead])):
                 break
         else:
             yield Guess(np.array([0.0, 0.0, 0.0, 1.0]), math.pi / _TURNS, np.zeros(3), _UNKNOWN_RATE_RAD_S)
             return
-        directions, time_s = sighting.body[rows], self.time_s[rows]
+        directions, time_s = observation.body[rows], self.time_s[rows]
         step_s = float(np.median(np.diff(time_s[:10]))) if len(rows) > 1 else 1.0
         rates = [each[ahead][row] for each in self.rates for row in _known(each[ahead])[:1]]
         rates += (
@@ -57,7 +57,7 @@ class Clues:
             if len(rows) > 1
             else [np.zeros(3)] * (not rates)
         )
-        aligned, _ = Rotation.align_vectors(sighting.gcrs[rows[0]], directions[0])
+        aligned, _ = Rotation.align_vectors(observation.gcrs[rows[0]], directions[0])
         turns = aligned * Rotation.from_rotvec(np.outer(np.arange(_TURNS) * 2 * math.pi / _TURNS, directions[0]))
         attitudes = [
             (Rotation.from_quat(each[[first + row]]), _READ_SIGMA_RAD, self.time_s[first + row])

@@ -6,7 +6,7 @@ from ...numerics.vectors import Array
 from ..parameters import Parameters
 from ..problem import Problem
 from ..references import SUNLIT
-from ..sensors.interface import Sensor, Sighting
+from ..sensors.interface import Sensor, VectorObservation
 from ..sunlight.direction import USUAL_CUT_SHARE, Posterior, SunModel
 from ..sunlight.faces import Faces
 from ..sunlight.scales import Scales, fit_scales
@@ -15,7 +15,7 @@ _WIDEST_SIGMA_DEG = 10.0  # well within the spread of the search's guesses
 _ROUGH_SHARE = 0.2  # a full scale's sigma, over itself; a stated scale has less
 
 
-def sun_observations(problem: Problem, parameters: Parameters) -> dict[Sensor, Sighting]:
+def sun_observations(problem: Problem, parameters: Parameters) -> dict[Sensor, VectorObservation]:
     """Return the Sun's directions from the kind of face that gives the most, keyed by that kind's first sensor."""
     rows, best, most = np.flatnonzero(problem.references.light == SUNLIT), {}, 0
     for are_panels in (False, True):
@@ -31,7 +31,7 @@ def sun_observations(problem: Problem, parameters: Parameters) -> dict[Sensor, S
         known, body = found.sigma_deg < _WIDEST_SIGMA_DEG, np.full((len(problem), 3), np.nan)
         body[rows[known]] = found.sun_body[known]
         if known.sum() > most:
-            best, most = {sensors[0]: Sighting(body, problem.references.sun_gcrs)}, known.sum()
+            best, most = {sensors[0]: VectorObservation(body, problem.references.sun_gcrs)}, known.sum()
     return best
 
 

@@ -10,7 +10,7 @@ from .star_tracker import StarTracker
 from .sun import SunSensor
 from .sun_vector import SunVector
 
-# The search starts from the first of these that sights a direction.
+# The search starts from the first of these that reads a direction.
 KINDS: list[type[Sensor]] = [
     Magnetometer,
     StarTracker,

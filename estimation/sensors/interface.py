@@ -20,7 +20,7 @@ SUFFIXES = {DIRECT: "", AWAY: "_away", NIGHT: "_night"}  # of a channel's noise 
 NoiseSigmas = dict[str, float]
 
 
-class Sighting(NamedTuple):
+class VectorObservation(NamedTuple):
     """One direction in both frames, as unit vectors. Rows with no reading are NaN in `body`."""
 
     body: Array
@@ -74,7 +74,9 @@ class Sensor(Part):
         """For each channel, wide enough to cover the errors that the search does not estimate."""
         return [2 * self.noise_sigmas()[name] for name in self.channels]
 
-    def sighting(self, inputs: Array, parameters: Parameters, references: References) -> Sighting | None:
+    def vector_observation(
+        self, inputs: Array, parameters: Parameters, references: References
+    ) -> VectorObservation | None:
         return None
 
     def sun_readings(self, table: pd.DataFrame) -> tuple[Array, float] | None:
@@ -99,5 +101,5 @@ class Sensor(Part):
         return np.zeros(len(table))
 
     def slow_sigma(self, noise: NoiseSigmas) -> float:
-        """Of the direction that it sights, in its channels' unit, besides their white noise."""
+        """Of the direction that it reads, in its channels' unit, besides their white noise."""
         return 0.0

@@ -39,7 +39,7 @@ from ..parts import Prior, Screening, SlowError, Variables, held, interpolated, 
 from ..references import FIELD_NT, FIELD_RATE_NT_S, References
 from ..state import FIELD_ERROR
 from ..timing import Timing
-from .interface import NoiseSigmas, Sensor, Sighting
+from .interface import NoiseSigmas, Sensor, VectorObservation
 from .rows import DIRECT, View, misaligned, put_misaligned, report
 
 _DRIFT, _BIAS, _GAIN, _MISALIGNMENT, _UNIFORM, _COEFFICIENTS = OWN, OWN + 3, OWN + 6, OWN + 12, OWN + 15, OWN + 18
@@ -159,8 +159,8 @@ class Magnetometer(Sensor):
         misalignment = Rotation.from_rotvec(parameters[f"{self.name}.misalignment_deg"], degrees=True).as_matrix()
         return self.field_sensor_nt(inputs, parameters) @ (misalignment @ self.settings.to_body).T
 
-    def sighting(self, inputs: Array, parameters: Parameters, references: References) -> Sighting:
-        return Sighting(unit_rows(self.field_body_nt(inputs, parameters)), unit_rows(references.field_gcrs_nt))
+    def vector_observation(self, inputs: Array, parameters: Parameters, references: References) -> VectorObservation:
+        return VectorObservation(unit_rows(self.field_body_nt(inputs, parameters)), unit_rows(references.field_gcrs_nt))
 
     def magnet_field_nt(self) -> Array | None:
         """The field of the profile's magnet here, in sensor axes."""

@@ -19,7 +19,7 @@ from ..parameters import Parameters
 from ..parts import Prior, Screening, Variables, numbers
 from ..references import References
 from ..timing import Timing
-from .interface import NoiseSigmas, Sensor, Sighting
+from .interface import NoiseSigmas, Sensor, VectorObservation
 from .rows import DEGREE, DIRECT, View, misaligned, put_misaligned, report
 
 _MISALIGNMENT, _ORBITAL_SHARE = OWN, OWN + 3
@@ -124,11 +124,11 @@ class StarTracker(Sensor):
     def attitudes(self, inputs: Array, parameters: Parameters) -> Array:
         return inputs[:, :4]
 
-    def sighting(self, inputs: Array, parameters: Parameters, references: References) -> Sighting:
+    def vector_observation(self, inputs: Array, parameters: Parameters, references: References) -> VectorObservation:
         """Of the celestial pole, for want of a particular star."""
         body, solved = np.full((len(inputs), 3), np.nan), np.isfinite(inputs[:, 0])
         body[solved] = Rotation.from_quat(inputs[solved, :4]).inv().apply(AXES[2]) if solved.any() else 0.0
-        return Sighting(body, np.tile(AXES[2], (len(inputs), 1)))
+        return VectorObservation(body, np.tile(AXES[2], (len(inputs), 1)))
 
     def describe(self, parameters: Parameters) -> dict[str, dict[str, Any]]:
         return {self.name: {"columns": self.settings.columns, "to_body": self.settings.to_body}}

@@ -20,7 +20,7 @@ from ..parameters import Parameters
 from ..parts import Prior, Screening, SlowError, Variables, numbers
 from ..references import LIGHT, SUN, SUNLIT, References
 from ..timing import Timing
-from .interface import NoiseSigmas, Sensor, Sighting
+from .interface import NoiseSigmas, Sensor, VectorObservation
 from .rows import DEGREE, DIRECT, View, misaligned, put_misaligned, report
 
 _WANDER, _MISALIGNMENT = OWN, OWN + 3
@@ -90,10 +90,10 @@ class SunVector(Sensor):
     def screening(self) -> list[Screening]:
         return [Screening(self.columns, resting=lambda values: values == 0)]
 
-    def sighting(self, inputs: Array, parameters: Parameters, references: References) -> Sighting:
+    def vector_observation(self, inputs: Array, parameters: Parameters, references: References) -> VectorObservation:
         misalignment = Rotation.from_rotvec(parameters[f"{self.name}.misalignment_deg"], degrees=True).as_matrix()
         by_day = np.where((references.light == SUNLIT)[:, None], inputs[:, :3], np.nan)
-        return Sighting(by_day @ misalignment.T, references.sun_gcrs)
+        return VectorObservation(by_day @ misalignment.T, references.sun_gcrs)
 
     def strays(self, parameters: Parameters, noise: NoiseSigmas) -> bool:
         off_deg = math.hypot(*parameters[f"{self.name}.misalignment_deg"]) - 3 * self.settings.alignment_sigma_deg

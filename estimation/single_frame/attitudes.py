@@ -14,11 +14,13 @@ def triad_attitudes(fit: Fit, field_body_nt: Array) -> tuple[Array, Array]:
     problem, references = fit.problem, fit.problem.references
     sun, sun_sigma_rad = sun_body(problem, fit.parameters, field_body_nt)
     for sensor in problem.sensors:
-        if sensor.senses == "sun" and (sighting := sensor.sighting(problem.inputs(sensor), fit.parameters, references)):
-            seen = np.isfinite(sighting.body[:, 0])
+        if sensor.senses == "sun" and (
+            observation := sensor.vector_observation(problem.inputs(sensor), fit.parameters, references)
+        ):
+            seen = np.isfinite(observation.body[:, 0])
             sigma_deg = max(fit.noise[name] for name in sensor.channels)
             sun[seen], sun_sigma_rad[seen] = (
-                sighting.body[seen],
+                observation.body[seen],
                 np.radians(np.hypot(sigma_deg, sensor.slow_sigma(fit.noise))),
             )
     field_sigma_nt = np.hypot(fit.of_magnetometer(fit.residual_sigmas).max(axis=1), fit.noise[FIELD_ERROR_NT])
