@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ..mission.kinds import SENSOR_KINDS, Trait, tables_with
+
 CHECK_AXES = "Check each sensor's axes, signs and unit in the profile."
 # The command is named because `nightly` has no such flag.
 ONE_AT_A_TIME = "Leave out one sensor at a time, with attpipe process --ignore, to find the one at fault."
@@ -13,7 +15,7 @@ _WIDER_TOLERANCE = "If a larger error is still of use, give it with --tolerance.
 # What helps to fix an attitude, by the names under a summary's `has`. Any one of the names is enough.
 _SENSORS = {
     "a magnetometer": ("magnetometer",),
-    "sun sensors or panel currents": ("photodiodes", "uv", "panels", "sun_vectors"),
+    "sun sensors or panel currents": tables_with(Trait.SUN),
     "a gyro": ("gyro",),
 }
 _FIELD_SOURCES = {"coils ([coils])": ("coils",), "currents or temperatures (magnetometer.regressors)": ("regressors",)}
@@ -23,10 +25,7 @@ _INERTIA = {"the inertia": ("inertia",)}
 _PREFIXES = {
     "mag_": "magnetometer",
     "gyro_": "gyro",
-    "pd_": "photodiodes",
-    "uv": "uv",
-    "panel_": "panels",
-    "sun_vector_": "sun_vectors",
+    **{SENSOR_KINDS[table].prefix: table for table in tables_with(Trait.SUN)},
     "coil_": "coils",
     "wheel_": "wheels",
 }
