@@ -1,1 +1,1 @@
-"""Sensor parameters: first guesses, bench procedures and the calibration record."""
+"""Calibrate the sensors: first guesses, bench procedures and the calibration record."""

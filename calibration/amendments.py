@@ -1,4 +1,4 @@
-"""What the data showed against the profile, or in place of what it leaves out, as changes to its keys."""
+"""Apply changes to a profile's keys, where the data contradict the profile or supply what it leaves out."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -14,7 +14,10 @@ _NOT_FITTED = "onboard_attitude."
 
 
 def amended(profile: Profile, changes: Changes) -> Profile:
-    """A change to a sensor that the profile no longer has is passed over. Raises ValueError for a bad value."""
+    """Return the profile with the changes applied.
+
+    A change to a sensor that the profile no longer has is passed over. Raises ValueError for a bad value.
+    """
     by_table: dict[str, dict[str, Any]] = {}
     for path, value in changes.items():
         table, _, key = path.rpartition(".")
@@ -31,7 +34,7 @@ def amended(profile: Profile, changes: Changes) -> Profile:
 
 
 def converted(table: pd.DataFrame, stated: Profile, profile: Profile) -> pd.DataFrame:
-    """Telemetry in the stated profile's units, in the units and order of the amended one, less a gyro it ignores."""
+    """Convert telemetry from the stated profile's units and order to the amended one's. An ignored gyro is dropped."""
     if profile.gyro and profile.gyro.ignore:
         table = table.drop(columns=GYRO_COLUMNS, errors="ignore")
     pairs = list(zip(stated.channels, profile.channels, strict=True))
@@ -47,13 +50,16 @@ def converted(table: pd.DataFrame, stated: Profile, profile: Profile) -> pd.Data
 
 
 def are_alike(a: Changes, b: Changes) -> bool:
-    """Whether parameters mean the same under both. A guess at a scale or a lag moves only that parameter's prior."""
+    """Return whether the parameters mean the same under both sets of changes.
+
+    A guess at a scale or a lag moves only that parameter's prior.
+    """
     a, b = ({path: value for path, value in each.items() if not path.startswith(_NOT_FITTED)} for each in (a, b))
     return a.keys() == b.keys() and all(a[path] == b[path] for path in a if not path.endswith(_GUESSED_SIZES))
 
 
 def face_paths(profile: Profile) -> dict[str, tuple[str, Any]]:
-    """For each sun sensor and panel, by its telemetry column: its path in the profile, and its table."""
+    """Return the profile path and the settings of each sun sensor and panel, by its telemetry column."""
     found: dict[str, tuple[str, Any]] = {
         f"pd_{n + 1}": (f"photodiodes.{n}", each) for n, each in enumerate(profile.photodiodes)
     }
@@ -62,5 +68,5 @@ def face_paths(profile: Profile) -> dict[str, tuple[str, Any]]:
 
 
 def magnetometer_path(number: int) -> str:
-    """Counting from zero."""
+    """Return the profile path of a magnetometer, which is numbered from zero."""
     return f"magnetometers.{number - 1}" if number else "magnetometer"

@@ -1,4 +1,4 @@
-"""The order and signs of a sensor's axes, found with no attitude."""
+"""Find the order and signs of a sensor's axes, without an attitude."""
 
 import itertools
 import math
@@ -31,7 +31,7 @@ SIGNED_PERMUTATIONS = np.array(
     ]
 )
 _MOST_PAIRS, _INDEPENDENT_PAIRS = 400, 40  # neighbouring pairs share the field's own turning
-_CLEAR_SHARE = 0.3  # of the stated axes' squared misfit: what other axes must get it under
+_CLEAR_SHARE = 0.3  # other axes must bring the squared misfit under this share of the stated axes'
 _NEAR_A_UNIT = 0.15
 PLAIN_TURN_DEG_S = 1.0  # five times as fast as the field ever turns in space
 _BIAS_GUESS_SIGMAS = 3.0  # the pairs' errors are not Gaussian
@@ -42,7 +42,7 @@ _SUN_SIGMA = 0.12  # of full scale, or in radians: covers earthshine, tilts and 
 
 
 class GyroFit(NamedTuple):
-    """rate = factor . axes . (reading - bias)."""
+    """A fit of the gyro's model, rate = axes . (factor . reading - bias)."""
 
     cost: float
     misfit: float  # the mean square, as a share of that with no gyro
@@ -53,7 +53,7 @@ class GyroFit(NamedTuple):
 
 
 class Turns:
-    """Pairs of sighted directions, and the gyro's mean reading between them: db/dt = -w x b."""
+    """Pairs of vector observations with the gyro's mean reading between them, which obey db/dt = -w x b."""
 
     def __init__(self, problem: Problem, gyro: Gyro, parameters: Parameters) -> None:
         self.gyro, time_s = gyro, problem.time_s
@@ -81,19 +81,19 @@ class Turns:
         self._still = float(np.mean(np.sum((self.after - self.before) ** 2, axis=1))) if self.count else 0.0
 
     def gyro_reads_nothing(self) -> bool:
-        """Whether the body plainly turns, and the gyro's readings are under a tenth of that."""
+        """Return whether the body plainly turns, and the gyro's readings are under a tenth of that."""
         turning_deg_s = np.median(np.degrees(np.linalg.norm(self.after - self.before, axis=1)) / self.spans_s[:, 0])
         read_deg_s = np.median(np.linalg.norm(self.readings_deg_s, axis=1))
         return bool(turning_deg_s > max(PLAIN_TURN_DEG_S, 10 * read_deg_s))
 
     def free_factor(self, axes: Array) -> float:
-        """By least squares for small turns, with a bias."""
+        """Return the gyro's scale factor under these axes, by least squares for small turns and with a free bias."""
         cross = np.cross(np.eye(3), ((self.before + self.after) / 2 * np.radians(self.spans_s))[:, None])
         terms = np.concatenate([cross @ (self.readings_deg_s @ axes.T)[..., None], cross], axis=2).reshape(-1, 4)
         return float(np.linalg.lstsq(terms, (self.after - self.before).ravel(), rcond=None)[0][0])
 
     def fit(self, axes: Array, factor: float) -> GyroFit:
-        """With the bias that fits best under its prior, by Gauss-Newton on the exact rotation."""
+        """Fit the gyro's bias under its prior and these axes and scale, by Gauss-Newton on the exact rotation."""
         settings, share = self.gyro.settings, min(_INDEPENDENT_PAIRS / self.count, 1.0)
         prior_deg_s, sigma_deg_s = np.array(settings.bias_deg_s), max(settings.bias_sigma_deg_s, 1e-6)
         bias_deg_s = prior_deg_s
@@ -126,7 +126,10 @@ def stated_gyro_fit(problem: Problem, parameters: Parameters) -> tuple[Turns, Gy
 
 
 def with_gyro_bias(problem: Problem, guess: Parameters) -> Parameters:
-    """From the way that the field turns. Over long steps, an unknown bias would lose the search its way."""
+    """Return the guess with the gyro's bias estimated from the field's turning, where that improves on it.
+
+    Over long steps, the search would lose track with an unknown bias.
+    """
     found = stated_gyro_fit(problem, guess)
     if found is None or not guess.sigma("gyro.bias_deg_s").all():
         return guess
@@ -136,7 +139,7 @@ def with_gyro_bias(problem: Problem, guess: Parameters) -> Parameters:
 
 
 def with_gyro_axes(trial: Trial, orders: Array = SIGNED_PERMUTATIONS) -> Trial:
-    """The gyro's order, signs and unit, if the way that the field turns plainly contradicts the profile's."""
+    """Correct the gyro's order, signs and unit, if the field's turning plainly contradicts the profile's."""
     found = stated_gyro_fit(trial.problem, trial.first_guess) if trial.problem else None
     if found is None:
         return trial
@@ -180,7 +183,7 @@ def with_gyro_axes(trial: Trial, orders: Array = SIGNED_PERMUTATIONS) -> Trial:
 
 
 def with_further_magnetometers_axes(trial: Trial) -> Trial:
-    """Each one's axes from the first one's field, where the two are read together."""
+    """Correct each further magnetometer's axes by comparing its readings with the first one's field."""
     problem = trial.problem
     if problem is None or problem.magnetometer is None:
         return trial
@@ -205,7 +208,10 @@ def with_further_magnetometers_axes(trial: Trial) -> Trial:
 
 
 def sun_misfits(problem: Problem, parameters: Parameters) -> Array | None:
-    """For each signed permutation of the field: how badly the sun sensors fit the Sun's known angle to it."""
+    """Return the sun sensors' misfit to the known Sun-field angle, for each signed permutation of the field's axes.
+
+    The result is None if too few sunlit samples have both readings.
+    """
     field, references = unit_rows(field_body_nt(problem, parameters)), problem.references
     vectors = [
         each.body for sensor, each in DirectReadings(problem, parameters).observations.items() if sensor.senses == "sun"
@@ -237,7 +243,7 @@ def sun_misfits(problem: Problem, parameters: Parameters) -> Array | None:
 
 
 def rival_mountings(trial: Trial, held_mirror: int | None) -> Iterator[Changes]:
-    """Other axes for the magnetometer that are worth a fit: those that the sun sensors favour, or else its mirror.
+    """Yield other magnetometer axes that are worth a fit: those that the sun sensors favour, or else mirror images.
 
     `held_mirror` is the axis that a held satellite's curve says to reverse.
     """
@@ -272,7 +278,7 @@ def rival_mountings(trial: Trial, held_mirror: int | None) -> Iterator[Changes]:
 
 
 def in_words(to_body: Array, columns: tuple[str, ...]) -> str:
-    """Such as "body x, y and z are b, -a and c", by the column that is nearest to each."""
+    """Describe a mounting by the column nearest to each body axis, as in "body x, y and z are b, -a and c"."""
     x, y, z = (
         "-" * int(row[np.abs(row).argmax()] < 0) + columns[int(np.abs(row).argmax())] for row in np.asarray(to_body)
     )

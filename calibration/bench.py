@@ -1,4 +1,7 @@
-"""The laboratory procedures of Ivanov et al. (2017), sections 4 and 5. Each raises ValueError for too little data."""
+"""Calibrate sensors by the laboratory procedures of Ivanov et al. (2017), sections 4 and 5.
+
+Each raises ValueError for too little data.
+"""
 
 import math
 from typing import NamedTuple
@@ -11,14 +14,17 @@ _FEWEST_ANGLES = 6
 
 
 class Bias(NamedTuple):
-    """In the unit of the readings. A sigma is NaN where there is no scatter to take it from."""
+    """A magnetometer's bias and its sigma, in the unit of the readings.
+
+    A sigma is NaN where there is no scatter to take it from.
+    """
 
     bias: Array
     sigma: Array
 
 
 class CosineFit(NamedTuple):
-    """reading = dark + full_scale cos(angle - centre), for angles within the limit of the centre."""
+    """A fit of reading = dark + full_scale cos(angle - centre), for angles within the limit of the centre."""
 
     full_scale: float
     full_scale_sigma: float
@@ -31,7 +37,9 @@ class CosineFit(NamedTuple):
 
 
 def bias_from_turns(turn_axes: Array, before: Array, after: Array) -> Bias:
-    """A turn of 180 deg reverses the outside field across its axis, so half the sum there is the bias.
+    """Estimate a magnetometer's bias from readings before and after half turns.
+
+    A turn of 180 deg reverses the outside field across its axis, so half the sum there is the bias.
 
     `turn_axes` holds 0, 1 or 2 for each pair of readings. Along that axis nothing is learnt.
     """
@@ -45,7 +53,7 @@ def bias_from_turns(turn_axes: Array, before: Array, after: Array) -> Bias:
 
 
 def bias_from_reference(readings: Array, reference: Array) -> Bias:
-    """Against a second magnetometer with the same axes.
+    """Estimate a magnetometer's bias against a second magnetometer with the same axes.
 
     If the field was shown from all sides, the two sensors' difference in gain and alignment is fitted too, and so
     kept out of the bias. Otherwise the bias is their mean difference.
@@ -61,7 +69,7 @@ def bias_from_reference(readings: Array, reference: Array) -> Bias:
 
 
 def fit_cosine(angle_deg: Array, readings: Array) -> CosineFit:
-    """Least squares on an angle sweep, whose origin is anywhere.
+    """Fit a sun sensor's cosine response by least squares to an angle sweep, whose origin may be anywhere.
 
     The range grows from the peak until the readings leave the cosine.
     """
@@ -109,7 +117,7 @@ def _from_peak_deg(angle_deg: Array, solution: Array) -> Array:
 
 
 def _least_squares(design: Array, values: Array) -> tuple[Array, Array, Array]:
-    """The solution, its sigmas and the residual's sigma, a column for each column of values."""
+    """Return the solution, its sigmas and the residual's sigma, a column for each column of values."""
     inverse = np.linalg.pinv(design)
     solution = inverse @ values
     spare = len(design) - design.shape[1]

@@ -1,4 +1,4 @@
-"""A magnetometer's bias with no orbit, and so with no model of the field.
+"""Estimate a magnetometer's bias with no orbit, and so with no model of the field.
 
 Two things are still known of the field's magnitude: it changes slowly, and in a low orbit it has a usual size. A body
 that turns shows the bias through the first. The posterior is often curved or has two modes, so it is sampled, by
@@ -25,7 +25,7 @@ from .scales import WIDE_GAIN
 ROUGH_SCALE = "with no orbit, the usual size of the field puts a count at roughly"
 _WINDOW_S = 300.0  # over which the magnitude is a parabola in time
 _MOST_SAMPLES, _FEWEST_SAMPLES, _SAMPLES_A_WINDOW = 200, 4, 20
-_MOST_INDEPENDENT = 40  # residuals: the sensor's other errors repeat with each turn
+_MOST_INDEPENDENT = 40  # no more residuals are independent, because the sensor's other errors repeat with each turn
 _LEAST_MISFIT = 0.01  # of the field
 _LOG_SIZE_SIGMA, _SIZE_MEMORY_S, _MOST_SIZES = 0.25, 1500.0, 6  # of the magnitude along a low orbit
 _UNKNOWN_LOG_SIZE_SIGMA = 1.5  # for counts, about the readings' swing
@@ -35,7 +35,7 @@ _PARTICLES, _MOVES, _MOST_STAGES = 200, 3, 40
 
 @dataclass(frozen=True)
 class _Likelihood:
-    """Of a bias, in units of the field's nominal size."""
+    """The likelihood of a magnetometer's bias, which is in units of the field's nominal size."""
 
     raw: Array
     trends: Array  # orthonormal columns that span each window's parabolas
@@ -61,7 +61,10 @@ class _Likelihood:
         return cls(raw[rows], np.hstack(columns), sizes, gain_sigma, level_sigma)
 
     def cost(self, biases: Array) -> Array:
-        """With the noise's sigma and the gain's five terms that do not change its size integrated out."""
+        """Return the negative log-likelihood of each bias.
+
+        The noise's sigma, and the five terms of the gain that do not change its size, are integrated out.
+        """
         x, y, z = self.raw.T[:, None] - biases.T[:, :, None]
         size = np.sqrt(x**2 + y**2 + z**2) + 1e-9
         level = np.log(size).mean(axis=1)
@@ -86,7 +89,7 @@ class _Likelihood:
 
 
 def _sampled(likelihood: _Likelihood, mean: Array, covariance: Array) -> Array:
-    """Draws from the posterior under this Gaussian prior, the likeliest first."""
+    """Return draws from the bias's posterior under this Gaussian prior, the likeliest first."""
     random, precision = np.random.default_rng(0), np.linalg.inv(covariance)
 
     def prior_cost(biases: Array) -> Array:
@@ -113,7 +116,7 @@ def _sampled(likelihood: _Likelihood, mean: Array, covariance: Array) -> Array:
 
 
 def _readings(time_s: Array, raw: Array, field: float) -> tuple[Array, Array]:
-    """Those that are whole, and not wild."""
+    """Return the times and values of the readings that are complete, not all zero, and not gross outliers."""
     rows = np.flatnonzero(np.isfinite(raw).all(axis=1) & raw.any(axis=1))
     if len(rows):
         away = np.linalg.norm(raw[rows] - np.median(raw[rows], axis=0), axis=1)
@@ -122,7 +125,7 @@ def _readings(time_s: Array, raw: Array, field: float) -> tuple[Array, Array]:
 
 
 def fit_bias(table: pd.DataFrame, profile: Profile, prior: Parameters) -> Parameters:
-    """The posterior's mode, with the covariance of the whole posterior about it."""
+    """Return the parameters with the bias at its posterior mode, and the whole posterior's covariance about that."""
     bias = prior.indices("magnetometer.bias")
     if not len(bias) or not (free := prior.sigmas[bias] > 0).any():
         return prior
@@ -143,7 +146,10 @@ def fit_bias(table: pd.DataFrame, profile: Profile, prior: Parameters) -> Parame
 
 
 def rough_scale(table: pd.DataFrame, profile: Profile) -> tuple[Changes, tuple[str, ...]]:
-    """For readings in counts of no stated size: a scale that gives the field its usual size, and that finding."""
+    """Find the scale that gives the field its usual size, for readings in counts of no stated size.
+
+    Return it as changes to the profile, with the finding in words.
+    """
     settings = profile.magnetometer
     if settings is None or settings.unit != COUNTS or settings.scale:
         return {}, ()

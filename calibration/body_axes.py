@@ -1,4 +1,4 @@
-"""Which way the body axes lie, where neither a magnetometer nor a star tracker defines them.
+"""Fix the body axes where neither a magnetometer nor a star tracker defines them.
 
 Turning all the sensors, the inertia and the dipole together changes no reading, so only the priors fix that turn.
 Hysteresis rods seem to fix it too, because the model holds their axes exact, but their model is too rough for that: its
@@ -20,7 +20,10 @@ _WIDEST_DEG = 5.0  # if the sensors' mountings fix the turn no better, the torqu
 
 
 def common_turn(problem: Problem, prior: Parameters) -> tuple[Array, Array] | None:
-    """The parameters' derivatives by a turn of the axes in deg, and its covariance; None if it need not be held."""
+    """Return the parameters' derivatives by a turn of the body axes in deg, and that turn's covariance.
+
+    The result is None if the turn need not be held.
+    """
     if not problem.profile.body.rods or problem.sensing_any("field", "attitude").any():
         return None
     normals = {face.name: face.normal for face in problem.faces.values()}
@@ -42,7 +45,7 @@ def common_turn(problem: Problem, prior: Parameters) -> tuple[Array, Array] | No
 
 
 def held(prior: Parameters, turn: tuple[Array, Array] | None) -> Parameters:
-    """Given that the common turn is zero."""
+    """Return the prior conditioned on a common turn of zero."""
     if turn is None:
         return prior
     rows = np.flatnonzero(turn[0].any(axis=1))

@@ -1,4 +1,4 @@
-"""Calibration from one pass to the next: as a prior, and as a chain that one bad pass cannot poison."""
+"""Carry a calibration from one pass to the next, as a prior and as a chain that one bad pass cannot corrupt."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -26,7 +26,7 @@ _MOST_SPANS = 50
 
 
 def widened(earlier: Calibration, profile: Profile, spans: Sequence[Span]) -> Parameters:
-    """What an earlier result says of the parameters during these spans."""
+    """Return an earlier calibration's parameters, with their covariance widened for the time to these spans."""
     stock, found = _stock(earlier, profile), earlier.parameters
     learnt, bias = found.sigmas < stock.sigmas, stock.indices("magnetometer.bias")
     learnt[bias] = True
@@ -37,14 +37,14 @@ def widened(earlier: Calibration, profile: Profile, spans: Sequence[Span]) -> Pa
 
 
 def pass_to_pass_sigmas(stock: Parameters) -> Array:
-    """How far each parameter may move from one pass to the next, given the profile's prior."""
+    """Return the sigma of each parameter's change from one pass to the next, given the profile's prior."""
     sigmas, bias = _CHANGE_OF_STOCK_SIGMA * stock.sigmas, stock.indices("magnetometer.bias")
     sigmas[bias] = (stock.sigmas[bias] > 0) * _BIAS_CHANGE_NT
     return sigmas
 
 
 def without_sensor(earlier: Calibration, profile: Profile, sensor: str) -> Calibration:
-    """What still holds of a calibration once this sensor has changed."""
+    """Return the calibration with this sensor's parameters reset to the profile's prior, as after a change to it."""
     return replace(earlier, parameters=_afresh(earlier.parameters, _stock(earlier, profile), [f"{sensor}."]))
 
 
@@ -56,39 +56,56 @@ def _afresh(found: Parameters, stock: Parameters, prefixes: Sequence[str]) -> Pa
 
 
 def as_prior(earlier: Calibration, profile: Profile, spans: Sequence[Span]) -> Parameters:
-    """That, less the share that came from these same times, so that no sample counts twice."""
+    """Return an earlier calibration's widened parameters as the prior for these spans.
+
+    The share of its information that came from these same times is removed, so that no sample counts twice.
+    """
     known, shared = widened(earlier, profile, spans), _shared(earlier.spans, spans)
     return _weighted_product((known, 1 - shared), (_stock(earlier, profile), shared)) if shared else known
 
 
 def covers(earlier: Calibration, spans: Sequence[Span]) -> bool:
-    """Whether it has seen all these times, so that as a prior it would count for nothing."""
+    """Return whether the calibration was fitted to all these times, so that as a prior it would add nothing."""
     return all(_shared([span], earlier.spans) == 1 for span in spans)
 
 
 def may_contradict(carried: Calibration, earlier: Calibration) -> bool:
-    """Whether it is worth fitting the pass alone, to find out. Until then, the earlier fit stands in for that one."""
+    """Return whether the earlier calibration may be out of date, so that the pass is worth fitting alone.
+
+    Until that is done, the earlier fit stands in for the pass's own.
+    """
     return contradicts(carried, earlier, earlier)
 
 
 def contradicts(carried: Calibration, own: Calibration, earlier: Calibration) -> bool:
-    """Whether a pass's fit from an earlier calibration shows that one to be out of date, given its fit alone."""
+    """Return whether a pass shows the earlier calibration to be out of date.
+
+    `carried` is the pass's fit from that calibration, and `own` is its fit alone.
+    """
     # A bias that has stepped is taken up by the drift, and leaves the parameters where they were.
     drift_nt, *usual_nt = (each.noise.get("bias_drift_nt", 0) for each in (carried, own, earlier))
-    strained = drift_nt > 2 * max(usual_nt) + _BIAS_CHANGE_NT or (own.trusted and not carried.trusted)
+    fits_worse = drift_nt > 2 * max(usual_nt) + _BIAS_CHANGE_NT or (own.trusted and not carried.trusted)
     # Other axes can stand in for parameters that have changed, because a fit under those starts afresh.
-    provoked = not any(are_alike(carried.changes, each.changes) for each in (own, earlier))
-    return strained or provoked or is_noisier(carried, own, earlier) or _in_conflict(carried.prior, carried.parameters)
+    changes_differ = not any(are_alike(carried.changes, each.changes) for each in (own, earlier))
+    return (
+        fits_worse
+        or changes_differ
+        or is_noisier(carried, own, earlier)
+        or _in_conflict(carried.prior, carried.parameters)
+    )
 
 
 def is_noisier(carried: Calibration, *others: Calibration) -> bool:
-    """A magnetometer's gain that has changed is taken up by its axis's noise."""
+    """Return whether the magnetometer's fitted noise is far larger than in the other calibrations.
+
+    A gain that has changed is taken up by its axis's noise.
+    """
     noise_nt, *usual_nt = (max(each.noise.get(name, 0) for name in MAG_COLUMNS) for each in (carried, *others))
     return 0 < _NOISE_GROWTH * max(usual_nt) < noise_nt
 
 
 def only_changes(earlier: Calibration, profile: Profile) -> Calibration:
-    """What it found of axes, units and directions, which last when its parameters do not."""
+    """Return the calibration with only its changes to axes, units and directions, which outlast its parameters."""
     return replace(earlier, parameters=_stock(earlier, profile), noise={}, spans=[], trusted=False)
 
 
@@ -97,7 +114,7 @@ def _stock(calibration: Calibration, profile: Profile) -> Parameters:
 
 
 def _in_conflict(prior: Parameters, posterior: Parameters) -> bool:
-    """Whether the data moved any combination of the carried parameters further than their prior allows."""
+    """Return whether the data moved any combination of the carried parameters further than their prior allows."""
     kept = np.setdiff1d(np.flatnonzero(prior.sigmas > 0), prior.indices(*_NOT_CARRIED))
     sigmas = prior.sigmas[kept]
     before, after = (each.covariance[np.ix_(kept, kept)] / np.outer(sigmas, sigmas) for each in (prior, posterior))
@@ -108,7 +125,7 @@ def _in_conflict(prior: Parameters, posterior: Parameters) -> bool:
 
 @dataclass
 class Chain:
-    """Takes each pass's own calibration in time order, and gives the one that the pass may start from.
+    """A chain takes each pass's own calibration in time order, and gives the one that the pass may start from.
 
     A pass that contradicts the chain is kept apart as a rival. A later pass shows which of the two is right: if it
     agrees with the rival alone, the satellite has changed, and if with the chain alone, the rival was a bad pass.
@@ -120,11 +137,14 @@ class Chain:
 
     @property
     def known(self) -> Calibration | None:
-        """Wide enough for the rival too, while there is one."""
+        """Return the chain's calibration, widened to cover the rival while there is one."""
         return _covering(self.held, self.rival) if self.held and self.rival else self.held
 
     def take(self, own: Calibration) -> Calibration | None:
-        """`own` was fitted from the profile's priors. Only a trusted one is passed on."""
+        """Add a pass's calibration to the chain, and return the earlier one that the pass may start from.
+
+        `own` was fitted from the profile's priors. Only a trusted one is passed on.
+        """
         if self.held is None:
             self.held = own if own.trusted else None
             return None
@@ -145,7 +165,7 @@ class Chain:
         return earlier
 
     def _joined(self, earlier: Calibration, own: Calibration) -> Calibration | None:
-        """The two together, or None where they conflict."""
+        """Combine two calibrations, or return None if they conflict."""
         if not are_alike(earlier.changes, own.changes):
             return None
         known, stock = widened(earlier, self.profile, own.spans), _stock(own, self.profile)
@@ -157,7 +177,7 @@ class Chain:
 
 
 def _covering(held: Calibration, rival: Calibration) -> Calibration:
-    """The first, so much wider in the groups where the two differ that either could be right."""
+    """Return the held calibration, widened in the groups where the rival differs so that either could be right."""
     if not are_alike(held.changes, rival.changes):
         return held
     ours, theirs = held.parameters, rival.parameters
@@ -170,7 +190,7 @@ def _covering(held: Calibration, rival: Calibration) -> Calibration:
 
 
 def _weighted_product(*factors: tuple[Parameters, float]) -> Parameters:
-    """The Gaussian that is the product of these, each to a power. Their information adds."""
+    """Return the product of these Gaussians, each raised to its power. Their information adds."""
     first = factors[0][0]
     free = np.flatnonzero(first.sigmas > 0)
     sigmas, block = first.sigmas[free], np.ix_(free, free)
@@ -187,7 +207,7 @@ def _weighted_product(*factors: tuple[Parameters, float]) -> Parameters:
 
 
 def _shared(spans: Sequence[Span], others: Sequence[Span]) -> float:
-    """The largest share of any one of the spans that the others cover."""
+    """Return the largest share of any one of the spans that the others cover."""
     ours, overlaps_s = _seconds(spans), _overlaps_s(spans, others)
     shares = np.maximum(overlaps_s, 0).sum(axis=1) / (ours[:, 1] - ours[:, 0])
     return min(float(shares.max(initial=0)), 1.0)
@@ -199,11 +219,11 @@ def _days_apart(spans: Sequence[Span], others: Sequence[Span]) -> float:
 
 
 def _overlaps_s(spans: Sequence[Span], others: Sequence[Span]) -> Array:
-    """For each pair; negative where they lie apart."""
+    """Return the overlap of each pair of spans, which is negative where they lie apart."""
     ours, theirs = _seconds(spans)[:, None], _seconds(others)[None]
     return np.minimum(ours[..., 1], theirs[..., 1]) - np.maximum(ours[..., 0], theirs[..., 0])
 
 
 def _seconds(spans: Sequence[Span]) -> Array:
-    """A span's times are whole seconds, and it takes in its last one."""
+    """Return each span's start and end in seconds. Its times are whole seconds, and it includes the last one."""
     return np.reshape([[pd.Timestamp(time).timestamp() for time in span] for span in spans], (-1, 2)) + np.array([0, 1])

@@ -1,4 +1,7 @@
-"""What a change to the profile adds to the cost: its prior, and what makes all profiles pay for the same readings."""
+"""Compute what a change to the profile adds to the cost.
+
+That is its prior, and the terms that make all profiles pay for the same readings.
+"""
 
 import math
 
@@ -19,9 +22,12 @@ def change_cost(trial: Trial) -> float:
 
 
 def _prior_cost(trial: Trial) -> float:
-    """A mistake in a sensor's table costs once, however many of its keys change, and so does a lag or a deployment.
+    """Return the negative log-prior of the changes.
+
+    A mistake in a sensor's table costs once, however many of its keys change, and so does a lag or a deployment.
     Filling in a blank costs nothing. A wider prior of the gain or the clock has the odds of a fault. So has a smoothing
-    filter against a latency, which is the commoner cause of a lag."""
+    filter against a latency, which is the commoner cause of a lag.
+    """
     unstated = {path for path, settings in face_paths(trial.stated).values() if settings.normal is None}
     keys = [path.rpartition(".")[::2] for path in trial.changes]
     stating = ("to_body", "unit", "normal", "ignore", "inertia_changes", *CONVENTIONS)
@@ -33,14 +39,20 @@ def _prior_cost(trial: Trial) -> float:
 
 
 def _units_cost(trial: Trial) -> float:
-    """The Jacobian from the readings as they were sent. Without it, a smaller unit would win by shrinking the noise."""
+    """Return the cost of a change of units, which is the log-Jacobian from the readings as they were sent.
+
+    Without it, a smaller unit would win by shrinking the noise.
+    """
     pairs = zip(trial.stated.channels, trial.profile.channels, strict=True)
     changed = [(old, new) for old, new in pairs if new.factor != old.factor and new.name in trial.table]
     return -sum(trial.table[new.name].count() * math.log(abs(new.factor / old.factor)) for old, new in changed)
 
 
 def _ignored_gyro_cost(trial: Trial) -> float:
-    """Its readings are then known only to their own spread, and no better than a fit may take their noise to be."""
+    """Return the cost of the readings of a gyro that is left out.
+
+    They are then known only to their own spread, and no better than a fit may take their noise to be.
+    """
     if not (trial.profile.gyro and "gyro.ignore" in trial.changes):
         return 0.0
     readings = trial.table.reindex(columns=GYRO_COLUMNS)
@@ -49,8 +61,11 @@ def _ignored_gyro_cost(trial: Trial) -> float:
 
 
 def _faces_cost(trial: Trial) -> float:
-    """A fit counts a sun sensor's readings against its stated noise. One that is left out is known only to its column's
-    own spread, so that is made the reference of all."""
+    """Return the term that refers each sun sensor's cost to the spread of its column.
+
+    A fit counts the readings against their stated noise. A sensor that is left out is known only to its column's
+    spread, so that is made the reference of all.
+    """
     if (problem := trial.problem) is None:
         return 0.0
     light, total = problem.references.light, 0.0

@@ -1,4 +1,4 @@
-"""The directions of sun sensors and panels, from an attitude that does not rest on them."""
+"""Find the directions of sun sensors and panels, from an attitude that does not rest on them."""
 
 from collections.abc import Collection
 
@@ -20,12 +20,12 @@ from .trial import Trial
 
 _BRIGHT_SHARE = 0.5  # of its peak: readings that are surely the Sun, and inside any sensor's cosine range
 _LARGEST_SIGMA_DEG = 5.0
-_INDEPENDENT = 30  # readings: earthshine's errors are slow
+_INDEPENDENT = 30  # at most this many readings count as independent, because earthshine's errors are slow
 _BODY_AXES = np.vstack([np.eye(3), -np.eye(3)]) + 0.0
 
 
 def with_directions(trial: Trial, fit: Fit, good: Array, names: Collection[str]) -> Trial:
-    """For the named faces, and for any Sun vector whose axes are plainly not the profile's."""
+    """Fit the directions of the named faces, and correct any Sun vector whose axes are plainly not the profile's."""
     assert trial.problem
     references, table = fit.problem.references, trial.problem.telemetry
     rows = np.flatnonzero(good & (references.light == SUNLIT))
@@ -50,7 +50,10 @@ def with_directions(trial: Trial, fit: Fit, good: Array, names: Collection[str])
 
 
 def _direction(signal: Array, sun: Array, shine: Array) -> tuple[Array, float] | None:
-    """The normal and the full scale, by regression on the bright readings. Snapped to a body axis that is near."""
+    """Return a face's normal and full scale by regression on its bright readings, or None if they fit poorly.
+
+    A normal that is near a body axis is snapped to it.
+    """
     known = np.isfinite(signal)
     if known.sum() < FEWEST_TO_JUDGE:
         return None
@@ -67,7 +70,7 @@ def _direction(signal: Array, sun: Array, shine: Array) -> tuple[Array, float] |
     scale, scatter = np.linalg.norm(response), robust_sigma(miss[bright])
     spread = np.linalg.eigvalsh(sun[used].T @ sun[used] / max(used.sum(), 1))[0]
     sigma_deg = np.degrees(scatter / scale / np.sqrt(max(spread, 1e-12) * min(used.sum(), _INDEPENDENT)))
-    # Where it should be bright, it must be: a sensor in the structure's shadow fits its few bright readings too.
+    # It must be bright wherever it faces the Sun, because a shaded sensor fits its few bright readings too.
     facing = sun @ response > 0.75 * scale
     if not (
         scatter < OFF_COSINE_SHARE * scale

@@ -1,4 +1,4 @@
-"""How well a star tracker's fixes predict another sensor's readings, with no fit of the motion."""
+"""Measure how well a star tracker's fixes predict another sensor's readings, with no fit of the motion."""
 
 import math
 from dataclasses import dataclass
@@ -33,7 +33,10 @@ class OtherReadings(NamedTuple):
 
 
 def other_readings(problem: Problem, guess: Parameters) -> list[OtherReadings]:
-    """Of every sensor but the trackers, magnetometers first. Faces serve where nothing else reads a direction."""
+    """Return the readings of the sensors other than the trackers, magnetometers first.
+
+    Faces serve where nothing else reads a direction.
+    """
     references, fields, directions, rates = problem.references, [], [], []
     for sensor in problem.sensors:
         inputs = problem.inputs(sensor)
@@ -51,7 +54,7 @@ def other_readings(problem: Problem, guess: Parameters) -> list[OtherReadings]:
 
 @dataclass(frozen=True)
 class FixComparison:
-    """Some of the other sensor's rows, each with the fixes before and after it."""
+    """A subset of another sensor's rows, each with the star fixes before and after it."""
 
     other: OtherReadings
     time_s: Array
@@ -61,7 +64,7 @@ class FixComparison:
 
     @classmethod
     def of(cls, other: OtherReadings, time_s: Array, quaternions: Array) -> Self | None:
-        """None where too few of its readings are at a fix, or between two that are close."""
+        """Build the comparison, or return None if too few readings are at a fix or between two close ones."""
         rows, fixes = (np.flatnonzero(np.isfinite(each).all(axis=1)) for each in (other.body, quaternions))
         if len(fixes) < 2:
             return None
@@ -80,11 +83,11 @@ class FixComparison:
 
     @property
     def independent(self) -> int:
-        """About how many independent numbers are compared."""
+        """Return roughly how many independent numbers are compared."""
         return 3 * len(np.unique(self.time_s[self.rows] // _INDEPENDENT_S))
 
     def unexplained(self, quaternions: Array) -> Array:
-        """The typical miss as a share of the readings' spread: after a bias alone, and after any linear map."""
+        """Return the typical residual over the readings' spread: after a bias alone, and after any linear map."""
         attitudes, predicted = self._motion(quaternions)
         if self.other.gcrs is not None:
             predicted = attitudes.inv().apply(self.other.gcrs[self.rows])
@@ -95,7 +98,7 @@ class FixComparison:
         return np.maximum(typical[:2] / (typical[2] or math.inf), _LEAST_MISS)
 
     def frame_error_rad(self, quaternions: Array) -> Array:
-        """The small rotation vector in GCRS that, added to every fix, best explains a magnetometer's readings.
+        """Return the small rotation vector in GCRS that, added to every fix, best fits a magnetometer's readings.
 
         It is found by least squares, together with the magnetometer's bias, gain and mounting, and the clock's offset.
         """
@@ -112,7 +115,7 @@ class FixComparison:
         )[0][:3]
 
     def _motion(self, quaternions: Array) -> tuple[Rotation, Array]:
-        """The attitude and the rate in rad/s at each row, on a steady turn between its two fixes."""
+        """Return the attitude and the rate in rad/s at each row, on a steady turn between its two fixes."""
         start, first_s = Rotation.from_quat(quaternions[self.before]), self.time_s[self.before, None]
         turns_rad = (start.inv() * Rotation.from_quat(quaternions[self.after])).as_rotvec()
         rates_rad_s = turns_rad / (self.time_s[self.after, None] - first_s)

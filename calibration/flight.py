@@ -1,4 +1,4 @@
-"""Calibration in flight: each proposed change to the profile is fitted, and the least cost wins."""
+"""Calibrate in flight: each proposed change to the profile is fitted, and the least cost wins."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -26,7 +26,9 @@ def calibrate_in_flight(
     spans: Sequence[Span],
     progress: Callable[[str], None],
 ) -> Calibration:
-    """`earlier` is the prior, unless these samples change the profile in a way that it did not.
+    """Return the calibration of least cost among the proposed changes to the profile.
+
+    `earlier` is the prior, unless these samples change the profile in a way that it did not.
 
     `whole` is the table that the trial's samples were chosen or averaged from.
     """
@@ -51,7 +53,10 @@ def _best_under(trial: Trial, solver: Solver) -> Solution:
 
 
 def _judged(best: Solution) -> Calibration:
-    """The verdict comes last. It says whether other passes may lean on the winner, and never chooses it."""
+    """Return the best solution's calibration, marked as trusted or ambiguous.
+
+    This verdict says whether other passes may rely on the winner, and never chooses it.
+    """
     if best.fit is None:
         return best.record()
     trusted = can_be_carried(best.fit, best.calibration.prior)

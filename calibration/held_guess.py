@@ -1,4 +1,6 @@
-"""A held satellite's first guess. Its readings trace the field's own curve in that frame, turned, scaled and shifted.
+"""Make a first guess at the magnetometer's gain and bias on a held satellite.
+
+Its readings trace the field's own curve in the held frame, rotated, scaled and shifted.
 
 The magnitude alone is a poor guide there, because the field stays near one plane of the sensor.
 """
@@ -35,7 +37,7 @@ class Match(NamedTuple):
 
 
 def match_curves(problem: Problem, data: Magnitudes, mirrored: bool = False) -> Iterator[Match]:
-    """For each frame, the largest part of the pass that matches, if any does."""
+    """Yield, for each held frame, the largest part of the pass whose readings match the field's curve, if any does."""
     handedness = np.linalg.det(data.sensor.settings.to_body) * (-1 if mirrored else 1)
     for frame in distinct_frames(problem):
         field_nt = frame[data.rows].inv().apply(problem.references.field_gcrs_nt[data.rows])
@@ -48,7 +50,10 @@ def match_curves(problem: Problem, data: Magnitudes, mirrored: bool = False) -> 
 
 
 def held_guesses(problem: Problem, prior: Parameters) -> Iterator[Parameters]:
-    """Gain and bias by regression, each drawn towards the prior where the curve is too flat to show it."""
+    """Yield the gain and bias of a regression on the field, for each frame that matches.
+
+    Each is drawn towards the prior where the curve is too flat to show it.
+    """
     if problem.magnetometer is None or len((data := Magnitudes.of(problem)).rows) < _FEWEST_READINGS:
         return
     gain, bias = (prior.groups[f"{data.sensor.name}.{key}"] for key in ("gain", "bias_nt"))
@@ -67,7 +72,7 @@ def held_guesses(problem: Problem, prior: Parameters) -> Iterator[Parameters]:
 
 
 def mirrored_axis(problem: Problem) -> int | None:
-    """The sensor's axis to reverse, if the readings plainly trace the mirror image of a held satellite's curve.
+    """Return the sensor's axis to reverse, if the readings plainly trace the mirror image of a held curve.
 
     Any axis would do. The one along which the field changes least leaves the attitude nearest to the stated axes'.
     """
@@ -83,7 +88,10 @@ def mirrored_axis(problem: Problem) -> int | None:
 
 
 def _match(field_nt: Array, raw: Array, time_s: Array, handedness: float) -> Match | None:
-    """Procrustes' problem, solved twice so as to leave the spikes out."""
+    """Match the readings to the field's curve, or return None if they do not fit it.
+
+    This is the Procrustes problem, solved twice so as to leave the spikes out.
+    """
     kept = np.ones(len(raw), dtype=bool)
     for _ in range(2):
         ours, theirs = field_nt - field_nt[kept].mean(axis=0), raw - raw[kept].mean(axis=0)

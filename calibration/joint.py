@@ -1,4 +1,4 @@
-"""The parameters, the noise sigmas and the motion models, found together with the attitude under one profile."""
+"""Fit the parameters, the noise sigmas and the motion models together with the attitude, under one profile."""
 
 import math
 from collections.abc import Sequence
@@ -20,7 +20,10 @@ MOST_SAMPLES, _PIECES = 20_000, 4
 
 
 def representative_rows(samples: int) -> Array:
-    """All of a pass, or unbroken pieces spread over a long one. More data would move the parameters very little."""
+    """Return the rows to calibrate on: all of a pass, or unbroken pieces spread over a long one.
+
+    More data would move the parameters very little.
+    """
     if samples <= MOST_SAMPLES:
         return np.arange(samples)
     length = MOST_SAMPLES // _PIECES
@@ -28,7 +31,10 @@ def representative_rows(samples: int) -> Array:
 
 
 def fit_jointly(problem: Problem, guesses: Sequence[Parameters], prior: Parameters, to_beat: float = math.inf) -> Pool:
-    """`guesses` are those of the field's magnitude. Less work goes into a pool whose cost is far over `to_beat`."""
+    """Fit every proposed start, and return the pool of candidates.
+
+    `guesses` are those of the field's magnitude. Less work goes into a pool whose cost is far over `to_beat`.
+    """
     problem, _ = without_impossible_fields(problem, guesses[0])
     guesses, floors = [with_gyro_bias(problem, guess) for guess in guesses], noise_floors(problem, guesses[0])
     pool = Pool(problem, partial(descend, prior=prior, floors=floors))

@@ -1,4 +1,4 @@
-"""A magnetometer's first guess: the bias and gain that give the field its known magnitude. It needs no attitude."""
+"""Make a first guess at a magnetometer's bias and gain from the field's known magnitude. It needs no attitude."""
 
 import math
 from dataclasses import dataclass, replace
@@ -23,7 +23,7 @@ _MOST_STEPS, _SETTLED_COST = 60, 1e-3
 
 @dataclass(frozen=True)
 class Magnitudes:
-    """Some whole readings of one magnetometer, each beside the magnitude that it should have."""
+    """A subset of one magnetometer's complete readings, each with the magnitude that it should have."""
 
     sensor: Magnetometer
     rows: Array
@@ -40,7 +40,10 @@ class Magnitudes:
 
     @classmethod
     def drawn(cls, sensor: Magnetometer, time_s: Array, inputs: Array, model_nt: Array, most: int) -> Self:
-        """At random, because even steps can beat against a spin."""
+        """Choose up to `most` complete readings, less gross outliers.
+
+        They are drawn at random, because even steps can beat against a spin.
+        """
         rows = np.sort(np.random.default_rng(0).permutation(np.flatnonzero(np.isfinite(inputs).all(axis=1)))[:most])
         if len(rows):
             away_nt = np.linalg.norm(inputs[rows, :3] - np.median(inputs[rows, :3], axis=0), axis=1)
@@ -55,7 +58,7 @@ class Magnitudes:
         return replace(self, inputs=np.hstack([factor * self.inputs[:, :3], self.inputs[:, 3:]]))
 
     def linearised(self, parameters: Parameters) -> tuple[Array, Array]:
-        """The calibrated magnitudes, and their derivatives by all the parameters."""
+        """Return the calibrated magnitudes, and their derivatives by all the parameters."""
         name, field_nt = self.sensor.name, self.sensor.field_sensor_nt(self.inputs, parameters)
         size_nt = np.maximum(np.linalg.norm(field_nt, axis=1), 1e-9)
         by_raw = field_nt / size_nt[:, None] @ np.linalg.inv(symmetric(parameters[f"{name}.gain"]))
@@ -68,7 +71,10 @@ class Magnitudes:
         return size_nt, slopes
 
     def misses(self, parameters: Parameters) -> tuple[Array, Array]:
-        """Of the magnitudes, with their derivatives, in the readings' own scale: a huge gain must not shrink them."""
+        """Return the residuals of the magnitudes, and their derivatives.
+
+        They are in the readings' own scale, so that a huge gain cannot shrink them.
+        """
         name, (size_nt, slopes) = self.sensor.name, self.linearised(parameters)
         read_nt = self.sensor.field_sensor_nt(self.inputs, parameters) @ symmetric(parameters[f"{name}.gain"])
         length_nt, excess = np.maximum(np.linalg.norm(read_nt, axis=1), 1e-9), 1 - self.model_nt / size_nt
@@ -82,13 +88,15 @@ class Magnitudes:
 
 class MagnitudeFit(NamedTuple):
     parameters: Parameters
-    cost: float  # the negative logarithm of the evidence
+    cost: float  # the negative logarithm of the marginal likelihood
     misfit_nt: float
-    shortfall: float = 0.0  # how much less a fit down to the noise, with no strain on the prior, would cost
+    shortfall: float = 0.0  # the cost above that of a fit down to the noise, at the prior's mean
 
 
 def fit_magnitude(data: Magnitudes, prior: Parameters, least_misfit_nt: float = _LEAST_MISFIT_NT) -> list[MagnitudeFit]:
-    """The likeliest fit, then any rival. A field that stays in one plane of the sensor fits its mirror image too.
+    """Fit the bias and gain to the field's magnitude, and return the likeliest fit followed by any rival.
+
+    A field that stays in one plane of the sensor fits its mirror image too.
 
     The sigmas are generous, as a start for the joint fit with the attitude.
     """
@@ -113,7 +121,7 @@ def fit_magnitude(data: Magnitudes, prior: Parameters, least_misfit_nt: float = 
 
 @dataclass
 class _Descent:
-    """Gauss-Newton on a Cauchy loss. The parameters are the prior's mean + root z."""
+    """A Gauss-Newton descent on a Cauchy loss. The parameters are the prior's mean + root z."""
 
     data: Magnitudes
     prior: Parameters
@@ -160,7 +168,10 @@ class _Descent:
 
 
 def _starting_biases(raw_nt: Array, magnitude_nt: Array, prior_nt: Array) -> list[Array]:
-    """The prior, the middle of the readings, and a point off to either side of their flattest direction."""
+    """Return the biases to start from.
+
+    They are the prior, the middle of the readings, and a point to either side of their flattest direction.
+    """
     middle = np.median(raw_nt, axis=0)
     distance = np.linalg.norm(raw_nt - middle, axis=1)
     inliers = raw_nt[distance <= 3 * np.quantile(distance, 0.8)]

@@ -1,4 +1,4 @@
-"""Rivals to the clock and to the orbit, judged by the field's magnitude and by the eclipses, which need no attitude."""
+"""Test for a wrong clock or orbit by the field's magnitude and by the eclipses, which need no attitude."""
 
 import math
 from collections.abc import Iterator
@@ -37,7 +37,7 @@ _GPS_BEHIND_TAI_S = 19
 
 class Mistake(NamedTuple):
     cause: str
-    finding: str | None  # where it is plain
+    finding: str | None  # None unless the mistake is plain
 
 
 class _Rival(NamedTuple):
@@ -48,7 +48,7 @@ class _Rival(NamedTuple):
 
 
 def find_mistake(problem: Problem, prior: Parameters) -> Mistake | None:
-    """The likeliest wrong clock or orbit, if it fits better than the stated ones by more than its long odds."""
+    """Return the likeliest wrong clock or orbit, if its better fit outweighs its low prior odds."""
     if problem.magnetometer is None or len((data := Magnitudes.of(problem, most=_SAMPLES)).rows) < 2 * FEWEST_FOR_ANY:
         return None
     references, lit = problem.references, bright(problem)[data.rows]
@@ -99,7 +99,10 @@ def find_mistake(problem: Problem, prior: Parameters) -> Mistake | None:
 
 
 def _beyond_a_step(problem: Problem, stated: MagnitudeFit) -> Array:
-    """The shorter side of a leap in the magnitude's miss. That is the bias's doing: a wrong orbit's miss is smooth."""
+    """Mark the samples on the shorter side of a step in the magnitude's residual.
+
+    Such a step comes from the bias, because a wrong orbit's residual is smooth.
+    """
     miss_nt, found = magnitude_miss_nt(problem, stated.parameters), np.zeros(len(problem), dtype=bool)
     rows = np.flatnonzero(np.isfinite(miss_nt))
     leaps_nt = np.diff(running_median(miss_nt[rows], _SPIKE_SAMPLES))
@@ -111,7 +114,10 @@ def _beyond_a_step(problem: Problem, stated: MagnitudeFit) -> Array:
 
 
 def _cost_with_any_gain(data: Magnitudes, prior: Parameters) -> float:
-    """A gain that is far off is as likely a mistake as the others, and another orbit can stand in for it."""
+    """Return the cost of the magnitude's fit under a wide prior of the gain.
+
+    A gain that is far off is as likely a mistake as the others, and another orbit can stand in for it.
+    """
     gains = prior.indices(f"{data.sensor.name}.gain")[:3]
     if not prior.sigmas[gains].all():
         return math.inf
@@ -120,7 +126,7 @@ def _cost_with_any_gain(data: Magnitudes, prior: Parameters) -> float:
 
 
 def time_scale_finding(parameters: Parameters, time_ns: int) -> str | None:
-    """A fitted clock offset that is plainly the one between two time scales."""
+    """Return a finding if the fitted clock offset is plainly the one between two time scales."""
     leaps_s, offset_s, sigma_s = (
         int(tai_minus_utc_s(np.array([time_ns]))[0]),
         parameters.time_offset_s,

@@ -1,4 +1,4 @@
-"""Floors under the noise sigmas: a coarse attitude's rounding, and a magnetometer's error that repeats with a spin.
+"""Set floors under the noise sigmas, for a coarse attitude's rounding and a magnetometer's spin-periodic error.
 
 A misfit of the magnitude shows the second. No attitude changes the magnitude, so that misfit is the sensor's own
 error, such as a nonlinearity or a drifting gain. An error that repeats does not average out. Taken for noise, it would
@@ -27,7 +27,10 @@ _PLAIN_INFLATION = 5.0  # chance, and a sensor's own low-pass filter, give less
 
 
 def noise_floors(problem: Problem, guess: Parameters) -> NoiseSigmas:
-    """Readings that repeat while the attitude is still leave no residual, and would pass for more precise ones."""
+    """Return the least noise sigma that a fit may give to each channel that needs a floor.
+
+    Readings that repeat while the attitude is still leave no residual, and would pass for more precise ones.
+    """
     rounding = {
         name: each.lasting_error_deg(problem.telemetry).max() for each in problem.sensors for name in each.channels
     }
@@ -36,7 +39,10 @@ def noise_floors(problem: Problem, guess: Parameters) -> NoiseSigmas:
 
 
 def _repeating_error(problem: Problem, guess: Parameters) -> NoiseSigmas:
-    """For the first magnetometer's channels, whose errors across the field are taken to be as large as along it."""
+    """Return floors for the first magnetometer's channels, if its magnitude's error plainly repeats.
+
+    Its errors across the field are taken to be as large as those along it.
+    """
     if problem.magnetometer is None or len((data := Magnitudes.of(problem, most=len(problem))).rows) < _FEWEST_READINGS:
         return {}
     if (step_s := float(np.median(np.diff(data.time_s)))) > _LONGEST_STEP_S:
@@ -57,7 +63,10 @@ def _repeating_error(problem: Problem, guess: Parameters) -> NoiseSigmas:
 
 
 def _less_drift(columns: Array, window: int) -> Array:
-    """All but the last three columns, less their regression on those in each window: a bias's drift is modelled."""
+    """Return all but the last three columns, less their regression on those three in each window.
+
+    This removes a drift of the bias, which the fit models.
+    """
     window = min(window, len(columns))
     pieces = columns[: len(columns) // window * window].reshape(-1, window, columns.shape[1])
     by_bias = np.linalg.qr(pieces[..., -3:])[0]
@@ -65,7 +74,9 @@ def _less_drift(columns: Array, window: int) -> Array:
 
 
 def _unexplained(change_nt: Array, terms: Array) -> Array:
-    """Less what the first guess's own errors could explain. `terms` are the derivatives by those, in their sigmas.
+    """Return the changes, less what the first guess's own errors could explain.
+
+    `terms` are the derivatives by those, in their sigmas.
 
     It is a ridge regression that leaves the spikes aside, with the least ridge that keeps the errors plausible.
     """
@@ -77,7 +88,10 @@ def _unexplained(change_nt: Array, terms: Array) -> Array:
 
 
 def _bartlett_inflation(values: Array, first_lag: int, last_lag: int) -> float:
-    """How many readings count as one in a correlation with a signal like them: 1 + 2 sum(r^2), less chance's share."""
+    """Return how many readings count as one in a correlation with a signal like them.
+
+    That is 1 + 2 sum(r^2), less the share that chance gives.
+    """
     products = np.fft.irfft(np.abs(np.fft.rfft(values - values.mean(), 2 * len(values))) ** 2)
     correlations = products[first_lag:last_lag] / products[0]
     return float(1 + 2 * np.sum(correlations**2 - 1.5 / len(values)))

@@ -1,4 +1,4 @@
-"""A calibration, and its form in calibration.json."""
+"""Hold a calibration, and convert it to and from calibration.json."""
 
 import math
 import re
@@ -45,14 +45,14 @@ class Calibration:
     changes: Changes = field(default_factory=dict)  # to the profile, under which the parameters hold
     findings: tuple[str, ...] = ()  # those changes in words, and what the data could not decide
     refutes_earlier: bool = False  # it was to start from an earlier one, which did not fit; not stored
-    trajectory: Knots | None = field(default=None, compare=False)  # that was fitted with it
+    trajectory: Knots | None = field(default=None, compare=False)  # the one that was fitted with these parameters
 
     @property
     def dynamic(self) -> bool:
         return self.models[0] in DYNAMIC
 
     def rows(self) -> list[dict[str, Any]]:
-        """A row for each entry that was free to move."""
+        """Return a row for each parameter that was free to move."""
         found, prior = self.parameters, self.prior
         return [
             {
@@ -107,7 +107,10 @@ def to_document(calibration: Calibration, profile: Profile) -> dict[str, Any]:
 
 
 def from_document(document: Any, profile: Profile, source: Path) -> Calibration:
-    """Entries that the profile has and the file lacks take the profile's prior."""
+    """Read a calibration from its JSON document.
+
+    Entries that the profile has and the file lacks take the profile's prior.
+    """
     try:
         if document["mission"] != profile.name:
             raise InputError(source, f"calibrates '{document['mission']}', but the profile is '{profile.name}'")
@@ -152,7 +155,10 @@ def from_document(document: Any, profile: Profile, source: Path) -> Calibration:
 
 
 def _noise_section(calibration: Calibration, profile: Profile) -> dict[str, float]:
-    """The walks of the commonest motion model go without its name. What this pass lacked stands at its first guess."""
+    """Return the `noise` section of calibration.json.
+
+    The walks of the commonest motion model go without its name. A sigma that this pass lacked has its first guess.
+    """
     found = {name.removeprefix(f"{calibration.models[0]}."): sigma for name, sigma in calibration.noise.items()}
     guesses = {name: sigma for sensor in sensors_of(profile) for name, sigma in sensor.noise_sigmas().items()}
     return guesses | _ALWAYS_WRITTEN | found if found else {}

@@ -1,4 +1,4 @@
-"""Scales that the profile leaves out or has wrong, found with no attitude."""
+"""Find the scales that the profile leaves out or has wrong, without an attitude."""
 
 import math
 
@@ -29,7 +29,7 @@ _TRIAL_SAMPLES = 300
 
 
 def with_magnetometer_scales(trial: Trial) -> Trial:
-    """For each one in raw counts, or whose stated unit makes nonsense of its readings."""
+    """Find the scale of each magnetometer that is in raw counts, or whose stated unit is implausible."""
     for number in range(len(Magnetometer.of(trial.profile))):
         sensor, path = Magnetometer.of(trial.profile)[number], magnetometer_path(number)
         data, settings = _magnitudes(trial, number), sensor.settings
@@ -56,7 +56,7 @@ def with_magnetometer_scales(trial: Trial) -> Trial:
 
 
 def with_room_for_the_gain(trial: Trial) -> Trial:
-    """A wider prior, if the field's magnitude plainly needs a gain that the profile's would not allow."""
+    """Widen the gain's prior, if the field's magnitude plainly needs a gain that the profile's would not allow."""
     if not (fits := trial.magnitude_fits) or fits[0].shortfall < MISTAKE_COST:
         return trial
     wide = with_wide_gain(trial)
@@ -66,7 +66,7 @@ def with_room_for_the_gain(trial: Trial) -> Trial:
 
 
 def with_wide_gain(trial: Trial) -> Trial:
-    """The same trial, if its gain is fixed or its prior is wide already."""
+    """Return the trial with a wide prior of the gain, or unchanged if the gain is fixed or already wide."""
     settings = trial.profile.magnetometer
     if not (settings and 0 < settings.gain_sigma < WIDE_GAIN["gain_sigma"]):
         return trial
@@ -79,7 +79,10 @@ def gain_finding(found: Parameters, prior: Parameters) -> str:
 
 
 def with_face_scales(trial: Trial) -> Trial:
-    """For each sun sensor and panel with none: its brightest readings, with a sigma that allows for a poor look."""
+    """Guess the full scale of each sun sensor and panel that has none, from its brightest readings.
+
+    The sigma allows for a sensor that never faced the Sun squarely.
+    """
     unknown = {name: each for name, each in face_paths(trial.profile).items() if each[1].full_scale is None}
     if not unknown:
         return trial
@@ -112,7 +115,10 @@ def _magnitudes(trial: Trial, number: int) -> Magnitudes | None:
 
 
 def _best_factor(trial: Trial, number: int, data: Magnitudes, rough: float, unknown: bool) -> float:
-    """Of the readings' own size, the sphere that they lie on, and a held satellite's curve, the likeliest."""
+    """Return the likeliest scale factor of a magnetometer's readings.
+
+    The candidates come from the readings' own size, the sphere that they lie on, and a held satellite's curve.
+    """
     assert trial.problem
     raw, path = data.inputs[:, :3], magnetometer_path(number)
     factors = [
@@ -132,7 +138,10 @@ def _best_factor(trial: Trial, number: int, data: Magnitudes, rough: float, unkn
 
 
 def _sphere_factor(raw: Array, model_nt: Array) -> float:
-    """|raw - b|^2 = |B|^2 / factor^2 is linear in b and two other unknowns."""
+    """Return the scale factor from a sphere fit.
+
+    The equation |raw - b|^2 = |B|^2 / factor^2 is linear in b and two other unknowns.
+    """
     centred = raw - raw.mean(axis=0)
     terms = np.column_stack([2 * centred, np.ones(len(raw)), model_nt**2 / np.mean(model_nt**2)])
     centre = np.linalg.lstsq(terms, np.sum(centred**2, axis=1), rcond=None)[0][:3]

@@ -1,4 +1,4 @@
-"""The best candidate under one set of changes to the profile."""
+"""Find the best candidate under one set of changes to the profile."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -38,13 +38,13 @@ class Solution:
 
     @property
     def resolved(self) -> Array:
-        """The samples whose attitude has a small linear sigma and no rival."""
+        """Mark the samples whose attitude has a small linear sigma and no rival."""
         if self.fit is None:
             return np.zeros(len(self.trial.table), dtype=bool)
         return (self.fit.sigma_deg < GOOD_SIGMA_DEG) & ~self.fit.trajectory.ambiguous
 
     def record(self) -> Calibration:
-        """The calibration with its findings, and with the trajectory for the estimate to start from."""
+        """Return the calibration with its findings, and with the trajectory for the estimate to start from."""
         knots = Knots.of(self.fit, self.contested) if self.fit else None
         return replace(self.calibration, findings=tuple(dict.fromkeys(self.trial.findings)), trajectory=knots)
 
@@ -56,7 +56,10 @@ class Solver:
     progress: Callable[[str], None]
 
     def solve(self, trial: Trial, to_beat: float = math.inf) -> Solution:
-        """With no fit, the calibration is that of the field's magnitude."""
+        """Search for the best solution under the trial's profile.
+
+        If no attitude fits, the calibration is that of the field's magnitude.
+        """
         prior, guesses, spans = trial.prior, [fit.parameters for fit in trial.magnitude_fits], list(self.spans)
         if self.earlier and are_alike(self.earlier.changes, trial.changes):
             start, prior = widened(self.earlier, trial.stated, spans), as_prior(self.earlier, trial.stated, spans)
@@ -78,7 +81,7 @@ class Solver:
         return Solution(trial, found, fit, pool.contested())
 
     def refit(self, trial: Trial, best: Solution, start: Start, widened_prior: Parameters | None = None) -> Solution:
-        """With no new search, under a profile that only widens some priors of the best candidate's."""
+        """Fit again from `start` with no new search, under a profile that only widens some of the best one's priors."""
         assert best.fit and trial.problem
         earlier = best.calibration.prior
         freed = np.diag((earlier.sigmas == 0) * trial.prior.sigmas**2)

@@ -1,4 +1,4 @@
-"""suggested.toml: the profile with what the data showed written into it."""
+"""Compose suggested.toml, which is the profile with what the data showed written into it."""
 
 import itertools
 import re
@@ -21,7 +21,7 @@ _INERTIA_SIGMA_PERCENT = 5.0
 
 
 def suggested_profile(calibration: Calibration, stated: Profile) -> str | None:
-    """None where the data have nothing to add to it."""
+    """Return the text of suggested.toml, or None if the data add nothing to the profile."""
     changes, found, notes = dict(calibration.changes), calibration.parameters, [*calibration.findings]
     for name, (path, _) in face_paths(stated).items():
         group = f"{name}.full_scale"
@@ -57,6 +57,6 @@ def _ends_changed(calibration: Calibration) -> bool:
 
 
 def _with_rows_on_one_line(toml: str) -> str:
-    """tomli_w gives each number of a vector a line of its own."""
+    """Put each vector of a TOML text on one line. tomli_w gives each number a line of its own."""
     numbers = re.compile(r"\[\n((?: +-?[\d.]+(?:e[-+]?\d+)?,\n)+) *\]")
     return numbers.sub(lambda match: f"[{' '.join(match[1].split()).rstrip(',')}]", toml)

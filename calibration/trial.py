@@ -1,4 +1,4 @@
-"""The samples to calibrate on, under one set of changes to the profile."""
+"""A trial holds the samples to calibrate on, under one set of changes to the profile."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -41,7 +41,7 @@ class Trial:
 
     @cached_property
     def magnitude_fits(self) -> list[MagnitudeFit]:
-        """Of the first magnetometer, from the profile's prior."""
+        """Return the fits of the first magnetometer to the field's magnitude, from the profile's prior."""
         has_field = self.problem and self.problem.magnetometer
         return fit_magnitude(Magnitudes.of(self.problem), self.prior) if self.problem and has_field else []
 

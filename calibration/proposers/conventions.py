@@ -1,4 +1,4 @@
-"""Other conventions for the numbers of a star tracker or an on-board attitude: their order, direction and frame.
+"""Propose other conventions for a star tracker or an on-board attitude: its order, direction and frame.
 
 Under the right convention, the reported attitude predicts what the other sensors read. That needs no fit, so every
 convention is scored in this way, and only one that predicts them plainly better is worth a whole fit.
@@ -56,7 +56,7 @@ class _Unit:
     references: References
 
     def attitudes(self, convention: Convention) -> Array:
-        """The body's attitude as the unit reports it under this convention, and NaN where it reports none."""
+        """Return the body's attitude as the unit reports it under this convention, and NaN where it has none."""
         profile = self.changed(self.trial, convention).profile
         table, settings = (
             converted(self.table, self.trial.profile, profile),
@@ -69,7 +69,9 @@ class _Unit:
         return replace(self, table=self.table.iloc[rows], references=references)
 
     def conventions(self) -> list[Convention]:
-        """The stated one first. Of GCRS and TEME only one is listed, because they are only a third of a degree apart.
+        """List the conventions to try, the stated one first.
+
+        Of GCRS and TEME only one is listed, because they are only a third of a degree apart.
 
         A roll has no order, but it may be counted from another of the sensor's axes.
         """
@@ -96,7 +98,10 @@ class _Unit:
 
 
 def other_conventions(trial: Trial) -> Iterator[Trial]:
-    """Each tracker takes its best convention, then each its second best. Or they take those that make them agree."""
+    """Yield trials in which the star trackers have other conventions.
+
+    Each tracker takes its best convention, then each its second best. Last, they take those that make them agree.
+    """
     if (problem := trial.problem) is None:
         return
     trackers = [
@@ -120,7 +125,7 @@ def other_conventions(trial: Trial) -> Iterator[Trial]:
 
 
 def with_onboard_convention(best: Solution, table: pd.DataFrame) -> Solution:
-    """The on-board attitude is never fitted, so its convention is chosen by its angle from the resolved estimate.
+    """Choose the on-board attitude's convention by its angle from the resolved estimate, since it is never fitted.
 
     It is changed only where the stated one is far off and another agrees. `table` is as the stated profile reads it.
     """
@@ -150,7 +155,7 @@ def _agree(first: Array, second: Array) -> bool:
 
 
 def _agreeing_conventions(trackers: list[_Unit]) -> Iterator[list[Convention]]:
-    """Where the first two trackers disagree: the least change, to both alike or to either, that makes them agree."""
+    """Yield the least change, to both alike or to either, that makes the first two trackers agree."""
     if len(trackers) < 2:
         return
     first, second = (np.flatnonzero(np.isfinite(each.attitudes({})[:, 0])) for each in trackers[:2])
@@ -173,7 +178,11 @@ def _agreeing_conventions(trackers: list[_Unit]) -> Iterator[list[Convention]]:
 
 
 def _better_conventions(tracker: _Unit, others: list[OtherReadings]) -> list[Convention]:
-    """The best with the other sensors' axes as stated, and the best with those free, since they may be wrong too."""
+    """Return the conventions that predict the other sensors plainly better than the stated one.
+
+    They are the best with those sensors' axes as stated, and the best with those axes free, since they may be wrong
+    too.
+    """
     stated = tracker.attitudes({})
     comparisons = [each for other in others if (each := FixComparison.of(other, tracker.references.time_s, stated))]
     if not comparisons:

@@ -1,4 +1,4 @@
-"""A deployment: a brief change of the rate, on one side of which the inertia is not the profile's."""
+"""Propose a deployment: a brief change of the rate, on one side of which the inertia is not the profile's."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -16,11 +16,14 @@ from ..solution import Solution, Solver
 _AROUND_S = 240.0  # assumed: twice the length of a deployment and the swing that follows it
 _SLOWEST_DEG_S = 0.2  # a body that turns more slowly is under control, and hardly shows its inertia
 _LEAST_SHARE = 0.1  # of the rate; a smaller change means an inertia that has hardly changed
-_LOOSE_WALK = 3e-4  # rad/s^1.5: the readings lead until the new inertia is known
+_HIGH_RATE_WALK = 3e-4  # rad/s^1.5: the readings lead until the new inertia is known
 
 
 def deployments(best: Solution, solver: Solver) -> Iterator[Solution]:
-    """The profile may describe the body before it or after it, so both are tried."""
+    """Yield fits in which the inertia changes at a deployment.
+
+    The profile may describe the body before it or after it, so both are tried.
+    """
     if (fit := best.fit) is None or not any(model.is_dynamic for model in fit.motions) or not (event := _event(fit)):
         return
     trial, problem = best.trial, fit.problem
@@ -31,15 +34,15 @@ def deployments(best: Solution, solver: Solver) -> Iterator[Solution]:
         path.models[:], path.noise_levels[:] = stated, 0
         path.models[rows] = number
         path.breaks[event] |= RATE_JUMP
-        noise = problem.models[stated].first_sigmas(_LOOSE_WALK, fit.parameters) | fit.noise
-        noise |= problem.models[number].first_sigmas(_LOOSE_WALK, fit.parameters)
+        noise = problem.models[stated].first_sigmas(_HIGH_RATE_WALK, fit.parameters) | fit.noise
+        noise |= problem.models[number].first_sigmas(_HIGH_RATE_WALK, fit.parameters)
         found = solver.refit(trial, best, fit.start._replace(trajectory=path, noise=noise))
         if found.fit:
             yield replace(found, trial=trial.changed({}, _finding(found.fit, event, after=rows.stop is None)))
 
 
 def _event(fit: Fit) -> int | None:
-    """The sample after the largest change of the rate that the model did not predict, if that left another speed."""
+    """Return the sample after the largest unpredicted change of the rate, if the speed differs on its two sides."""
     path, time_s = fit.trajectory, fit.problem.time_s
     unpredicted = ((path.breaks & RATE_JUMP > 0) | (path.noise_levels > 0)) & (path.breaks & GAP == 0)
     changes = unpredicted * np.linalg.norm(np.diff(path.rates_rad_s, axis=0, prepend=path.rates_rad_s[:1]), axis=1)

@@ -1,4 +1,4 @@
-"""Starts for the joint fit under one profile: holds, searches, and a steady spin."""
+"""Propose starts for the joint fit under one profile: holds, searches, and a steady spin."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -36,18 +36,21 @@ from ...numerics.vectors import Array
 from ..held_guess import held_guesses
 from .sun import has_only_the_sun, sun_searches, turns_about_the_sun
 
-_MOST_SEARCHES = 3  # after the first
+_MOST_SEARCHES = 3  # besides the first search
 _SHORT_FIT_STEPS, _LONG_PASS_SAMPLES = 8, 5000
 _LOST_DEG = 60.0  # a linear sigma of a radian says nothing
-_HOPELESS_COST = 1.0  # a sample; a further search never gains so much
+_HOPELESS_COST = 1.0  # per sample; a further search never gains so much
 _POOR_WHEEL_SHARE = 0.2  # of their speeds' second differences; sound readings leave under a tenth
-_LOOSE_WALK = 1e-4  # rad/s^1.5: the readings lead until the model is fitted
+_HIGH_RATE_WALK = 1e-4  # rad/s^1.5: the readings lead until the model is fitted
 _SEARCH_WIDENING = 3.0  # of a fit's sigmas: a search that starts from them must be free to find something else
 
 
 @dataclass(frozen=True)
 class MotionProposers:
-    """Each looks at the pool only to save work where it has nothing new to suggest."""
+    """These methods propose starts for the motion.
+
+    Each reads the pool only to save work where it has nothing new to suggest.
+    """
 
     guesses: Sequence[Parameters]  # from the field's magnitude
     prior: Parameters
@@ -70,7 +73,10 @@ class MotionProposers:
         ]
 
     def regressed_holds(self, pool: Pool) -> Iterator[Proposal]:
-        """With the gain and bias of a regression on the field. A gyro or a star tracker needs its own fit first."""
+        """Propose a hold under the gain and bias of a regression on the field.
+
+        A gyro or a star tracker needs its own fit first.
+        """
         if not _reads_the_motion(pool.problem):
             yield from _first_hold(pool.problem, held_guesses(pool.problem, self.prior))
 
@@ -83,12 +89,18 @@ class MotionProposers:
             yield from self._searches(pool, [name for name in FREE_MOTIONS if name not in SPINS])
 
     def _may_nutate(self, fit: Fit) -> bool:
-        """Nutation leaves far more noise than the field's magnitude shows. A wrong axis would then fit as well."""
+        """Return whether a fitted spin leaves enough coloured noise to be nutating.
+
+        Nutation leaves far more noise than the field's magnitude shows. A wrong axis would then fit as well.
+        """
         above_floors = not self.floors or any(fit.noise[name] > 2 * floor for name, floor in self.floors.items())
         return above_floors and has_coloured_noise(fit, max)
 
     def star_fixes(self, pool: Pool) -> Iterator[Proposal]:
-        """The search follows the field. Where that leaves most star fixes far off, they are followed instead."""
+        """Propose a search without the magnetometer, if most star fixes are far from the best candidate.
+
+        The usual search follows the field.
+        """
         best, problem = pool.best, pool.problem
         if best is None or problem.magnetometer is None:
             return
@@ -98,14 +110,19 @@ class MotionProposers:
             yield from map(Proposal, islice(acquire(without_field, self.guesses, FREE_MOTIONS), 1))
 
     def last_resort(self, pool: Pool) -> Iterator[Proposal]:
-        """The search's coarse filter may choose a rigid body where the samples are too sparse for one."""
+        """Propose a search under a constant rate, if there is no candidate or a rigid body was lost.
+
+        The search's coarse filter may choose a rigid body where the samples are too sparse for one.
+        """
         best = pool.best
         if best is None or (best.motions[0].is_dynamic and _is_lost(best)):
             yield from map(Proposal, islice(acquire(pool.problem, self.guesses, [LAST_RESORT]), 1))
 
     def wheels(self, pool: Pool) -> Iterator[Proposal]:
-        """The best trajectory as the wheels drive it, if it was found without them; or else without them, if their
-        readings explain it poorly."""
+        """Propose the best trajectory as a rigid body that the wheels drive, if it was found without them.
+
+        If it was found with them and their readings explain it poorly, propose it as a constant rate.
+        """
         best = pool.best
         if best is None or not _reads_the_wheels(best):
             return
@@ -114,11 +131,14 @@ class MotionProposers:
             return
         path, number = best.trajectory.copy(), best.problem.number_of(LAST_RESORT if driven else DYNAMIC[0])
         path.models[:], path.noise_levels[:] = number, 0
-        noise = best.noise | best.problem.models[number].first_sigmas(_LOOSE_WALK, best.parameters)
+        noise = best.noise | best.problem.models[number].first_sigmas(_HIGH_RATE_WALK, best.parameters)
         yield Proposal(Start(path, best.parameters.mean, noise))
 
     def spin(self, pool: Pool) -> Iterator[Proposal]:
-        """The other free motions follow a spin too, but know less of how its axis moves unseen by the field."""
+        """Propose the best free motion as a steady spin, if it comes out steady.
+
+        The other free motions follow a spin too, but know less of how its axis moves unseen by the field.
+        """
         best = None if _reads_the_motion(pool.problem) else pool.best
         if best and (spin := as_a_spin(best.problem, best.start, self.prior)):
             yield Proposal(spin)
@@ -128,7 +148,7 @@ class MotionProposers:
             yield from turns_about_the_field(pool)
 
     def fitted_holds(self, pool: Pool) -> Iterator[Proposal]:
-        """With the parameters that a free motion gave."""
+        """Propose a hold under the parameters that a free motion gave, if no candidate has a hold yet."""
         best, problem = pool.best, pool.problem
         if any(_is_held_anywhere(problem, each) for each in pool.trajectories()):
             return
@@ -139,7 +159,7 @@ class MotionProposers:
         yield from _first_hold(problem, [*regressed, *([best.parameters] if best else ())])
 
     def _searches(self, pool: Pool, models: Sequence[str]) -> Iterator[Proposal]:
-        """From the magnitude's guesses, and then from the fitted parameters for as long as that gains much."""
+        """Propose searches from the magnitude's guesses, then from the fitted parameters while that gains much."""
         problem = pool.problem
         starts = acquire(problem, self.guesses, models)
         if (start := next(starts, None)) is None:
@@ -184,7 +204,7 @@ def _reads_the_motion(problem: Problem) -> bool:
 
 
 def _first_hold(problem: Problem, guesses: Iterable[Parameters]) -> Iterator[Proposal]:
-    """Under the first of the guesses that shows one, with the spans between the holds searched."""
+    """Propose the holds of the first guess that shows any, with the spans between them searched."""
     for guess in guesses:
         if (direct := DirectReadings(problem, guess)).observations and holds_of(problem, direct, HOLDS):
             yield Proposal(next(acquire(problem, [guess], [*HOLDS, *FREE_MOTIONS])))
@@ -192,7 +212,10 @@ def _first_hold(problem: Problem, guesses: Iterable[Parameters]) -> Iterator[Pro
 
 
 def _is_plainly_held(fit: Fit) -> bool:
-    """Over most of an orbit, no other motion traces the field's curve by chance."""
+    """Return whether nearly all the samples are held, and for most of an orbit.
+
+    Over most of an orbit, no other motion traces the field's curve by chance.
+    """
     held = is_held(fit)
     return bool(held.mean() > 1 - TRUSTED_DOUBT_SHARE and _steps_s(fit)[held].sum() > MOST_OF_AN_ORBIT_S)
 
@@ -202,7 +225,10 @@ def _is_lost(fit: Fit) -> bool:
 
 
 def _is_driven(fit: Fit) -> bool:
-    """Whether it is a rigid body whose reported actuators explain its motion. That gives all that a hold would."""
+    """Return whether the fit is a rigid body whose reported actuators explain its motion.
+
+    That gives all that a hold would.
+    """
     if not all(model.is_dynamic for model in fit.motions):
         return False
     if fit.problem.profile.wheels:
@@ -211,13 +237,16 @@ def _is_driven(fit: Fit) -> bool:
 
 
 def _reads_the_wheels(fit: Fit) -> bool:
-    """They cannot explain a slew unless they are read during it."""
+    """Return whether the wheels are read, and the usual step between samples is shorter than a slew.
+
+    They cannot explain a slew unless they are read during it.
+    """
     read = Wheels.are_in(fit.problem.telemetry, fit.problem.profile)
     return read and time_weighted_median_s(_steps_s(fit)) < SHORTEST_SLEW_S
 
 
 def _steps_s(fit: Fit) -> Array:
-    """A gap counts as no more than the longest step that a motion is carried over."""
+    """Return the step to each sample, with a gap cut to the longest step that a motion is carried over."""
     return np.minimum(np.diff(fit.problem.time_s, prepend=fit.problem.time_s[0]), LONGEST_STEP_S)
 
 
@@ -227,14 +256,14 @@ def _lacks_an_inertia(problem: Problem, start: Start) -> bool:
 
 
 def _may_change_if_searched_again(fit: Fit, start: Start) -> bool:
-    """What was searched with little known of the parameters may come out otherwise now."""
+    """Return whether a new search, with the parameters now better known, may find another trajectory."""
     if all(model.is_spin for model in fit.motions) and not fit.problem.faces:
         return False  # it was found in closed form
-    ambiguous, tight, breaks = fit.trajectory.ambiguous.any(), is_tight(fit), start.trajectory.breaks[1:]
+    ambiguous, low_noise, breaks = fit.trajectory.ambiguous.any(), is_tight(fit), start.trajectory.breaks[1:]
     unsure = fit.problem.profile.body.inertia_kg_m2 is None or ambiguous
-    restarts = (breaks & ~GAP if tight and not ambiguous else breaks).any()
+    restarts = (breaks & ~GAP if low_noise and not ambiguous else breaks).any()
     # With no gyro or tracker to show it, a jump that only the fit needed may be making up for the parameters.
     restarts |= (fit.trajectory.breaks & ATTITUDE_JUMP).any() and not _reads_the_motion(fit.problem)
-    # The search's coarse filter may have kept a rival that so long and so tight a motion rules out.
+    # The search's coarse filter may have kept a rival that so long a pass with such low process noise rules out.
     decisive = ambiguous and np.ptp(fit.problem.time_s) > LONG_MEMORY_S
-    return bool(restarts or (fit.motions[0].is_dynamic and unsure and (decisive or not tight)))
+    return bool(restarts or (fit.motions[0].is_dynamic and unsure and (decisive or not low_noise)))

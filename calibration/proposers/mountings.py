@@ -1,4 +1,4 @@
-"""Other axes for the magnetometer, where the readings could tell them from the stated ones."""
+"""Propose other axes for the magnetometer, where the readings could tell them from the stated ones."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -26,7 +26,10 @@ _SHORT_FIT_SAMPLES = 2500  # enough to tell two mountings apart
 
 
 def other_mountings(best: Solution, first: Trial, solver: Solver) -> Iterator[Solution]:
-    """On a long pass, a short fit picks the one that is worth a whole fit. `first` has the stated axes of the gyro."""
+    """Yield the best solution under other magnetometer axes, if it beats the stated ones.
+
+    On a long pass, a short fit picks the axes that are worth a whole fit. `first` has the stated axes of the gyro.
+    """
     problem, settings = first.problem, first.profile.magnetometer
     if problem is None or settings is None or len(problem) < limits.FEWEST_TO_JUDGE:
         return
@@ -55,13 +58,13 @@ def other_mountings(best: Solution, first: Trial, solver: Solver) -> Iterator[So
 
 
 def turns_plainly(found: Solution) -> bool:
-    """Whether it is well resolved, and turns much faster than the field does."""
+    """Return whether the attitude is mostly resolved, and turns much faster than the field does."""
     rate_rad_s = np.median(np.linalg.norm(found.fit.trajectory.rates_rad_s, axis=1)) if found.fit else 0.0
     return bool(np.degrees(rate_rad_s) > PLAIN_TURN_DEG_S) and _is_mostly_resolved(found)
 
 
 def _is_undersampled(fit: Fit) -> bool:
-    """Whether it turns too far between samples to be followed under any axes."""
+    """Return whether the body turns too far between samples to be followed under any axes."""
     return bool(too_fast(fit, memory_s(fit), np.zeros(len(fit.problem), dtype=bool)).mean() > 0.5)
 
 
@@ -74,20 +77,23 @@ def _memory_s(found: Solution) -> float:
 
 
 def _has_two_directions(found: Solution) -> bool:
-    """Sun sensors or a star tracker agree with the field, which its mirror image would not allow."""
+    """Return whether sun sensors or a star tracker agree with the field, which its mirror image would not allow."""
     fit = found.fit
     return bool(fit and fit.problem.sensing_any("sun", "attitude").any() and not an_optic_is_off(fit))
 
 
 def _could_be_mirrored(found: Solution) -> bool:
-    """The field's path in space is nearly flat, so the mirror image of a motion fits it too, with some slack."""
+    """Return whether the fit is a free motion with high process noise and no second direction to check it.
+
+    The field's path in space is nearly flat, so the mirror image of such a motion fits it too.
+    """
     free = found.fit is not None and found.fit.motions[0].is_free
     checked = _has_two_directions(found) and _is_mostly_resolved(found)
     return free and _memory_s(found) < limits.LONG_MEMORY_S and not checked
 
 
 def _misfits(found: Solution) -> bool:
-    """Whether it fits poorly in a way that wrong axes would explain."""
+    """Return whether the solution fits poorly in a way that wrong axes would explain."""
     if (fit := found.fit) is None or most_optics_are_off(fit):
         return True
     if all(model.is_spin for model in fit.motions) and not fit.problem.faces:
@@ -95,23 +101,23 @@ def _misfits(found: Solution) -> bool:
     if fit.motions[0].is_held and _is_mostly_resolved(found) and not an_optic_is_off(fit):
         return False  # a regression on the field tests a held satellite's mirror image
     rough = fit.noise[FIELD_ERROR_NT] > limits.LARGEST_FIELD_ERROR_NT / 2 or field_is_given_up(fit)
-    loose = _memory_s(found) < min(limits.LONG_MEMORY_S, np.ptp(fit.problem.time_s)) / 2
+    high_noise = _memory_s(found) < min(limits.LONG_MEMORY_S, np.ptp(fit.problem.time_s)) / 2
     if _is_mostly_resolved(found):  # a Sun that most sensors see where it should be has checked the axes
         return more_than_one_face_is_off(fit) or (rough and not sees_sun_or_stars(fit).any())
-    return bool(rough or loose or an_optic_is_off(fit))
+    return bool(rough or high_noise or an_optic_is_off(fit))
 
 
 def _constrains_the_axes(rival: Solution, stated: Solution) -> bool:
-    """Whether something in this fit would have resisted wrong axes: a tight motion, a second direction, or a gyro."""
+    """Return whether low process noise, a second direction or a gyro would have made the rival resist wrong axes."""
     fit = rival.fit
     if fit is None or rival.resolved.mean() < limits.TRUSTED_DOUBT_SHARE or an_optic_is_off(fit):
         return False
     if field_is_given_up(fit):
         return False  # it does better only by ignoring the axis in question
-    tighter = _memory_s(rival) > min(max(2 * _memory_s(stated), limits.LONG_MEMORY_S / 3), limits.LONG_MEMORY_S)
+    lower_noise = _memory_s(rival) > min(max(2 * _memory_s(stated), limits.LONG_MEMORY_S / 3), limits.LONG_MEMORY_S)
     # A spinner's mirror image fits too, and wins by chance where the model leaves more than noise.
-    tighter = tighter and _is_mostly_resolved(rival) and not has_coloured_noise(fit, max)
+    lower_noise = lower_noise and _is_mostly_resolved(rival) and not has_coloured_noise(fit, max)
     # A slow turn about one axis reads the same to a gyro in the mirror.
     return bool(
-        tighter or _has_two_directions(rival) or (fit.problem.sensing_any("rate").any() and turns_plainly(rival))
+        lower_noise or _has_two_directions(rival) or (fit.problem.sensing_any("rate").any() and turns_plainly(rival))
     )

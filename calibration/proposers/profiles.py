@@ -1,4 +1,4 @@
-"""Changes to the profile that need an attitude to be found, or a whole fit to be believed."""
+"""Propose the changes to the profile that need an attitude to be found, or a whole fit to be believed."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -28,7 +28,7 @@ _SUN_TABLES = tables_with(Trait.SUN)
 
 @dataclass(frozen=True)
 class ProfileProposers:
-    """Each is given the best candidate so far, and yields others with their fits."""
+    """Each of these proposers is given the best candidate so far, and yields others with their fits."""
 
     first: Trial  # before the gyro's axes were changed
     solver: Solver
@@ -45,7 +45,10 @@ class ProfileProposers:
         ]
 
     def stated_gyro(self, best: Solution) -> Iterator[Solution]:
-        """In a slow turn, the field's own turning or an aliased slew can pass for other axes or another unit."""
+        """Yield solutions with the gyro's stated axes, and then with its stated unit too.
+
+        In a slow turn, the field's own turning or an aliased slew can pass for other axes or another unit.
+        """
         if best.trial.changes == self.first.changes or turns_plainly(best):
             return
         tried = [best.trial.changes]
@@ -58,7 +61,7 @@ class ProfileProposers:
         return other_mountings(best, self.first, self.solver)
 
     def directions(self, best: Solution) -> Iterator[Solution]:
-        """Of the faces that the profile only names, and of those that the fit finds off their cosines."""
+        """Yield a solution with fitted directions for the faces that have none, or that are off their cosines."""
         trial, guide, faces = best.trial, best, face_paths(best.trial.profile)
         names = [name for name, (_, settings) in faces.items() if settings.normal is None]
         off = best.fit is not None and an_optic_is_off(best.fit)
@@ -75,13 +78,19 @@ class ProfileProposers:
             yield replace(best, trial=found) if found.changes == trial.changes else self.solver.solve(found)
 
     def wider_gain(self, best: Solution) -> Iterator[Solution]:
-        """The magnitude does not show a wrong gain on an axis that the field seldom lies along, but the motion may."""
+        """Yield a solution under a wider prior of the gain, if the stated prior bends the attitude.
+
+        The magnitude does not show a wrong gain on an axis that the field seldom lies along, but the motion may.
+        """
         if _is_held_back(best, "magnetometer.gain") and (wide := with_wide_gain(best.trial)) is not best.trial:
             found = self.solver.solve(wide, best.cost)
             yield replace(found, trial=wide.changed({}, gain_finding(found.calibration.parameters, best.trial.prior)))
 
     def wider_clock(self, best: Solution) -> Iterator[Solution]:
-        """An offset of tens of seconds leaves the trajectory nearly as it is, so that needs no new search."""
+        """Yield a solution under a wider prior of the clock offset, if the stated prior bends the attitude.
+
+        An offset of tens of seconds leaves the trajectory nearly as it is, so that needs no new search.
+        """
         if best.fit and _is_held_back(best, TIME_OFFSET_GROUP):
             prior, sigma_s = best.calibration.prior, fault_sigmas(best.trial.profile)[:1]
             wide = prior.updated(prior.indices(TIME_OFFSET_GROUP), prior.mean[:1], np.diag(sigma_s**2))
@@ -89,8 +98,10 @@ class ProfileProposers:
 
 
 def _is_held_back(best: Solution, group: str) -> bool:
-    """Whether the prior of these parameters plainly bends the attitude. A short pass does not count, because there a
-    fault of theirs can stand in for another orbit."""
+    """Return whether the prior of these parameters plainly bends the attitude.
+
+    A short pass does not count, because there a fault of theirs can stand in for another orbit.
+    """
     fit, prior = best.fit, best.calibration.prior
     if fit is None or np.ptp(fit.problem.time_s) <= limits.MOST_OF_AN_ORBIT_S:
         return False

@@ -1,4 +1,4 @@
-"""Starts for a pass with no magnetometer: a search on the faces' readings, and other turns about the Sun."""
+"""Propose starts for a pass with no magnetometer: a search on the faces' readings, and turns about the Sun."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -26,7 +26,10 @@ def sun_searches(guess: Parameters, pool: Pool) -> Iterator[Proposal]:
 
 
 def turns_about_the_sun(pool: Pool) -> Iterator[Proposal]:
-    """No sun sensor sees such a turn, so a small sigma about the Sun is believed only once other turns have lost."""
+    """Propose the best trajectory turned about the Sun's direction.
+
+    No sun sensor sees such a turn, so a small sigma about the Sun is believed only once other turns have lost.
+    """
     best = pool.best
     if best is None or not has_only_the_sun(best.problem) or not (best.sigma_deg < GOOD_SIGMA_DEG).any():
         return

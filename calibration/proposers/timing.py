@@ -1,4 +1,4 @@
-"""Sensors whose readings are older than their stamps, through a latency or a smoothing filter of their own.
+"""Find sensors whose readings are older than their stamps, through a latency or a smoothing filter of their own.
 
 The readings show only how the sensors' ages differ. None is newer than its stamp, so the promptest defines the time.
 """
@@ -29,7 +29,7 @@ _LEAST_TURN_SIGMAS = 0.5  # a lag that moves the attitude by less of its sigma i
 
 
 def with_ramps(trial: Trial) -> Trial:
-    """With the time constant of each magnetometer whose first readings ramp up, if the profile states none."""
+    """Set the time constant of each magnetometer whose first readings ramp up, if the profile states none."""
     time_s = elapsed_s(to_ns(trial.table["time"]))
     for number, sensor in enumerate(Magnetometer.of(trial.profile)):
         if not sensor.settings.time_constant_s and (ramps := find_ramps(numbers(trial.table, sensor.channels), time_s)):
@@ -43,7 +43,7 @@ def with_ramps(trial: Trial) -> Trial:
 
 
 def late_sensors(best: Solution, solver: Solver) -> Iterator[Solution]:
-    """One sensor after another gets a latency or a time constant, for as long as that lowers the cost."""
+    """Yield solutions in which one more sensor has a latency or a time constant, while that lowers the cost."""
     for _ in range(_MOST_LATE_SENSORS):
         if best.fit is None or (late := _likeliest_lag(best, best.fit)) is None:
             return
@@ -61,8 +61,10 @@ def late_sensors(best: Solution, solver: Solver) -> Iterator[Solution]:
 
 
 def _likeliest_lag(best: Solution, fit: Fit) -> tuple[Timing, float, float] | None:
-    """From one step of the smoother with every latency free: the sensor whose latency alone would gain most, with that
-    latency and its prior's sigma. None if no such gain is plain."""
+    """Return the sensor whose latency alone would lower the cost most, with that latency and its prior's sigma.
+
+    This comes from one step of the smoother with every latency free. The result is None if no gain is plain.
+    """
     problem, prior = fit.problem, best.calibration.prior
     used = {each.name for part in [*problem.sensors, *fit.motions] for each in part.timings()}
     timings = {each.name: each for part in parts_of(problem.profile) for each in part.timings() if each.name in used}
