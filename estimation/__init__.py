@@ -1,1 +1,1 @@
-"""Attitude and rate."""
+"""Estimate the attitude and the rate."""

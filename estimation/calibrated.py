@@ -1,4 +1,4 @@
-"""The attitude of one block under a known calibration: a pool that starts from the calibration's own trajectory."""
+"""Estimate one block's attitude under a known calibration, starting from the calibration's own trajectory."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -37,7 +37,7 @@ _STORED_SIGMA_RAD = 0.01  # of a trajectory that is interpolated between knots
 
 @dataclass(frozen=True)
 class Knowledge:
-    """What the estimate takes as given."""
+    """The profile, environment and calibration that the estimate takes as given."""
 
     profile: Profile
     environment: Environment
@@ -49,7 +49,10 @@ class Knowledge:
 
 
 def fit_calibrated(problem: Problem, known: Knowledge, engine: Engine) -> Fit | None:
-    """The calibration's parameters are consider parameters, and its noise sigmas are floors."""
+    """Return the best fit of a block under a known calibration, or None if there is none.
+
+    The calibration's parameters are consider parameters, and its noise sigmas are floors.
+    """
     problem = problem.at_offset(known.parameters.time_offset_s)
     earlier = known.trajectory and known.trajectory.trajectory(problem)
 
@@ -59,7 +62,7 @@ def fit_calibrated(problem: Problem, known: Knowledge, engine: Engine) -> Fit | 
         return descend(problem, start, known.parameters, consider=True, floors=noise, engine=engine, **options)
 
     pool = Pool(problem, held_to_the_calibration)
-    if earlier:  # it has met its rivals already
+    if earlier:  # the calibration has already compared it with its rivals
         pool.fill([partial(_calibrations_own, earlier, known), partial(_searched, known, 1), across_jumps])
     else:
         pool.fill([partial(_searched, known, None), turns_about_the_field, across_jumps])
@@ -70,7 +73,10 @@ def fit_calibrated(problem: Problem, known: Knowledge, engine: Engine) -> Fit | 
 
 
 def _calibrations_own(path: Trajectory, known: Knowledge, pool: Pool) -> Iterator[Proposal]:
-    """It was stored with no weights, so readings that are far from it start as outliers."""
+    """Propose the calibration's own trajectory as a start.
+
+    It was stored with no weights, so readings that are far from it start as outliers.
+    """
     problem, parameters = pool.problem, known.parameters
     noise = first_sigmas(problem, field_misfit(problem, parameters))
     for number in np.unique(path.models):
@@ -87,10 +93,13 @@ def _calibrations_own(path: Trajectory, known: Knowledge, pool: Pool) -> Iterato
 
 
 def _searched(known: Knowledge, most: int | None, pool: Pool) -> Iterator[Proposal]:
-    """With the parameters known, a search may find a better solution, and says anew which samples are ambiguous."""
+    """Propose the starts of a new search.
+
+    With the parameters known, it may find a better solution, and it says anew which samples are ambiguous.
+    """
     if pool.best is None and needs_the_sun_search(pool.problem):
         yield from map(Proposal, sun_starts(pool.problem, known.parameters, known.profile))
-    # A satellite that was held in one frame may be held in another where the calibration did not look.
+    # A satellite that was held in one frame may be held in another in samples that the calibration did not use.
     models = list(dict.fromkeys([*known.models, *HOLDS * any(name in HOLDS for name in known.models)]))
     for start in islice(acquire(pool.problem, [known.parameters], models), most):
         if not pool.found_again(start.trajectory):

@@ -1,4 +1,4 @@
-"""The coils' command as a regressor of the magnetometer's bias, without the noise that a closed loop puts into it.
+"""Remove a closed loop's noise from the coils' command, so that it can be a regressor of the magnetometer's bias.
 
 A command that was computed from a logged reading carries that reading's noise. A regression on it would cancel the
 noise, and find a field of the coils that is not there. A prediction from earlier commands alone is independent of the
@@ -18,7 +18,10 @@ _NOISE_CORRELATION = -0.3
 
 
 def without_feedback_noise(commands: Array, largest: float) -> Array:
-    """`commands` has a row for each reading of the magnetometer. None of them is moved by more than `largest`."""
+    """Return the commands with each noisy one replaced by its prediction from the earlier ones.
+
+    `commands` has a row for each reading of the magnetometer. None of them is moved by more than `largest`.
+    """
     found = commands.copy()
     for column in found.T if len(found) >= _FEWEST_READINGS else ():
         bends = np.diff(column, 2)
@@ -30,7 +33,10 @@ def without_feedback_noise(commands: Array, largest: float) -> Array:
 
 
 def _innovations(changes: Array) -> Array:
-    """What is left of each after its linear prediction from those before, fitted with the largest tenth left out."""
+    """Return each change less its linear prediction from those before.
+
+    The predictor is fitted with the roughest tenth of the windows left out.
+    """
     windows = sliding_window_view(changes, min(_ORDER, len(changes) // 10) + 1)
     sizes = np.abs(np.diff(windows, axis=1)).max(axis=1)
     usual = windows[sizes <= np.quantile(sizes, 0.9)]

@@ -1,4 +1,4 @@
-"""The columns of the attitude table."""
+"""Build the columns of the attitude table."""
 
 import numpy as np
 import pandas as pd
@@ -37,7 +37,7 @@ _VECTORS = [
 
 
 def blank_columns(samples: int) -> Columns:
-    """Every column but the time, with no estimate."""
+    """Return every column but the time, with no estimate in it."""
     vectors = [pattern.format(axis) for pattern in _VECTORS for axis in "xyz"]
     quaternions = [f"{method}q_{axis}" for method in ("", "filter_", "triad_") for axis in "xyzw"]
     names = [*quaternions[:4], *vectors[:6], "quality", "probability", "arc", *quaternions[4:], *vectors[6:]]
@@ -47,14 +47,20 @@ def blank_columns(samples: int) -> Columns:
 
 
 def as_table(times: pd.Series, columns: Columns) -> pd.DataFrame:
-    """It takes over the arrays, with no copy. `arc` comes in as a mark on each arc's first row."""
+    """Return the columns as a table, which takes over the arrays with no copy.
+
+    `arc` comes in as a mark on each arc's first row.
+    """
     make_signs_continuous(columns)
     arcs = (pd.Series(columns["arc"]).cumsum() - 1).astype("Int64")
     return pd.DataFrame({"time": times.reset_index(drop=True), **columns, "arc": arcs}, copy=False)
 
 
 def field_columns(time_s: Array, field_nt: Array) -> Columns:
-    """What the magnetometer gives alone. Its rates pass over samples with no reading, but not over gaps."""
+    """Return the columns that the magnetometer gives alone.
+
+    Its rates pass over samples with no reading, but not over gaps.
+    """
     rows = np.flatnonzero(np.isfinite(field_nt).all(axis=1))
     found = np.full((len(time_s), 7), np.nan)
     if len(rows) > 1:
@@ -66,7 +72,7 @@ def field_columns(time_s: Array, field_nt: Array) -> Columns:
 
 
 def estimate_columns(fit: Fit, covariance_rad2: Array) -> Columns:
-    """What the smoother and the filter give. `arc` marks each arc's first row."""
+    """Return the columns that the smoother and the filter give. `arc` marks each arc's first row."""
     path, problem, covariance_deg2 = fit.trajectory, fit.problem, np.degrees(np.degrees(covariance_rad2))
     rate_variance = np.einsum("kii->ki", fit.motion_covariance)[:, RATE:]
     # A sample on its own shows no rate, unless a gyro reads it.
@@ -91,7 +97,7 @@ def estimate_columns(fit: Fit, covariance_rad2: Array) -> Columns:
 
 
 def local_columns(fit: Fit, quaternions: Array, covariance: Array) -> Columns:
-    """TRIAD's attitudes and their rates, the references, and what the satellite itself reported."""
+    """Return the columns of TRIAD and its rates, the bias, the references, and the on-board attitude."""
     problem = fit.problem
     time_s = problem.time_s
     columns = named("triad_q_{}", quaternions)
@@ -135,6 +141,6 @@ def onboard_columns(
 
 
 def _too_far_apart(time_s: Array) -> Array:
-    """Over a dropout, the turn between two samples is no longer small."""
+    """Mark the steps that span a dropout, over which the turn between two samples is no longer small."""
     steps_s = np.diff(time_s)
     return steps_s > min(2.5 * np.median(steps_s), SHORTEST_GAP_S) if len(steps_s) else steps_s > 0

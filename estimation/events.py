@@ -1,4 +1,4 @@
-"""The gaps and jumps of a fit, as an operator would log them."""
+"""List the gaps and jumps of a fit, as an operator would log them."""
 
 import math
 from typing import Any
@@ -41,14 +41,17 @@ def find_events(fit: Fit, within: slice) -> list[Event]:
 
 
 def jump_rad(fit: Fit, k: int | np.integer) -> Array:
-    """The rotation vector from where the rate before sample k would have led, to where that sample is."""
+    """Return the rotation vector from where the rate before sample k would have led, to where that sample is."""
     path, step_s = fit.trajectory, fit.problem.time_s[k] - fit.problem.time_s[k - 1]
     carried = Rotation.from_quat(path.quaternions[k - 1]) * Rotation.from_rotvec(path.rates_rad_s[k - 1] * step_s)
     return (carried.inv() * Rotation.from_quat(path.quaternions[k])).as_rotvec()
 
 
 def _as_a_clock_step(turn_rad: Array, rate_rad_s: Array) -> Event:
-    """A small turn about a spinner's own axis is what a stamp that is a little off looks like."""
+    """Return the clock step that would explain a turn, if the turn is small and about the spin axis.
+
+    A spinner's stamp that is a little off gives just such a turn.
+    """
     step_s = float(turn_rad @ rate_rad_s / max(rate_rad_s @ rate_rad_s, 1e-30))
     along = np.linalg.norm(turn_rad - step_s * rate_rad_s) < _ACROSS_SHARE * np.linalg.norm(turn_rad)
     return {"clock_step_s": -step_s} if along and abs(step_s) < _LONGEST_CLOCK_STEP_S else {}

@@ -1,4 +1,4 @@
-"""A history that was estimated on normal points, carried to every row of the telemetry."""
+"""Carry a history that was estimated on normal points to every row of the telemetry."""
 
 from dataclasses import replace
 
@@ -23,8 +23,11 @@ from .sensors.magnetometer import Magnetometer
 def on_every_row(
     found: History, points: NormalPoints, table: pd.DataFrame, covered: slice, known: Knowledge
 ) -> History:
-    """The motion is interpolated, and what a row's own readings give is worked out from them. The rest, such as the
-    sigmas and the quality, is that of the nearest normal point."""
+    """Return the history at every row of the table.
+
+    The motion is interpolated, and what a row's own readings give is worked out from them. The rest, such as the sigmas
+    and the quality, is that of the nearest normal point.
+    """
     own, offset_s = table.iloc[covered], known.parameters.time_offset_s
     references = References(known.environment, to_ns(own["time"]), offset_s)
     time_s, points_s = references.time_s, known.environment.elapsed_s(to_ns(points.table["time"]))
@@ -58,7 +61,10 @@ def _vectors(values: Columns, pattern: str, axes: str = "xyz") -> Array:
 
 
 def _motion_columns(values: Columns, points_s: Array, time_s: Array, near: Array) -> Columns:
-    """The smoother's is interpolated within an arc. The others are carried from the nearest point at its rate."""
+    """Return the attitude and rate columns at these times.
+
+    The smoother's are interpolated within an arc. The other attitudes are carried from the nearest point at its rate.
+    """
     found: Columns = {}
     rates_rad_s = np.radians(np.nan_to_num(_vectors(values, "rate_{}_deg_s")))
     turns = Rotation.from_rotvec(rates_rad_s[near] * (time_s - points_s[near])[:, None])
@@ -81,7 +87,7 @@ def _motion_columns(values: Columns, points_s: Array, time_s: Array, near: Array
 def _residual_columns(
     values: Columns, points: pd.DataFrame, points_s: Array, own: pd.DataFrame, time_s: Array
 ) -> Columns:
-    """Each reading less the line through the predictions of the normal points around it."""
+    """Return each reading less the line through the predictions of the normal points around it."""
     names = {f"mag_residual_{axis}_nt": f"mag_{axis}_nt" for axis in "xyz"}
     names |= {name: name.removeprefix("residual_") for name in values if name.startswith("residual_")}
     found = {}

@@ -1,4 +1,4 @@
-"""The rate across the field, with the range that the bias's uncertainty leaves."""
+"""Find the range of the rate across the field that the bias's uncertainty leaves."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ _DRAWS, _MOST_PAIRS = 200, 500
 def rate_range_deg_s(
     time_s: Array, field_body_nt: Array, rated: Array, to_body: Array, parameters: Parameters
 ) -> list[float] | None:
-    """The 5 % and 95 % points of the median rate. `rated` marks the samples that have a rate."""
+    """Return the 5 % and 95 % points of the median rate. `rated` marks the samples that have a rate."""
     rows = np.flatnonzero(np.isfinite(field_body_nt).all(axis=1))
     random, bias = np.random.default_rng(0), parameters.indices("magnetometer.bias")
     if not len(pairs := random.permutation(np.flatnonzero(rated[rows[1:]]))[:_MOST_PAIRS]):

@@ -1,4 +1,4 @@
-"""The calibrated field in body axes, and how far its magnitude is from the model's."""
+"""Compute the calibrated field in body axes, and how far its magnitude is from the model's."""
 
 from typing import NamedTuple
 
@@ -23,7 +23,7 @@ class FieldMisfit(NamedTuple):
 
 
 def field_body_nt(problem: Problem, parameters: Parameters, drift_nt: Array | float = 0.0) -> Array:
-    """NaN throughout where there is no magnetometer."""
+    """Return the first magnetometer's calibrated field in body axes, or NaN throughout if there is none."""
     if problem.magnetometer is None:
         return np.full((len(problem), 3), np.nan)
     inputs = problem.inputs(problem.magnetometer).copy()
@@ -37,7 +37,7 @@ def magnitude_miss_nt(problem: Problem, parameters: Parameters, drift_nt: Array 
 
 
 def magnitude_spikes(problem: Problem, parameters: Parameters) -> Array:
-    """The samples whose magnitude stands out from their neighbours'. A lasting step does not."""
+    """Return the samples whose field magnitude stands out from their neighbours'. A lasting step does not."""
     miss_nt = magnitude_miss_nt(problem, parameters)
     rows = np.flatnonzero(np.isfinite(miss_nt))
     if problem.magnetometer is None or len(rows) < _NEIGHBOURS:
@@ -48,7 +48,7 @@ def magnitude_spikes(problem: Problem, parameters: Parameters) -> Array:
 
 
 def without_impossible_fields(problem: Problem, parameters: Parameters) -> tuple[Problem, Array]:
-    """Less the readings whose magnitude is nowhere near the field's, as from a sensor that is off; and their rows.
+    """Drop the readings whose magnitude is nowhere near the field's, as from a sensor that is off, and mark their rows.
 
     In a long run of them, the smoother's test for outliers would have nothing sound to compare with.
     """
@@ -61,13 +61,16 @@ def without_impossible_fields(problem: Problem, parameters: Parameters) -> tuple
 
 
 def field_misfit(problem: Problem, parameters: Parameters) -> FieldMisfit:
-    """The magnitude needs no attitude, so it gives the noise before anything else is known."""
+    """Estimate the magnetometer's white and slow errors from the residuals of the field's magnitude.
+
+    That needs no attitude, so it gives the noise before anything else is known.
+    """
     miss_nt = magnitude_miss_nt(problem, parameters)
     miss_nt = miss_nt[np.isfinite(miss_nt)]
     guess_nt = problem.magnetometer.settings.noise_nt if problem.magnetometer else 0.0
     if len(miss_nt) < _FEWEST_FOR_NOISE:
         return FieldMisfit(guess_nt, 100.0)
     white_nt = max(robust_sigma(np.diff(miss_nt)) / 2**0.5, 0.1 * guess_nt)
-    # The far tail has the side of a step in the bias that the calibration is not for.
+    # After a step in the bias, the side that the calibration does not fit shows in the far tail.
     whole_nt = max(robust_sigma(miss_nt), float(np.quantile(np.abs(miss_nt), _TAIL_SHARE)) / _TAIL_SIGMAS)
     return FieldMisfit(white_nt, max(whole_nt**2 - white_nt**2, 50.0**2) ** 0.5)

@@ -1,4 +1,4 @@
-"""An ensemble of futures from the last estimate: each with its own state, parameters and unknown torques."""
+"""Forecast from the last estimate with an ensemble, each member with its own state, parameters and torques."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -22,7 +22,7 @@ from .state import FIELD_ERROR, MOTION, RATE
 
 
 class LastState(NamedTuple):
-    """Errors are of the attitude in rad and the rate in rad/s, about the body axes."""
+    """The last estimate of a pass. Its errors are of the attitude in rad and the rate in rad/s, about the body axes."""
 
     model: str
     quaternion: Array
@@ -34,7 +34,7 @@ class LastState(NamedTuple):
 def futures(
     profile: Profile, references: References, last: LastState, parameters: Parameters, noise: NoiseSigmas, members: int
 ) -> Iterator[Array]:
-    """Each member's quaternions at the references' even steps. State and parameters are drawn jointly."""
+    """Yield each member's quaternions at the references' even steps. State and parameters are drawn jointly."""
     rng, steps, step_s = np.random.default_rng(0), len(references.time_s), float(np.diff(references.time_s[:2])[0])
     layout, model = Layout(profile, []), next(each for each in models_of(profile) if each.name == last.model)
     inputs = model.inputs(pd.DataFrame(index=range(steps)), references)
@@ -61,7 +61,7 @@ def futures(
 
 
 def _root(covariance: Array) -> Array:
-    """Of a covariance that may be singular."""
+    """Return a square root of a covariance that may be singular."""
     sigmas = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
     values, vectors = np.linalg.eigh(covariance / np.outer(sigmas, sigmas))
     return sigmas[:, None] * vectors * np.sqrt(np.maximum(values, 0))

@@ -1,4 +1,4 @@
-"""A calibrated pass to its attitude history. A long one goes in overlapping blocks, so that memory stays flat."""
+"""Estimate a calibrated pass's attitude history. A long one goes in overlapping blocks, so that memory stays flat."""
 
 import itertools
 from collections import deque
@@ -29,7 +29,10 @@ BLOCK_SAMPLES, OVERLAP_SAMPLES = 12_000, 1000
 def estimate_history(
     table: pd.DataFrame, covered: slice, known: Knowledge, engine: str, threads: int, progress: Callable[[str], None]
 ) -> History:
-    """`covered` is the part of the screened table that the orbit reaches. The result does not depend on `threads`."""
+    """Return the attitude history of a screened table under a known calibration.
+
+    `covered` is the part of the screened table that the orbit reaches. The result does not depend on `threads`.
+    """
     if points := normal_points(table.iloc[covered], known.profile):
         found = _in_blocks(points.table, slice(0, len(points.table)), known, engine, threads, progress)
         return on_every_row(found, points, table, covered, known)
@@ -61,7 +64,9 @@ def _in_blocks(
 
 
 def block_edges(sunlit: Array) -> list[int]:
-    """Blocks meet deep in sunlight where they can, because the attitude there owes least to distant samples.
+    """Return the rows at which the blocks begin and end.
+
+    Blocks meet deep in sunlight where they can, because the attitude there owes least to distant samples.
 
     Star trackers see by night too, so with them every sample counts as sunlit.
     """
@@ -82,7 +87,7 @@ def _fit_block(span: slice, table: pd.DataFrame, covered: slice, known: Knowledg
 
 
 def _in_order(fit_block: Callable[[slice], Block], spans: Iterable[slice], threads: int) -> Iterator[Block]:
-    """Executor.map would keep every block's fit until it is asked for."""
+    """Yield the blocks' fits in order, a few at a time. Executor.map would keep every fit until it is asked for."""
     pool = ThreadPoolExecutor(threads)
     try:
         waiting: deque[Future[Block]] = deque()

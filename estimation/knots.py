@@ -1,4 +1,4 @@
-"""A trajectory thinned to the samples that the rest can be interpolated from, so that a calibration can carry it."""
+"""Thin a trajectory to the samples that the rest can be interpolated from, so that a calibration can carry it."""
 
 import math
 from dataclasses import dataclass, fields
@@ -22,8 +22,11 @@ _SELDOM = ("noise_levels", "stale")  # left out of a document where they are all
 
 
 def interpolated_motion(knots_s: Array, quaternions: Array, rates_rad_s: Array, time_s: Array) -> tuple[Array, Array]:
-    """Quaternions and body rates between knots. The rate is linear in time, and what that leaves of the turn to the
-    next knot is spread evenly. Outside the knots, the nearest one's rate goes on."""
+    """Interpolate the quaternions and body rates between knots.
+
+    The rate is linear in time, and what that leaves of the turn to the next knot is spread evenly. Outside the knots,
+    the nearest one's rate goes on.
+    """
     before = np.clip(np.searchsorted(knots_s, time_s, side="right") - 1, 0, len(knots_s) - 1)
     after, since_s = np.minimum(before + 1, len(knots_s) - 1), (time_s - knots_s[before])[:, None]
     span_s = (knots_s[after] - knots_s[before])[:, None]
@@ -38,7 +41,10 @@ def interpolated_motion(knots_s: Array, quaternions: Array, rates_rad_s: Array, 
 
 @dataclass(frozen=True)
 class Knots:
-    """One row a knot. The samples on both sides of any break, or change of the model or the mark, are knots."""
+    """A thinned trajectory, with a row for each knot.
+
+    The samples on both sides of any break, or change of the model or the mark, are knots.
+    """
 
     time_ns: Array
     rotation_vector_rad: Array  # body to GCRS
@@ -76,7 +82,10 @@ class Knots:
         return cls(time_ns, turns, rates, drift, *(each[rows] for each in marks))
 
     def trajectory(self, problem: Problem) -> Trajectory | None:
-        """None unless the problem's samples are among those that were thinned. Contested ones are marked ambiguous."""
+        """Interpolate the trajectory at the problem's samples, or return None unless it was thinned from them.
+
+        Contested ones are marked ambiguous.
+        """
         time_ns, knots_ns = problem.references.time_ns, self.time_ns
         within = knots_ns[(knots_ns >= time_ns[0]) & (knots_ns <= time_ns[-1])]
         if time_ns[0] < knots_ns[0] or time_ns[-1] > knots_ns[-1] or not np.isin(within, time_ns).all():
@@ -97,7 +106,7 @@ class Knots:
         return path
 
     def to_document(self) -> dict[str, Any]:
-        """Flat lists of numbers. The models go by their place in `model_names`."""
+        """Return the knots as flat lists of numbers. The models go by their place in `model_names`."""
         lists = {each.name: np.ravel(getattr(self, each.name)).tolist() for each in fields(self)}
         whole = {name: [int(value) for value in lists[name]] for name in ("bias_drift_nt", "contested", "stale")}
         lists = {name: each for name, each in (lists | whole).items() if name not in _SELDOM or any(each)}
@@ -105,7 +114,7 @@ class Knots:
 
     @classmethod
     def from_document(cls, document: dict[str, Any]) -> Self:
-        """Raises ValueError or a LookupError for one that is not whole."""
+        """Read the knots from their document, and raise ValueError or a LookupError if it is not whole."""
         time_ns = np.array(document["time_ns"], dtype=np.int64)
         vectors = [np.array(document[name], dtype=float).reshape(len(time_ns), 3) for name in _DECIMALS]
         models, breaks, contested = (

@@ -1,4 +1,4 @@
-"""Where each part's variables lie among a pass's states and parameters, and the profile's prior for the parameters."""
+"""Lay out each part's variables among a pass's states and parameters, and build the profile's prior."""
 
 from collections.abc import Iterable, Sequence
 
@@ -26,7 +26,10 @@ _COMMON_ERRORS = {
 
 
 def parts_of(profile: Profile) -> list[Part]:
-    """The motion models come first, so that the motion depends on only the first few parameters."""
+    """Return the profile's motion models and sensors.
+
+    The motion models come first, so that the motion depends on only the first few parameters.
+    """
     return [*models_of(profile), *sensors_of(profile)]
 
 
@@ -40,12 +43,12 @@ def _all_priors(profile: Profile) -> dict[str, Prior]:
 
 
 def fault_sigmas(profile: Profile) -> Array:
-    """For each parameter; zero where none is allowed for."""
+    """Return the sigma of a fault in each parameter, which is zero where none is allowed for."""
     return np.concatenate([np.zeros(np.size(each.mean)) + each.fault_sigma for each in _all_priors(profile).values()])
 
 
 def prior_parameters(profile: Profile) -> Parameters:
-    """What is known before any flight data."""
+    """Return the parameters' prior, which is what the profile says before any flight data."""
     priors = _all_priors(profile)
     means = [np.atleast_1d(np.array(prior.mean, float)) for prior in priors.values()]
     sigmas = [np.array(prior.sigma, float) + 0 * mean for mean, prior in zip(means, priors.values(), strict=True)]
@@ -54,7 +57,7 @@ def prior_parameters(profile: Profile) -> Parameters:
 
 
 class Layout:
-    """The states that these sensors need, followed by all the profile's parameters."""
+    """A layout places the states that these sensors need, followed by all the profile's parameters."""
 
     def __init__(self, profile: Profile, sensors: Sequence[Part]) -> None:
         declared = {name: each for sensor in sensors for name, each in sensor.all_variables().items()}
@@ -65,7 +68,7 @@ class Layout:
         self._places = self.states | _laid_out(sizes, self.state_size)
 
     def slots(self, part: Part) -> Array:
-        """For each entry of the part's `x`, its place."""
+        """Return the place of each entry of the part's `x` among the states and parameters."""
         spans = [slice(0, DRIVING), *(self._places[name] for name in (TIME_OFFSET_GROUP, *part.all_variables()))]
         return np.concatenate([np.arange(span.start, span.stop) for span in spans])
 

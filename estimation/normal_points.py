@@ -1,4 +1,4 @@
-"""Normal points: dense readings averaged over bins in which they are a straight line, to within their noise.
+"""Form normal points: dense readings averaged over bins in which they are a straight line, to within their noise.
 
 The search and the blocks count samples, so at 100 Hz they would see too little of the field's path to fix the turn
 about it. A mean loses nothing that the motion could show, as in satellite laser ranging, where the name comes from.
@@ -34,13 +34,13 @@ class NormalPoints(NamedTuple):
 
 
 def is_dense(table: pd.DataFrame) -> bool:
-    """Whether two or more rows might share a bin."""
+    """Return whether the rows are dense enough for two or more to share a bin."""
     steps_ns = np.diff(to_ns(table["time"]))
     return len(table) >= 2 * _FEWEST_POINTS and bool(np.median(steps_ns) <= _LONGEST_BIN_S * SECOND_NS / 2)
 
 
 def normal_points(table: pd.DataFrame, profile: Profile) -> NormalPoints | None:
-    """Of screened telemetry. None where the readings are not dense, or change too fast to be averaged.
+    """Return the normal points of screened telemetry, or None if it is not dense or changes too fast to be averaged.
 
     A star tracker's fixes need no long search, and are too sharp for the interpolation back to every row.
     """
@@ -76,7 +76,10 @@ def _fitted_columns(table: pd.DataFrame, profile: Profile) -> dict[str, Array]:
 
 
 def _widest_bin_s(channels: list[tuple[Array, Array]]) -> float:
-    """Zero for none. The bins are widened step by step, because a wide one alone could alias a fast spin."""
+    """Return the widest bin over which every channel is straight, or zero if there is none.
+
+    The bins are widened step by step, because a wide one alone could alias a fast spin.
+    """
     dense = max((time_s for time_s, _ in channels), key=len, default=())
     if len(dense) < 2 * _FEWEST_POINTS:
         return 0.0
@@ -90,7 +93,10 @@ def _widest_bin_s(channels: list[tuple[Array, Array]]) -> float:
 
 
 def _is_straight(time_s: Array, values: Array, bin_s: float) -> bool:
-    """A mean is off the middle of its bin by a 24th of the means' second difference."""
+    """Return whether a channel's curvature within these bins leaves their means nearly unbiased.
+
+    A mean is off the middle of its bin by a 24th of the means' second difference.
+    """
     _, means, counts = _means(time_s, values, bin_s)
     if len(means) < 4 or np.median(counts) < 2:
         return True  # this channel is too sparse to be averaged
@@ -102,19 +108,25 @@ def _is_straight(time_s: Array, values: Array, bin_s: float) -> bool:
 
 
 def _bins(time_s: Array, bin_s: float) -> Array:
-    """The first reading of each. Their edges are kept clear of even stamps, which rounding would put on either side."""
+    """Return the index of each bin's first reading.
+
+    The edges are kept clear of even stamps, which rounding would put on either side.
+    """
     return np.flatnonzero(np.diff(np.floor(time_s / bin_s + 1e-3), prepend=-1))
 
 
 def _means(time_s: Array, values: Array, bin_s: float) -> tuple[Array, Array, Array]:
-    """Of the times and of the values, with their counts."""
+    """Return each bin's mean time, mean value and count of readings."""
     firsts = _bins(time_s, bin_s)
     counts = np.diff(firsts, append=len(values))
     return np.add.reduceat(time_s, firsts) / counts, np.add.reduceat(values, firsts) / counts, counts
 
 
 def _without_spikes(time_s: Array, values: Array, bin_s: float) -> tuple[Array, int]:
-    """Each spike is replaced by the line through the bins' medians, so that the axes keep their common stamps."""
+    """Replace each spike by the line through the bins' medians, and count the spikes.
+
+    They are replaced and not dropped, so that the axes keep their common stamps.
+    """
     firsts = _bins(time_s, bin_s)
     numbers = np.repeat(np.arange(len(firsts)), np.diff(firsts, append=len(values)))
     medians = pd.DataFrame({"time_s": time_s, "value": values}).groupby(numbers).median()

@@ -1,4 +1,4 @@
-"""The parts of a pass, sensors or motion models, as the plain arrays that a kernel can walk through.
+"""Pack a pass's sensors or motion models into plain arrays that a kernel can walk through.
 
 A part's kernel sees only its own vector `x`: the driving states, the time offset, and from OWN on the variables that
 it declared, in that order. Its derivatives go in rows of the same layout.
@@ -29,7 +29,7 @@ def share(packed: Packed, number: int, kind: int) -> slice:
 
 @inlined
 def gather(packed: Packed, number: int, values: Array, x: Array) -> int:
-    """Fill in a part's `x` from the states and parameters, and give its length."""
+    """Fill in a part's `x` from the states and parameters, and return its length."""
     slots = packed.slots[share(packed, number, SLOTS)]
     for j in range(len(slots)):
         x[j] = values[slots[j]]

@@ -1,4 +1,4 @@
-"""Everything that calibration can find, as one vector with a covariance."""
+"""Hold everything that calibration can find as one vector with a covariance."""
 
 from dataclasses import dataclass, replace
 
@@ -11,7 +11,10 @@ TIME_OFFSET_GROUP = "time.offset_s"  # always the first entry
 
 @dataclass(frozen=True)
 class Parameters:
-    """A variance of zero marks an entry that is fixed, or that this satellite does not have."""
+    """The parameters' mean and covariance, in named groups.
+
+    A variance of zero marks an entry that is fixed, or that this satellite does not have.
+    """
 
     groups: dict[str, slice]
     mean: Array
@@ -32,12 +35,15 @@ class Parameters:
         return self.sigmas[self.groups[group]]
 
     def indices(self, *prefixes: str) -> Array:
-        """The entries of the groups whose names begin with any of the prefixes."""
+        """Return the indices of the groups whose names begin with any of the prefixes."""
         spans = [span for name, span in self.groups.items() if name.startswith(prefixes)]
         return np.array([index for span in spans for index in range(span.start, span.stop)], dtype=np.int64)
 
     def updated(self, indices: Array, mean: Array, covariance: Array) -> "Parameters":
-        """With new values for some entries. The others follow as far as they are correlated with those."""
+        """Return the parameters with a new mean and covariance for some entries.
+
+        The others follow as far as they are correlated with those.
+        """
         sigmas = self.sigmas[indices]
         own = self.covariance[np.ix_(indices, indices)]
         gain = np.linalg.solve(own / np.outer(sigmas, sigmas), self.covariance[indices] / sigmas[:, None]).T / sigmas
@@ -53,7 +59,7 @@ class Parameters:
 
 
 def symmetric(six: Array) -> Array:
-    """A symmetric matrix is stored as xx, yy, zz, xy, xz, yz."""
+    """Return the symmetric matrix that is stored as xx, yy, zz, xy, xz, yz."""
     return np.asarray(six)[np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])]
 
 
@@ -66,6 +72,6 @@ def upper_triangle(matrix: Array) -> Array:
 
 
 def cholesky(covariance: Array) -> Array:
-    """Scaled first: the parameters' variances span thirty decades."""
+    """Return the lower Cholesky factor. The matrix is scaled first, because its variances span thirty decades."""
     sigmas = np.sqrt(np.diag(covariance))
     return sigmas[:, None] * np.linalg.cholesky(covariance / np.outer(sigmas, sigmas) + 1e-12 * np.eye(len(sigmas)))

@@ -1,4 +1,4 @@
-"""What a sensor kind or a motion model declares, so that nothing else needs to know it by name."""
+"""Define what a sensor kind or a motion model declares, so that nothing else needs to know it by name."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -14,7 +14,7 @@ from .timing import LATENCY, TIME_CONSTANT, Timing
 
 
 class Prior(NamedTuple):
-    """Of a group of parameters. A sigma of zero fixes an entry."""
+    """The Gaussian prior of a group of parameters. A sigma of zero fixes an entry."""
 
     mean: Any
     sigma: Any
@@ -35,7 +35,10 @@ Variables = dict[str, Prior | SlowError]
 
 
 class Screening(NamedTuple):
-    """How to find the saturated and stuck readings of some columns. Several are one reading, kept or blanked whole."""
+    """A rule for finding the saturated and stuck readings of some columns.
+
+    Several are one reading, kept or blanked whole.
+    """
 
     columns: list[str]
     limit: float | None = None
@@ -48,18 +51,18 @@ class Part(ABC):
     kernel: ClassVar[Any]
 
     def variables(self) -> Variables:
-        """Its parameters, as "section.key", and its slow errors, in the order that its kernel reads them.
+        """Return the parameters, as "section.key", and the slow errors, in the order that the kernel reads them.
 
         Parts that declare the same name share the variable.
         """
         return {}
 
     def timings(self) -> list[Timing]:
-        """Of the readings that it uses."""
+        """Return the timing of the readings that this part uses."""
         return []
 
     def all_variables(self) -> Variables:
-        """The kernel's caller may need more, which follow its own."""
+        """Return the kernel's own variables, followed by any that its caller needs."""
         return self.variables()
 
     def constants(self, references: References) -> Array:
@@ -67,17 +70,17 @@ class Part(ABC):
 
     @abstractmethod
     def inputs(self, table: pd.DataFrame, references: References) -> Array:
-        """What its kernel needs of the telemetry, a row a sample."""
+        """Return what the kernel needs of the telemetry, with a row for each sample."""
 
     def admits(self, parameters: Parameters) -> bool:
-        """Whether these values of its parameters are physically possible. The prior is zero elsewhere."""
+        """Return whether these values of the parameters are physically possible. The prior is zero elsewhere."""
         return True
 
     def screening(self) -> list[Screening]:
         return []
 
     def describe(self, parameters: Parameters) -> dict[str, dict[str, Any]]:
-        """By section, what calibration.json should say beside the parameters themselves."""
+        """Return what calibration.json should say beside the parameters themselves, by section."""
         return {}
 
 
@@ -90,7 +93,7 @@ def timing_priors(timing: Timing) -> Variables:
 
 
 def numbers(table: pd.DataFrame, columns: list[str]) -> Array:
-    """NaN for a column that is absent."""
+    """Return these columns as an array of floats, with NaN for a column that is absent."""
     found = np.full((len(table), len(columns)), np.nan)
     for number, name in enumerate(columns):
         if name in table:
@@ -99,7 +102,7 @@ def numbers(table: pd.DataFrame, columns: list[str]) -> Array:
 
 
 def interpolated(values: Array, time_s: Array, absent: float = 0.0) -> Array:
-    """Each column with its holes filled from the readings on both sides."""
+    """Return each column with its holes filled from the readings on both sides."""
     filled = np.full(values.shape, absent)
     for number, column in enumerate(values.T):
         if (known := np.isfinite(column)).any():
@@ -108,5 +111,5 @@ def interpolated(values: Array, time_s: Array, absent: float = 0.0) -> Array:
 
 
 def held(table: pd.DataFrame, columns: list[str]) -> Array:
-    """Each value holds until the next one."""
+    """Return these columns with each value held until the next one."""
     return table.reindex(columns=columns).ffill().to_numpy(dtype=float) if columns else np.zeros((len(table), 0))

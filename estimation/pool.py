@@ -1,4 +1,4 @@
-"""The candidates for one set of readings. Proposers suggest starts, each is descended, and the least cost wins."""
+"""Keep the candidates for one set of readings. Proposers suggest starts, each is descended, and the least cost wins."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator
@@ -24,7 +24,7 @@ class Proposal(NamedTuple):
 
 
 class Rival(NamedTuple):
-    """What is kept of a candidate that is not the best."""
+    """The cost and trajectory of a candidate that is not the best."""
 
     cost: float
     trajectory: Trajectory
@@ -43,7 +43,7 @@ class Pool:
         return self.best.cost if self.best else math.inf
 
     def fill(self, proposers: Iterable[Callable[["Pool"], Iterator[Proposal]]]) -> None:
-        """A proposer sees the pool as the earlier proposals left it."""
+        """Fit every start that the proposers suggest. Each sees the pool as the earlier proposals left it."""
         for propose in proposers:
             for proposal in propose(self):
                 self.add(proposal)
@@ -64,30 +64,32 @@ class Pool:
         self.best = fit
 
     def found_again(self, trajectory: Trajectory) -> bool:
-        """Whether this is the best candidate once more. If so, its marks of ambiguity replace the older ones, because
-        a later search knows more of the parameters."""
+        """Return whether this trajectory is the best candidate once more.
+
+        If so, its marks of ambiguity replace the older ones, because a later search knows more of the parameters.
+        """
         if self.best is None or not retraces(trajectory, self.best.trajectory):
             return False
         self.best = _with_marks(self.best, trajectory.ambiguous)
         return True
 
     def trajectories(self) -> list[Trajectory]:
-        """Of all the candidates."""
+        """Return the trajectories of all the candidates."""
         return [each.trajectory for each in self.rivals] + ([self.best.trajectory] if self.best else [])
 
     def contested(self) -> Array:
-        """The samples at which a rival that is nearly as likely as the best has another attitude."""
+        """Mark the samples at which a rival that is nearly as likely as the best has another attitude."""
         assert self.best
         best, marks = self.best, []
         for cost, trajectory in self.rivals:
-            # Noise beyond the sensor's own is the model's error, which is no evidence between two of its solutions.
+            # Noise beyond the sensor's own is the model's error, which cannot decide between two of its solutions.
             alike = np.array_equal(np.unique(trajectory.models), np.unique(best.trajectory.models))
             if cost < best.cost + RIVAL_COST * (excess_noise(best) if alike else 1):
                 marks.append(apart(best.trajectory, trajectory))
         return np.any([np.zeros(len(self.problem), dtype=bool), *marks], axis=0)
 
     def winner(self) -> Fit | None:
-        """The best, marked ambiguous wherever it is contested."""
+        """Return the best fit, marked ambiguous wherever it is contested."""
         return self.best and _with_marks(self.best, self.best.trajectory.ambiguous | self.contested())
 
 
@@ -96,15 +98,15 @@ def _with_marks(fit: Fit, ambiguous: Array) -> Fit:
 
 
 def apart(one: Trajectory, other: Trajectory, angle_deg: float = SAME_DEG) -> Array:
-    """The samples at which they are different solutions."""
+    """Mark the samples at which two trajectories' attitudes differ by more than this angle."""
     return angles_between_rad(one.quaternions, other.quaternions) > np.radians(angle_deg)
 
 
 def has_returned(known: Trajectory, near_deg: float, rival: Trajectory) -> bool:
-    """Whether a rival has come so near to a known solution that it would only find it again."""
+    """Return whether a rival has come so near to a known solution that it would only find it again."""
     return not apart(rival, known, near_deg).any()
 
 
 def retraces(one: Trajectory, other: Trajectory) -> bool:
-    """Whether they are the same solution, with the same arcs and motion models."""
+    """Return whether two trajectories are the same solution, with the same arcs and motion models."""
     return one.arcs() == other.arcs() and np.array_equal(one.models, other.models) and not apart(one, other).any()

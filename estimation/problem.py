@@ -1,4 +1,4 @@
-"""A pass assembled for the kernels: its sensors and motion models with their inputs, and the reference vectors."""
+"""Assemble a pass for the kernels: its sensors and motion models with their inputs, and the reference vectors."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -57,17 +57,20 @@ class Problem:
 
     @cached_property
     def readings(self) -> Array:
-        """The first input of each channel: NaN where it has no reading."""
+        """Return the first input of each channel, which is NaN where it has no reading."""
         return np.hstack([self.inputs(sensor)[:, : len(sensor.channels)] for sensor in self.sensors])
 
     @cached_property
     def faces(self) -> dict[int, Face]:
-        """By channel."""
+        """Return the faces, by the number of their channel."""
         return {self.channels.index(face.name): face for sensor in self.sensors for face in sensor.faces}
 
     @cached_property
     def magnetometer(self) -> Magnetometer | None:
-        """The first one. Its magnitude is checked against the model's, and its bias may step."""
+        """Return the first magnetometer, if there is one.
+
+        Its magnitude is checked against the model's, and its bias may step.
+        """
         return next((sensor for sensor in self.sensors if isinstance(sensor, Magnetometer)), None)
 
     @cached_property
@@ -76,7 +79,7 @@ class Problem:
 
     @cached_property
     def gaps(self) -> Array:
-        """The samples that follow a hole in the sampling, the first of all included. The motion may yet be carried."""
+        """Return the first sample and those that follow a hole in the sampling. The motion may yet be carried."""
         steps_s = np.diff(self.time_s, prepend=-np.inf)
         found = [0]
         for k in (np.flatnonzero(steps_s[1:] > SHORTEST_GAP_S) + 1).tolist():
@@ -92,18 +95,21 @@ class Problem:
         return self._share(sensor, CHANNELS)
 
     def sensing_any(self, *senses: str) -> Array:
-        """Marks the channels of the sensors that sense any of these."""
+        """Mark the channels of the sensors that sense any of these quantities."""
         return np.array([sensor.senses in senses for sensor in self.sensors for _ in sensor.channels])
 
     def number_of(self, name: str) -> int:
-        """Of a motion model."""
+        """Return the number of the motion model with this name."""
         return [model.name for model in self.models].index(name)
 
     def blank_trajectory(self) -> Trajectory:
         return Trajectory.blank(len(self), self.layout.state_size, len(self.channels))
 
     def moving(self, models: Iterable[int], parameters: Parameters) -> Moving:
-        """Only these models are compiled. The derivatives reach as far as their last free parameter."""
+        """Pack these motion models for the kernels, and compile no others.
+
+        The derivatives reach as far as their last free parameter.
+        """
         used = tuple(sorted({int(number) for number in models}))
         if used not in self._motions:
             addresses, inputs = [0] * len(self.models), [np.zeros((len(self), 0))] * len(self.models)
@@ -116,7 +122,10 @@ class Problem:
         return moving_of(self._motions[used], columns, max(model.memory for model in self.models))
 
     def free_indices(self, parameters: Parameters, models: Iterable[int], searched: bool = False) -> Array:
-        """The parameters that this pass can bear on under these motion models; or those of them that are searched."""
+        """Return the indices of the parameters that this pass can bear on under these motion models.
+
+        With `searched`, return only those that the search estimates.
+        """
         priors = priors_of([*(self.models[number] for number in models), *self.sensors])
         # The torques depend on the time too, but so weakly that their own errors would pass for a wrong clock.
         timed = [TIME_OFFSET_GROUP] * bool(self.sensing_any("field", "sun", "nadir").any())
@@ -126,13 +135,16 @@ class Problem:
         return indices[parameters.sigmas[indices] > 0]
 
     def without(self, sensor: Sensor, rows: Array) -> "Problem":
-        """Less its readings at these rows."""
+        """Return the problem without this sensor's readings at these rows."""
         inputs, first = self.sensing.inputs.copy(), self._share(sensor, INPUTS).start
         inputs[rows, first : first + len(sensor.channels)] = np.nan
         return replace(self, sensing=self.sensing._replace(inputs=inputs))
 
     def of_one_sensor(self, sensor: Sensor, rows: Array) -> "Problem":
-        """For the sensors' kernels alone: that sensor's readings at these rows, under the same layout."""
+        """Return the problem cut to one sensor's readings at these rows, under the same layout.
+
+        It serves only the sensors' kernels.
+        """
         packed, number = self.sensing, self.sensors.index(sensor)
         edges = packed.edges[number : number + 2]
         kept = Packed(
@@ -145,7 +157,7 @@ class Problem:
         return replace(self, sensors=[sensor], sensing=kept)
 
     def at_offset(self, offset_s: float) -> "Problem":
-        """With the reference vectors taken at the stamps plus this offset."""
+        """Return the problem with its reference vectors taken at the stamps plus this offset."""
         offset_s = float(np.clip(offset_s, -MARGIN_S, MARGIN_S))
         if abs(offset_s - self.references.offset_s) < _LINEAR_OFFSET_S:
             return self
@@ -157,7 +169,7 @@ class Problem:
 
 
 def build_problem(table: pd.DataFrame, profile: Profile, environment: Environment) -> Problem | None:
-    """None where no sensor has a reading."""
+    """Assemble the problem of a table of telemetry, or return None if no sensor has a reading."""
     references = References(environment, to_ns(table["time"]))
     if profile.gyro:
         slopes_deg_s2 = rates_of_change(numbers(table, GYRO_COLUMNS), references.time_s)

@@ -1,4 +1,6 @@
-"""Start-up ramps. A sensor's smoothing filter that starts from zero makes its first readings rise to the true value.
+"""Find start-up ramps.
+
+A sensor's smoothing filter that starts from zero makes its first readings rise to the true value.
 
 Reading k after the start is then b(t) - s b(0) a^k, for a share s up to one. The ratio a gives the time constant.
 """
@@ -25,7 +27,7 @@ class Ramp(NamedTuple):
 
 
 def find_ramps(readings: Array, time_s: Array) -> list[Ramp]:
-    """In the three columns of a vector sensor: at its first reading, and after each long hole."""
+    """Return the ramps in a vector sensor's three columns, at its first reading and after each long hole."""
     rows = np.flatnonzero(np.isfinite(readings).all(axis=1))
     if len(rows) < _FEWEST_READINGS:
         return []

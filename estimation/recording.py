@@ -1,4 +1,4 @@
-"""A pass's history, and what each block's fit adds to it: columns, counts, events and checks."""
+"""Record each block's fit in the pass's history: its columns, counts, events and checks."""
 
 from collections import Counter
 from dataclasses import dataclass, field, replace
@@ -46,7 +46,7 @@ class History:
 
     @property
     def doubts(self) -> dict[str, int]:
-        """The count of weak samples, each under its first cause."""
+        """Return the count of weak samples, each under its first cause."""
         counts = np.bincount(self.causes[self.causes >= 0], minlength=len(CAUSES))
         return {cause: int(count) for cause, count in zip(CAUSES, counts, strict=True) if count}
 
@@ -56,7 +56,7 @@ class History:
 
 
 def field_only_history(table: pd.DataFrame, profile: Profile, parameters: Parameters) -> History:
-    """The calibrated field and its Bhur rates, which need no orbit."""
+    """Return a history of only the calibrated field and its Bhur rates, which need no orbit."""
     values = columns.blank_columns(len(table))
     for magnetometer in Magnetometer.of(profile)[:1]:
         field_nt = magnetometer.field_body_nt(magnetometer.inputs(table), parameters)

@@ -1,4 +1,4 @@
-"""What the orbit gives at each sample, as one table that the kernels read a row at a time."""
+"""Tabulate what the orbit gives at each sample, for the kernels to read a row at a time."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,7 +22,7 @@ SHADOW_MARGIN_S = 20.0  # the atmosphere dims the Sun near the limb, and the orb
 
 @dataclass(frozen=True)
 class References:
-    """At the stamps plus a clock offset."""
+    """The reference vectors at the time stamps plus a clock offset."""
 
     environment: Environment
     time_ns: Array

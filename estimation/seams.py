@@ -25,7 +25,9 @@ class Block:
 
 
 def reconciled(earlier: Block, later: Block, engine: Engine) -> tuple[Block, Block]:
-    """Where they disagree, the one that fits the shared samples worse is solved again from the other.
+    """Return two neighbouring blocks, made to agree at their seam if they can be.
+
+    Where they disagree, the one that fits the shared samples worse is solved again from the other.
 
     That stands if it is clearly likelier than before. If neither does, both are marked.
     """
@@ -66,7 +68,7 @@ def _solved_from(source: Block, target: Block, seam: int, engine: Engine) -> Blo
 
 
 def _disputed(block: Block, seam: int) -> Block:
-    """From the gap before the seam to the gap after it."""
+    """Mark the block as disputed from the gap before the seam to the gap after it."""
     assert block.fit
     disputed = block.disputed.copy()
     for run in runs_from(np.flatnonzero(block.fit.trajectory.breaks & GAP), len(disputed)):

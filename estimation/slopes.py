@@ -1,4 +1,4 @@
-"""Noisy readings that drive a model: their values and their rates of change, with the noise averaged out.
+"""Average the noise out of readings that drive a model, and out of their rates of change.
 
 Noise in such an input predicts a jitter that the satellite does not have, and a fit would answer by shrinking the
 parameter that multiplies it.
@@ -17,7 +17,7 @@ _FEWEST_READINGS = 3
 
 
 def white_noise(readings: Array) -> float:
-    """The sigma of a column, from its second differences or else from the steps in which it is sent."""
+    """Estimate a column's noise sigma from its second differences, or else from its quantisation step."""
     changes = np.abs(np.diff(readings))
     coarse = 0 < np.count_nonzero(changes) < len(changes) / 2
     return max(
@@ -26,7 +26,7 @@ def white_noise(readings: Array) -> float:
 
 
 def denoised(readings: Array, noise: float) -> Array:
-    """Each reading of a column as the mean over the widest window that hides no more than this noise."""
+    """Replace each reading of a column by its mean over the widest window that hides no more than this noise."""
     found, steady = readings, np.ones(len(readings), dtype=bool)
     for narrower, window in itertools.pairwise(_WINDOWS):
         mean = running_mean(readings, window)
@@ -36,7 +36,7 @@ def denoised(readings: Array, noise: float) -> Array:
 
 
 def rates_of_change(readings: Array, time_s: Array) -> Array:
-    """Of each column at every sample, per second. It is zero for a column with too few readings."""
+    """Return each column's rate of change per second at every sample. It is zero for a column with too few readings."""
     found = np.zeros(readings.shape)
     for number, column in enumerate(readings.T):
         if len(rows := np.flatnonzero(np.isfinite(column))) >= _FEWEST_READINGS:

@@ -1,4 +1,4 @@
-"""The filter's error state, and a trajectory of it."""
+"""Define the filter's error state, and a trajectory of it."""
 
 from dataclasses import dataclass, fields
 
@@ -24,7 +24,10 @@ ATTITUDE_JUMP, RATE_JUMP, BIAS_JUMP, GAP = 1, 2, 4, 8
 
 @dataclass
 class Trajectory:
-    """One row a sample. The attitude is held in the quaternion, so the first three states stay zero."""
+    """A state history, with a row for each sample.
+
+    The attitude is held in the quaternion, so the first three states stay zero.
+    """
 
     quaternions: Array
     states: Array
@@ -64,5 +67,5 @@ class Trajectory:
         return self.breaks & (GAP | ATTITUDE_JUMP) > 0
 
     def arcs(self) -> list[slice]:
-        """The runs of samples with no gap or jump in the attitude."""
+        """Return the runs of samples with no gap or jump in the attitude."""
         return runs_from(np.flatnonzero(self.opens_an_arc), len(self.breaks))

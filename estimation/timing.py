@@ -1,4 +1,4 @@
-"""When a sensor's readings were taken: a latency, and the time constant of a first-order smoothing filter."""
+"""Describe when a sensor's readings were taken, by a latency and the time constant of a first-order filter."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,7 +9,7 @@ LATENCY, TIME_CONSTANT = "latency_s", "time_constant_s"
 
 
 class Timing(NamedTuple):
-    """Of one sensor, or of several that are read together."""
+    """The timing of one sensor, or of several that are read together."""
 
     name: str  # its section of calibration.json
     paths: Sequence[str]  # its tables in the profile, such as "gyro" or "panels.0"
@@ -18,7 +18,7 @@ class Timing(NamedTuple):
 
     @property
     def is_open(self) -> bool:
-        """Whether the data may yet show a lag. A sigma in the profile, even of zero, settles that."""
+        """Return whether the data may yet show a lag. A sigma in the profile, even of zero, settles that."""
         return self.stated.latency_sigma_s is None and self.stated.time_constant_sigma_s is None
 
     def group(self, key: str) -> str:
@@ -30,6 +30,6 @@ def sigma_key(key: str) -> str:
 
 
 def read_together(table: str, members: Sequence[Timed], tells_smoothing: bool = True) -> Timing:
-    """The members of a list in the profile share their timing, so one of them may state it for all."""
+    """Return the timing that the members of a list in the profile share. One of them may state it for all."""
     stated = next((each for each in members if each.timing), members[0])
     return Timing(table, [f"{table}.{number}" for number in range(len(members))], stated, tells_smoothing)

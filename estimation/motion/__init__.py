@@ -1,4 +1,4 @@
-"""The motion models, one a module. A trajectory names them by their places in this list."""
+"""Each motion model has a module here. A trajectory names them by their places in this list."""
 
 from ...mission.profile import Profile
 from .constant_rate import ConstantRate

@@ -1,4 +1,4 @@
-"""A rate that is constant but for a random walk. It assumes nothing, so it is the model of last resort."""
+"""Model a rate that is constant but for a random walk. It assumes nothing, so it is the model of last resort."""
 
 import pandas as pd
 
@@ -38,6 +38,6 @@ class ConstantRate(MotionModel):
         return RATE_WALKS | ANGLE_WALK | (_BEND_WALK if self.profile.gyro else {})
 
     def inputs(self, table: pd.DataFrame, references: References) -> Array:
-        """The process noise is widened through the manoeuvres that a gyro shows, and so can stay low elsewhere."""
+        """Return process noise that is high through the manoeuvres that a gyro shows, and so can be low elsewhere."""
         walks = manoeuvre_walks(self.profile, table, references.time_s)
         return super().inputs(table, references) if walks is None else walks

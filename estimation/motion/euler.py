@@ -1,4 +1,4 @@
-"""Euler's equations over one step, by Runge-Kutta on the state and on its derivatives.
+"""Integrate Euler's equations over one step, by Runge-Kutta on the state and on its derivatives.
 
     J dw/dt = (m + c coils + rods) x B + 3 mu / r^3 z x J z + v x d - k B x (w x B) - w x (J w + h) - dh/dt
 
@@ -61,7 +61,7 @@ _START, _STAGE, _SLOPE, _PARTIALS = 0, 1, 2, 3  # layers of the workspace
 
 
 class _Forcing(NamedTuple):
-    """At one instant of a step. Vectors are in body axes."""
+    """The attitude and what drives the torques, at one instant of a step. Vectors are in body axes."""
 
     q: Quaternion
     field_t: Vector
@@ -75,7 +75,7 @@ class _Forcing(NamedTuple):
 
 
 class _Rods(NamedTuple):
-    """Their dipole at the profile's strength, and the derivatives of the true one."""
+    """The rods' dipole at the profile's strength, and the derivatives of their true dipole."""
 
     dipole_a_m2: Vector
     per_coercivity: Vector
@@ -138,7 +138,10 @@ def _forcing(start: Sample, end: Sample, along: float, q: Quaternion, x: Array) 
 
 @inlined
 def _rods(rods: Array, strength: float, coercivity: float, field_t: Vector, memory: Array, remember: bool) -> _Rods:
-    """For each rod, the memory has the drive at which it is stuck, and the way it last slid."""
+    """Return the hysteresis rods' dipole and its derivatives.
+
+    For each rod, the memory has the drive at which it is stuck, and the way it last slid.
+    """
     induced, per_coercivity, per_field = ZERO, ZERO, (ZERO, ZERO, ZERO)
     for rod in range(len(rods) // ROD_SIZE):
         axis, size, width = vector_at(rods, ROD_SIZE * rod), rods[ROD_SIZE * rod + 3], rods[ROD_SIZE * rod + 4]
@@ -163,7 +166,7 @@ def _rods(rods: Array, strength: float, coercivity: float, field_t: Vector, memo
 def _wheel(
     start: Sample, end: Sample, number: int, along: float, of_reading: float, lag_s: float
 ) -> tuple[float, float]:
-    """A multiple of its reading plus what that lacks through a lag, and the rate of this, on a straight line."""
+    """Return a multiple of a wheel's reading plus its lag's correction, linear over the step, and the rate of that."""
     own = WHEEL_READINGS + 2 * number
     first = of_reading * start.inputs[own] + lag_s * start.inputs[own + 1]
     last = of_reading * end.inputs[own] + lag_s * end.inputs[own + 1]
@@ -174,7 +177,7 @@ def _wheel(
 def _wheels(
     start: Sample, end: Sample, along: float, of_reading: float, lag_s: float, x: Array
 ) -> tuple[Vector, Vector]:
-    """The same for all of them together, as a momentum in body axes."""
+    """Return the wheels' total momentum in body axes and its rate, with each wheel as `_wheel` gives it."""
     momentum, momentum_rate = ZERO, ZERO
     for number in range((len(x) - WHEELS) // 3):
         reading, slope = _wheel(start, end, number, along, of_reading, lag_s)
@@ -185,7 +188,7 @@ def _wheels(
 
 @inlined
 def _accelerate(start: Sample, end: Sample, at: _Forcing, rods: _Rods, rate: Vector, x: Array, out: Array) -> Vector:
-    """The angular acceleration. Its derivatives go into the first three rows of `out`, as far as those reach."""
+    """Return the angular acceleration. Its derivatives go into the first three rows of `out`, as far as those reach."""
     inertia, drag_moment, field_t = symmetric_at(x, INERTIA), vector_at(x, DRAG_MOMENT), at.field_t
     inverse = symmetric_inverse(inertia)
     lag_s = x[WHEEL_LATENCY] + x[WHEEL_TIME_CONSTANT]
@@ -245,14 +248,17 @@ def _accelerate(start: Sample, end: Sample, at: _Forcing, rods: _Rods, rate: Vec
 
 @internal
 def _per_field(dipole: Vector, rods: Matrix, damping: float, rate: Vector, field_t: Vector, e: Vector) -> Vector:
-    """The torque's derivative by the field along e."""
+    """Return the torque's derivative by the field along e."""
     eddy = add(cross(e, cross(rate, field_t)), cross(field_t, cross(rate, e)))
     return add_scaled(add(cross(dipole, e), cross(times(rods, e), field_t)), -damping, eddy)
 
 
 @internal
 def _vary(rate: Vector, ahead_s: float, weight_s: float, work: Array, transition: Array) -> None:
-    """One Runge-Kutta stage of the error equations: d(turn)/dt = -w x turn + dw, and d(dw)/dt from the partials."""
+    """Take one Runge-Kutta stage of the error equations.
+
+    They are d(turn)/dt = -w x turn + dw, and d(dw)/dt from the partials.
+    """
     stage, slope, partials = work[_STAGE], work[_SLOPE], work[_PARTIALS]
     for i in range(MOTION):
         if ahead_s:
@@ -280,7 +286,7 @@ def _unit_entry_times(entry: int, v: Vector) -> Vector:
 
 @inlined
 def _hermite(before: Array, after: Array, value: int, slope: int, span_s: float, s: float) -> Vector:
-    """The cubic through two samples' values and slopes, a share s of the way along."""
+    """Return the cubic through two samples' values and slopes, a share s of the way along."""
     first = vector_at(before, value)
     blend = add_scaled(first, s * s * (3 - 2 * s), subtract(vector_at(after, value), first))
     blend = add_scaled(blend, span_s * s * (1 - s) ** 2, vector_at(before, slope))

@@ -1,4 +1,4 @@
-"""Spells in which one attitude in some frame explains every direction that is sighted.
+"""Find the intervals in which one attitude in some frame explains every vector observation.
 
 Each is Wahba's problem, on sums of outer products that are gathered a minute at a time.
 """
@@ -19,7 +19,7 @@ from .held import Held, HeldInertial, HeldSun
 
 _BIN_S = 60.0
 _WANDER_RAD, _NOISE_SIGMAS = math.radians(1.0), 2.0  # what a hold may miss by
-_SWEEP = 4.0  # times that: directions that spread less leave the rotation about them free
+_SWEEP = 4.0  # times that tolerance: directions that spread less leave the rotation about them free
 _SHORTEST_S, _FEWEST_SAMPLES = 240.0, 5
 _ON_THE_SUN_RAD = math.radians(10)  # a body axis that stays this near the Sun was pointed at it
 
@@ -31,7 +31,10 @@ class Hold(NamedTuple):
 
 
 def find_holds(problem: Problem, direct: DirectReadings, models: Sequence[int], noise_rad: float) -> list[Hold]:
-    """In time order, and the longer where two overlap. `noise_rad` is the scatter of a sighted direction."""
+    """Return the holds in time order, and the longer where two overlap.
+
+    `noise_rad` is the scatter of a vector observation.
+    """
     held = {number: model for number in models if isinstance(model := problem.models[number], Held)}
     tolerance_rad, found = _WANDER_RAD + _NOISE_SIGMAS * noise_rad, []
     for number, model in held.items():
@@ -48,7 +51,7 @@ def find_holds(problem: Problem, direct: DirectReadings, models: Sequence[int], 
 
 
 def distinct_frames(problem: Problem) -> list[Rotation]:
-    """The frames that a satellite may be held in, and that one pass can tell apart, at each sample."""
+    """Return, at each sample, the frames that a satellite may be held in and that one pass can tell apart."""
     held = (model for model in problem.models if isinstance(model, Held) and not isinstance(model, HeldSun))
     return [model.frame(problem.references)[0] for model in held]
 
@@ -63,7 +66,7 @@ def write_hold(problem: Problem, hold: Hold, path: Trajectory) -> None:
 
 
 def _named(problem: Problem, hold: Hold, held: dict[int, Held]) -> Hold:
-    """An inertial hold with a body axis on the Sun is one on the Sun."""
+    """Return an inertial hold as a hold on the Sun if a body axis points at the Sun, and any other as it is."""
     on_sun = [number for number, model in held.items() if isinstance(model, HeldSun)]
     if not (on_sun and isinstance(held[hold.model], HeldInertial)):
         return hold
@@ -75,7 +78,7 @@ def _named(problem: Problem, hold: Hold, held: dict[int, Held]) -> Hold:
 
 
 def _products(direct: DirectReadings, frame: Rotation) -> tuple[Array, Array]:
-    """For each sample, the sum of (direction in the frame)(direction in the body)', and the count of directions."""
+    """Return each sample's sum of (direction in the frame)(direction in the body)', and its count of directions."""
     to_frame = frame.as_matrix().swapaxes(1, 2)
     # Only the first magnetometer has a first guess at its bias, and another's would hide every hold.
     further = [sensor for sensor in direct.observations if sensor.senses == "field"][1:]
@@ -119,14 +122,14 @@ def _spells(time_s: Array, each: tuple[Array, Array], tolerance_rad: float) -> I
 
 
 def _wahba(total: Array) -> tuple[Array, float]:
-    """The best rotation, and the mean square angle by which the directions spread."""
+    """Solve Wahba's problem, and return the rotation and the mean square angle by which the directions spread."""
     left, sizes, right = np.linalg.svd(total)
     left[:, 2] *= np.linalg.det(left @ right)
     return left @ right, float(sizes[1] / sizes.sum())
 
 
 def _best_run(gains: Array, offset: int) -> slice:
-    """The longest of the runs whose gains add up to most."""
+    """Return the longest of the runs whose gains add up to most."""
     so_far = np.r_[0.0, np.cumsum(gains)]
     best = so_far - np.minimum.accumulate(so_far)
     stop = len(best) - 1 - int(np.argmax(best[::-1]))

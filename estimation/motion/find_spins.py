@@ -1,4 +1,4 @@
-"""Steady spins, found in closed form from the field alone.
+"""Find steady spins in closed form, from the field alone.
 
 The field's direction circles the spin axis in the body, and its angle to that axis gives the axis in space. Over
 minutes the field stays near a plane, so the axis's mirror image in that plane fits too. The axis drifts slowly, and so
@@ -76,7 +76,7 @@ def find_spins(problem: Problem, field: VectorObservation, noise_rad: float) -> 
 
 
 def as_a_spin(problem: Problem, start: Start, prior: Parameters) -> Start | None:
-    """The same trajectory under the model of a steady spin, if it is a free motion that comes out steady."""
+    """Return the same start under the model of a steady spin, if it is a free motion that comes out steady."""
     path, number = start.trajectory, problem.number_of(SteadySpin.name)
     free = all(problem.models[each].is_free for each in np.unique(path.models))
     if not free or (path.breaks & ~GAP).any() or not is_steady(problem.time_s, path.rates_rad_s):
@@ -144,7 +144,7 @@ def _piece(rows: slice, time_s: Array, field: VectorObservation, noise_rad: floa
 
 
 def _axes_in_space(field_gcrs: Array, cones_rad: Array) -> tuple[Array, Array]:
-    """The best axis and any rival, with the RMS by which each misses the field's angles."""
+    """Return the best spin axis in GCRS and any rival, with the RMS by which each misses the field's angles."""
     on_grid = np.mean((np.arccos(np.clip(_GRID @ field_gcrs.T, -1, 1)) - cones_rad) ** 2, axis=1)
     best = _GRID[on_grid.argmin()]
     far = np.degrees(angle_rows_rad(_GRID, best)) > 2 * SAME_DEG
@@ -164,7 +164,7 @@ def _axes_in_space(field_gcrs: Array, cones_rad: Array) -> tuple[Array, Array]:
 
 
 def _chained(pieces: list[_Piece]) -> list[Array]:
-    """For each candidate, the least cost of it and of a choice for all the pieces before it."""
+    """Return, for each candidate axis, the least cost of it and of a choice for all the pieces before it."""
     totals = [piece.costs for piece in pieces[:1]]
     for before, piece in itertools.pairwise(pieces):
         moves_rad = angle_rows_rad(piece.axes_gcrs[:, None], before.axes_gcrs)

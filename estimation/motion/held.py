@@ -1,4 +1,4 @@
-"""A body held still in some frame, but for a small wander: its rate relative to the frame is a Gauss-Markov process."""
+"""Model a body that is held still in some frame, with a rate relative to it that is a Gauss-Markov process."""
 
 import math
 from abc import abstractmethod
@@ -57,10 +57,10 @@ class Held(MotionModel):
 
     @abstractmethod
     def frame(self, references: References) -> tuple[Rotation, Array]:
-        """The frame's rotation to GCRS at each sample, and its rate in GCRS."""
+        """Return the frame's rotation to GCRS at each sample, and its rate in GCRS."""
 
     def walks(self) -> dict[str, Walk]:
-        """The typical one wanders by a third of a degree in an hour."""
+        """Return the rate walk, whose typical size wanders by a third of a degree in an hour."""
         return {
             "rate_walk_rad_s_1_5": Walk(RATE, EVERY_AXIS, floor=1e-8, typical=1e-6, memory_s=_MEMORY_S, bounded=True)
         }
@@ -91,7 +91,7 @@ class HeldInertial(Held):
 
 
 class HeldSun(Held):
-    """Its X points at the Sun, and its Z at the ecliptic's pole."""
+    """A hold in the frame whose X points at the Sun, and whose Z points at the ecliptic's pole."""
 
     name, in_words = "held_sun", "held on the Sun"
 

@@ -1,4 +1,4 @@
-"""A motion model: its parameters, its process noise, and its propagation."""
+"""Define what a motion model has: its parameters, its process noise, and its propagation."""
 
 import math
 from abc import abstractmethod
@@ -22,7 +22,7 @@ class Walk(NamedTuple):
     of: int  # ATTITUDE or RATE
     axes: int  # see `step.py`
     floor: float
-    typical: float | None = None  # with none, an axis that shows little leans on the other two
+    typical: float | None = None  # with none, a poorly observed axis is drawn towards the other two
     memory_s: float = math.inf
     bounded: bool = False  # its prior is half-normal, and not half-Cauchy: a far larger one means another model
 
@@ -40,7 +40,10 @@ ANGLE_WALK = {"angle_walk_rad_s_0_5": Walk(ATTITUDE, EVERY_AXIS, floor=1e-6, typ
 
 
 class MotionModel(Part):
-    """The kernel is `propagate(start, end, constants, q, x, step)`: see `step.py`."""
+    """The base class of the motion models.
+
+    The kernel is `propagate(start, end, constants, q, x, step)`: see `step.py`.
+    """
 
     name: str
     in_words: ClassVar[str]
@@ -58,38 +61,38 @@ class MotionModel(Part):
 
     @property
     def is_free(self) -> bool:
-        """Whether the rate may take any direction."""
+        """Return whether the rate may take any direction."""
         return not (self.is_held or self.is_spin)
 
     @abstractmethod
     def walks(self) -> dict[str, Walk]: ...
 
     def walk_shape(self, parameters: Parameters) -> Array:
-        """The expected sizes of the rate walks about the three body axes, relative to each other."""
+        """Return the expected sizes of the rate walks about the three body axes, relative to each other."""
         return np.ones(3)
 
     def inputs(self, table: pd.DataFrame, references: References) -> Array:
         return np.zeros((len(table), SEEN_WALKS))
 
     def opening_rate(self, inputs: Array, quaternion: Array, noise: dict[str, float]) -> tuple[Array, float] | None:
-        """The rate that it expects at the start of an arc, and that rate's variance on each axis; or None for any."""
+        """Return the rate expected at the start of an arc and its variance on each axis, or None if any will do."""
         return None
 
     def bridge(self, quaternions: Array, rates_rad_s: Array, gap_s: float) -> Bridge | None:
-        """What lasts over a gap that is too long to propagate, given the motion on its two sides."""
+        """Return what lasts over a gap that is too long to propagate, given the motion on its two sides."""
         return None
 
     def sigma_names(self) -> list[str]:
-        """Of its walks, among a pass's noise sigmas."""
+        """Return the names of this model's walks among a pass's noise sigmas."""
         return [f"{self.name}.{name}" for name in self.walks()]
 
     def first_sigmas(self, rate_walk: float, parameters: Parameters) -> dict[str, float]:
-        """From one size of rate walk. Other walks start at their typical sizes."""
+        """Return the walks' starting sigmas, from one size of rate walk. Other walks start at their typical sizes."""
         shape = self.walk_shape(parameters)
         sigmas = [walk.typical or rate_walk * shape[walk.axes] for walk in self.walks().values()]
         return dict(zip(self.sigma_names(), map(float, sigmas), strict=True))
 
     def walk_table(self, noise: dict[str, float]) -> Array:
-        """For the kernels. A walk that a stored calibration lacks has its typical size."""
+        """Return the walks as a table for the kernels. A walk that a stored calibration lacks has its typical size."""
         named = zip(self.sigma_names(), self.walks().values(), strict=True)
         return np.array([[w.of, w.axes, w.memory_s, noise.get(name, w.typical)] for name, w in named], dtype=float)

@@ -1,4 +1,4 @@
-"""The manoeuvres that a gyro shows, as the process noise that a motion model needs to follow them."""
+"""Turn the manoeuvres that a gyro shows into the process noise that a motion model needs to follow them."""
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ _CONING_WEIGHT = 4.0  # a step that is turned at its first rate errs by about tw
 
 
 def manoeuvre_walks(profile: Profile, table: pd.DataFrame, time_s: Array) -> Array | None:
-    """Gives the first columns of a motion model's inputs, or None if no gyro was read.
+    """Return the process noise that begins a motion model's inputs, or None if no gyro was read.
 
     The rate is taken to change evenly over each step. The shapes of the angle walk are its squared second differences.
     """
@@ -46,7 +46,10 @@ def manoeuvre_walks(profile: Profile, table: pd.DataFrame, time_s: Array) -> Arr
 
 
 def _without_spikes(rates_rad_s: Array, noise_rad_s: Array) -> Array:
-    """A spike is no manoeuvre, but a reading that stands out where its neighbours change too is the peak of one."""
+    """Remove the rates' spikes.
+
+    A reading that stands out where its neighbours change too is a manoeuvre's peak, and stays.
+    """
     usual_rad_s = running_median(rates_rad_s, 3)
     change_rad_s = np.pad(np.linalg.norm(usual_rad_s[2:] - usual_rad_s[:-2], axis=1), 1)[:, None]
     room_rad_s = _PEAK_RATIO * running_max(change_rad_s * (change_rad_s > _PLAIN_SIGMAS * noise_rad_s.max()), 3)
@@ -54,7 +57,7 @@ def _without_spikes(rates_rad_s: Array, noise_rad_s: Array) -> Array:
 
 
 def _plain_changes(rates_rad_s: Array, noise_rad_s: Array) -> Array:
-    """For each reading and axis, the variance per step of a random walk that would make the change seen near it."""
+    """Return, by reading and axis, the variance per step of a random walk that would make the change seen near it."""
     variance = np.zeros_like(rates_rad_s)
     for span in _SPANS:
         change = np.zeros_like(rates_rad_s)
@@ -65,7 +68,7 @@ def _plain_changes(rates_rad_s: Array, noise_rad_s: Array) -> Array:
 
 
 def _squared_bends(rates_rad_s: Array, steps_s: Array) -> Array:
-    """By step and axis: the larger second difference at its ends, and the turning of the rate's change."""
+    """Return, by step and axis, the larger squared second difference of the rate at its ends, plus a coning term."""
     changes = np.diff(rates_rad_s, axis=0)
     bends = np.pad(np.diff(changes, axis=0) ** 2, ((1, 1), (0, 0)), mode="edge")
     coning = np.cross(rates_rad_s[1:] * steps_s[:, None], changes) ** 2

@@ -1,4 +1,4 @@
-"""The motion from one sample to the next under any model, with its derivatives and its process noise."""
+"""Propagate the motion from one sample to the next under any model, with its derivatives and its process noise."""
 
 import math
 from typing import NamedTuple
@@ -20,7 +20,7 @@ _call = PROPAGATE.call
 
 
 class Moving(NamedTuple):
-    """The motion models, with room to work in."""
+    """The packed motion models and their workspace."""
 
     packed: Packed
     x: Array
@@ -36,7 +36,7 @@ def moving_of(packed: Packed, columns: int, memory: int) -> Moving:
 def propagate(
     moving: Moving, model: int, references: Array, start: int, end: int, q: Quaternion, values: Array
 ) -> tuple[Quaternion, Vector]:
-    """Attitude and rate at sample `end`. `values` holds the states at `start`, and then the parameters."""
+    """Return the attitude and rate at sample `end`. `values` holds the states at `start`, and then the parameters."""
     packed = moving.packed
     before = Sample(references[start], packed.inputs[start][share(packed, model, INPUTS)])
     after = Sample(references[end], packed.inputs[end][share(packed, model, INPUTS)])
@@ -50,7 +50,7 @@ def propagate(
 
 @internal
 def add_one_walk(noise: Array, walk: Array, seen: Array, step_s: float, rate: Vector, field: Vector) -> None:
-    """`walk` is a row of a model's table of walks."""
+    """Add one walk's process noise to Q. `walk` is a row of a model's table of walks."""
     of, axes, memory_s, sigma = int(walk[0]), int(walk[1]), walk[2], walk[3]
     if axes == SHAPED:
         shapes = seen[SHAPES + of : SHAPES + of + 3]
@@ -62,7 +62,7 @@ def add_one_walk(noise: Array, walk: Array, seen: Array, step_s: float, rate: Ve
 
 @leaf
 def add_process_noise(noise: Array, walks: Array, seen: Array, step_s: float, rate: Vector, field: Vector) -> None:
-    """Of a model's walks, a row each, and of those that its inputs show."""
+    """Add to Q the process noise of a model's walks, a row each, and of those that its inputs show."""
     for number in range(len(walks)):
         add_one_walk(noise, walks[number], seen, step_s, rate, field)
     for i in range(MOTION):

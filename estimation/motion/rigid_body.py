@@ -1,4 +1,4 @@
-"""A rigid body under the torques of `euler.py`, with a white angular acceleration for those that it lacks."""
+"""Model a rigid body under the torques of `euler.py`, with a white angular acceleration for those that it lacks."""
 
 import math
 from typing import Any
@@ -41,14 +41,17 @@ class RigidBody(MotionModel):
         self._wheels = Wheels(profile, float(np.trace(self._inertia)) / 3)
 
     def variables(self) -> Variables:
-        """Sigmas that the profile has no key for are assumed, and wide."""
+        """Return the priors of the body, the coils and the wheels.
+
+        Sigmas that the profile has no key for are assumed, and wide.
+        """
         body, moments = self.profile.body, np.diag(self._inertia)
         known, magnet = body.inertia_kg_m2 is not None, math.hypot(*body.dipole_a_m2)
         stray = 0.1 * moments.mean() ** 0.5  # a satellite with no magnet still has a dipole, which grows with its size
         dipole_sigma = math.hypot(0.05 * magnet, stray) if known else math.hypot(magnet, _UNKNOWN_DIPOLE_A_M2)
         if body.dipole_sigma_a_m2 is not None:
             dipole_sigma = body.dipole_sigma_a_m2
-        rods = bool(body.rods)  # beside them and their magnet, eddy and panel currents are lost
+        rods = bool(body.rods)  # eddy and panel currents are negligible beside rods and their magnet
         return {
             "body.dipole_a_m2": Prior(body.dipole_a_m2, dipole_sigma, searched=True),
             self.inertia_group: self._inertia_prior(),
@@ -75,11 +78,14 @@ class RigidBody(MotionModel):
         return is_positive_definite(parameters[self.inertia_group])
 
     def walks(self) -> dict[str, Walk]:
-        """An error in the wheels' speeds is one of the body's rate, and so a walk of its angle."""
+        """Return the rate walks, and with wheels their walks too.
+
+        An error in the wheels' speeds is one of the body's rate, and so a walk of its angle.
+        """
         return RATE_WALKS | (ANGLE_WALK | WHEEL_WALKS if self.profile.wheels else {})
 
     def walk_shape(self, parameters: Parameters) -> Array:
-        """The same unknown torque turns a light axis more."""
+        """Return sizes inverse to the moments of inertia, because the same unknown torque turns a light axis more."""
         moments = np.abs(parameters[self.inertia_group][:3])
         return moments.mean() / moments
 
@@ -92,7 +98,10 @@ class RigidBody(MotionModel):
         return np.hstack([walks, np.nan_to_num(held(table, COIL_COLUMNS)), wheels])
 
     def _unknown_lag_walks(self, time_s: Array) -> Array:
-        """At the start and after a gap the rods' lag is not known, until the turning field has made them slide."""
+        """Return the rate walks' densities that cover the rods' unknown lag.
+
+        At the start and after a gap it is not known, until the turning field has made them slide.
+        """
         lags_a_m2 = [math.prod(rod.as_row()[3:]) for rod in self.profile.body.rods]
         acceleration_rad_s2 = np.linalg.norm(lags_a_m2) * 1e-9 * TYPICAL_FIELD_NT / 3**0.5 / np.diag(self._inertia)
         opened_s = np.maximum.accumulate(np.where(np.diff(time_s, prepend=-np.inf) > LONGEST_STEP_S, time_s, -np.inf))
@@ -118,12 +127,15 @@ class ChangedBody(RigidBody):
 
 
 def _principal_axes(found: Parameters) -> dict[str, Any]:
-    """The motion shows the ratios of the moments and their axes; the scale of the tensor rests on the priors."""
+    """Return the inertia's ratios and principal axes, with their sigmas.
+
+    The motion shows the ratios of the moments and their axes; the scale of the tensor rests on the priors.
+    """
     span = found.groups[INERTIA_GROUP]
     moments, axes = np.linalg.eigh(symmetric(found.mean[span]))
 
     def slope(i: int, j: int) -> Array:
-        """Of axis i . J . axis j, by the six entries of J."""
+        """Return the gradient of axis i . J . axis j by the six entries of J."""
         outer = np.outer(axes[:, i], axes[:, j])
         return upper_triangle(outer + outer.T - np.diag(np.diag(outer)))
 

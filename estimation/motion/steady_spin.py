@@ -1,4 +1,7 @@
-"""A spin about an axis that is fixed in the body and drifts slowly in space. A rigid body covers one that nutates."""
+"""Model a spin about an axis that is fixed in the body and drifts slowly in space.
+
+A rigid body covers one that nutates.
+"""
 
 import math
 
@@ -61,12 +64,12 @@ def axis_drift_rad(span_s: float) -> float:
 
 
 def fastest_precession_rad_s(speed_rad_s: float) -> float:
-    """With twice the assumed dipole, across a typical field."""
+    """Return the rate of precession that twice the assumed dipole gives, across a typical field."""
     return 2 * _DIPOLE_SIGMA * 1e-9 * TYPICAL_FIELD_NT / max(speed_rad_s, SLOWEST_SPIN_RAD_S)
 
 
 def axis_wanders(noise: dict[str, float]) -> bool:
-    """Whether the fitted walks move the axis in an hour by more than three times what torques are assumed to."""
+    """Return whether the fitted walks move the axis in an hour by over three times what torques are assumed to."""
     walks = (noise.get(f"steady_spin.{name}_walk_rad_s_0_5", 0.0) for name in ("axis", "precession"))
     return math.hypot(*walks) * math.sqrt(3600) > 3 * axis_drift_rad(3600)
 
@@ -81,7 +84,7 @@ def is_steady(time_s: Array, rates_rad_s: Array) -> bool:
 
 @internal
 def propagate(start: Sample, end: Sample, constants: Array, q: Quaternion, x: Array, step: Step) -> None:
-    """The spin, and then the precession -m B / (J w) that a dipole along the axis gives, less its part along it.
+    """Apply the spin, and then the precession -m B / (J w) of a dipole along the axis, less its part along the axis.
 
     It keeps the axis's angle to the field, so a magnetometer hardly shows it, and the sigmas must allow for it. A
     controller steers the axis by a dipole that follows the field's direction, so m has a term in that.
@@ -139,7 +142,7 @@ class SteadySpin(MotionModel):
         return super().first_sigmas(rate_walk, parameters) | dict.fromkeys(self.sigma_names()[:2], rate_walk)
 
     def bridge(self, quaternions: Array, rates_rad_s: Array, gap_s: float) -> Bridge | None:
-        """The axis lasts, and the phase does not."""
+        """Return a step over a gap that keeps the axis and frees the phase, or None if the axis was moved."""
         before, after = Rotation.from_quat(quaternions)
         axis, drift_rad = unit_rows(rates_rad_s[0]), axis_drift_rad(gap_s)
         moved_rad = angle_rows_rad(before.apply(rates_rad_s[0]), after.apply(rates_rad_s[1]))

@@ -1,4 +1,4 @@
-"""What a motion model's kernel is given, what it writes, and the process noise of one step."""
+"""Define what a motion model's kernel is given and writes, and the process noise of one step."""
 
 from typing import NamedTuple
 
@@ -25,7 +25,7 @@ class Sample(NamedTuple):
 
 
 class Step(NamedTuple):
-    """The kernel leaves its result in the first two."""
+    """A motion kernel's result, in the first two fields, and its workspace."""
 
     end: Array  # the quaternion, then the rate
     transition: Array  # the derivatives of attitude and rate by its `x`. With no columns, none are wanted
@@ -88,7 +88,10 @@ def add_walk(
 
 @internal
 def _add_wobble(noise: Array, variance: float, rate: Vector) -> None:
-    """A turn e of the body across its spin axis changes the body rate by w x e, at whatever moment it comes."""
+    """Add to Q a wobble, which moves the spin axis in the body but not in space.
+
+    A turn e of the body across its spin axis changes the body rate by w x e, at whatever moment it comes.
+    """
     axis = unit(rate)
     for j in range(3):
         turn = add_scaled(AXES[j], -axis[j], axis)
@@ -103,7 +106,10 @@ def _add_wobble(noise: Array, variance: float, rate: Vector) -> None:
 
 @internal
 def _add_braking(noise: Array, density: float, step_s: float, rate: Vector, field: Vector) -> None:
-    """A magnetic torque lies across the field, so it cannot change a spin's speed without turning its axis too."""
+    """Add to Q a random magnetic braking.
+
+    A magnetic torque lies across the field, so it cannot change a spin's speed without turning its axis too.
+    """
     speed = max(norm(rate), SLOWEST_SPIN_RAD_S)
     axis, span_s = scale(1 / speed, rate), abs(step_s)
     cosine = dot(axis, field)

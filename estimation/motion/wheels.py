@@ -1,4 +1,4 @@
-"""Wheels, whose momentum drives a rigid body's motion."""
+"""Model the wheels, whose momentum drives a rigid body's motion."""
 
 import math
 from typing import Any
@@ -38,7 +38,7 @@ _HOLE_WALK = 1e-3  # rad/s^1.5: lets a slew hide in such a hole
 
 
 class Wheels:
-    """Each has three parameters: its momentum in body axes for a reading of one."""
+    """The profile's wheels. Each has three parameters: its momentum in body axes for a reading of one."""
 
     def __init__(self, profile: Profile, body_moment_kg_m2: float) -> None:
         self._profile, self._moment_kg_m2, self._priors = profile, body_moment_kg_m2, {}
@@ -62,7 +62,7 @@ class Wheels:
         return timing_priors(self.timings[0] if self.timings else Timing("wheels", [], Timed())) | self._priors
 
     def inputs(self, table: pd.DataFrame, time_s: Array) -> tuple[Array, Array]:
-        """The walks that their noise and their sampling give, and for each wheel its speed and that speed's slope.
+        """Return the walks that the wheels' noise and sampling give, and each wheel's speed and its slope.
 
         At every sample, the true speed is the first plus the slope times the latency and the time constant.
         """
@@ -98,7 +98,7 @@ class Wheels:
 
 
 def _densities(readings: Array, spikes: Array, noise: float, steps_s: Array) -> tuple[Array, ...]:
-    """For each step, in the reading's unit: the fixed walks of the angle and the rate, and then their shapes."""
+    """Return each step's fixed walks of the angle and the rate, and then their shapes, in the reading's unit."""
     bend = np.pad(np.abs(np.diff(readings, 2)), 1, mode="edge")
     corner = BEND_SHARE * np.maximum(bend[:-1], bend[1:]) * (np.maximum(bend[:-1], bend[1:]) > _PLAIN_SIGMAS * noise)
     # A late, stale or coarse reading errs by about the second difference near it. A wrong inertia errs with the change.
@@ -110,7 +110,7 @@ def _densities(readings: Array, spikes: Array, noise: float, steps_s: Array) -> 
 
 
 def _without_spikes(readings: Array, noise: float) -> Array:
-    """A reading that is far from the median around it, for how fast the speed changes there, becomes that median."""
+    """Replace each reading that is far from the local median, for how fast the speed changes there, by that median."""
     usual = running_median(readings, 5)
     room = np.pad(running_median(np.abs(np.diff(readings)), 9), (0, 1), mode="edge") + noise + 1e-3 * np.ptp(usual)
     found = np.where(np.abs(readings - usual) > _SPIKE_RATIO * room, usual, readings)

@@ -1,4 +1,4 @@
-"""The kinds of sensor, one a module."""
+"""Each kind of sensor has a module here."""
 
 from ...mission.profile import Profile
 from .gyro import Gyro

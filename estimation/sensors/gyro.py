@@ -1,4 +1,7 @@
-"""A three-axis gyro: reading = (1 + scale error) rate + rate x misalignment + bias + drift, in its axes and deg/s."""
+"""Model a three-axis gyro.
+
+In its axes and in deg/s, reading = (1 + scale error) rate + rate x misalignment + bias + drift.
+"""
 
 from typing import Any, Self
 
@@ -80,7 +83,7 @@ class Gyro(Sensor):
         return dict.fromkeys(self.channels, self.settings.noise_deg_s)
 
     def screening(self) -> list[Screening]:
-        """On a quiet satellite it may rightly show one value throughout."""
+        """Return each axis's screening rule. On a quiet satellite a gyro may rightly show one value throughout."""
         limit_deg_s = self.settings.saturation_deg_s or _FASTEST_DEG_S
         return [Screening([name], limit_deg_s, may_be_constant=True) for name in self.channels]
 

@@ -1,4 +1,4 @@
-"""An infrared horizon sensor.
+"""Model an infrared horizon sensor.
 
 reading = space + (earth - space) (1/2 + depth / 2), with the depth below the limb in half widths of its ramp.
 """
@@ -36,7 +36,10 @@ _SEARCH_SIGMA_DEG = 2.5  # covers its tilt and the horizon's offset
 
 @internal
 def predict(view: View, inputs: Array, constants: Array, x: Array, rows: Array) -> None:
-    """While the attitude is lost, a reading of plain Earth or space counts only as a bound."""
+    """Write the horizon sensor's residual and derivatives.
+
+    While the attitude is lost, a reading of plain Earth or space counts only as a bound.
+    """
     row, here, normal = rows[0], view.references, tilted_normal(constants, x, _TILT)
     position, velocity = vector_at(here, POSITION_KM), vector_at(here, VELOCITY_KM_S)
     position = add_scaled(position, view.late_s, velocity)

@@ -1,4 +1,4 @@
-"""A kind of sensor: its channels, their noise, and what its readings say before there is an attitude."""
+"""Define what a kind of sensor has: its channels, their noise, and what its readings say without an attitude."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -41,7 +41,7 @@ class Face(NamedTuple):
 
 
 class Sensor(Part):
-    """The kernel is `predict(view, inputs, constants, x, rows)`: see `rows.py`.
+    """The base class of the sensors. The kernel is `predict(view, inputs, constants, x, rows)`: see `rows.py`.
 
     Its inputs begin with one entry a channel, which is NaN where the channel has no reading.
     """
@@ -57,21 +57,24 @@ class Sensor(Part):
     @classmethod
     @abstractmethod
     def of(cls, profile: Profile) -> list[Self]:
-        """Those that the profile has."""
+        """Return the profile's sensors of this kind."""
 
     def timings(self) -> list[Timing]:
         return [self.timing]
 
     def all_variables(self) -> Variables:
-        """`measure` reads the latency and the time constant, and shows the kernel the attitude of that time."""
+        """Return the kernel's variables, followed by the latency and the time constant.
+
+        `measure` reads those two, and gives the kernel the attitude of that earlier time.
+        """
         return self.variables() | timing_priors(self.timing)
 
     @abstractmethod
     def noise_sigmas(self) -> NoiseSigmas:
-        """The first guess at the white noise of each channel, in each regime that it has."""
+        """Return the first guess at the white noise of each channel, in each regime that it has."""
 
     def search_sigmas(self) -> list[float]:
-        """For each channel, wide enough to cover the errors that the search does not estimate."""
+        """Return a sigma for each channel that covers the errors which the search does not estimate."""
         return [2 * self.noise_sigmas()[name] for name in self.channels]
 
     def vector_observation(
@@ -84,22 +87,21 @@ class Sensor(Part):
         return None
 
     def attitudes(self, inputs: Array, parameters: Parameters) -> Array | None:
-        """Quaternions, if it reads the whole attitude."""
+        """Return the measured quaternions, or None if the sensor does not read the whole attitude."""
         return None
 
     def rates_rad_s(self, inputs: Array, parameters: Parameters) -> Array | None:
-        """In body axes, if it reads the rate."""
+        """Return the measured rates in body axes, or None if the sensor does not read the rate."""
         return None
 
     def strays(self, parameters: Parameters, noise: NoiseSigmas) -> bool:
-        """Whether the fit had to move it further from the profile's direction, or to discount it more, than a sound
-        sensor needs."""
+        """Return whether the fit moved the sensor's direction, or raised its noise, more than a sound one needs."""
         return False
 
     def lasting_error_deg(self, table: pd.DataFrame) -> Array:
-        """For each sample, an error of the attitude about each axis that no residual can show."""
+        """Return, for each sample, an error of the attitude about each axis that no residual can show."""
         return np.zeros(len(table))
 
     def slow_sigma(self, noise: NoiseSigmas) -> float:
-        """Of the direction that it reads, in its channels' unit, besides their white noise."""
+        """Return the slow error of the direction that it reads, in its channels' unit, besides their white noise."""
         return 0.0

@@ -1,4 +1,6 @@
-"""A three-axis magnetometer: raw = gain . field + field error + bias + drift + coefficients . regressors, in its axes.
+"""Model a three-axis magnetometer.
+
+In its axes, raw = gain . field + field error + bias + drift + coefficients . regressors.
 
 The field error is left unscaled. A few percent of it is nothing, but it also stands in for on-board fields, and a gain
 that multiplied it would be fitted to how large those happen to be on each axis.
@@ -125,14 +127,14 @@ class Magnetometer(Sensor):
         return found
 
     def admits(self, parameters: Parameters) -> bool:
-        """A gain that is not positive definite would reverse an axis, which is a change of the mounting."""
+        """Reject a gain that is not positive definite. It would reverse an axis, which is a change of the mounting."""
         return is_positive_definite(parameters[f"{self.name}.gain"])
 
     def constants(self, references: References) -> Array:
         return np.ravel(self.settings.to_body)
 
     def inputs(self, table: pd.DataFrame, references: References | None = None) -> Array:
-        """The readings, then each regressor less its reference. A column that is absent gives zero."""
+        """Return the readings, then each regressor less its reference. A column that is absent gives zero."""
         time_s = references.time_s if references else elapsed_s(to_ns(table["time"]))
         steps = interpolated(held(table, list(self._steps)) - [each for each, _ in self._steps.values()], time_s)
         panels = interpolated(numbers(table, list(self._panels)), time_s)
@@ -150,7 +152,7 @@ class Magnetometer(Sensor):
         return [Screening([name], self.settings.saturation_nt) for name in self.channels]
 
     def field_sensor_nt(self, inputs: Array, parameters: Parameters) -> Array:
-        """The calibrated field in its own axes."""
+        """Return the calibrated field in the sensor's own axes."""
         coefficients = parameters.mean[parameters.indices(f"{self.name}.nt_per_")].reshape(-1, 3)
         bias_nt = parameters[f"{self.name}.bias_nt"] + inputs[:, 3:] @ coefficients
         return (inputs[:, :3] - bias_nt) @ np.linalg.inv(symmetric(parameters[f"{self.name}.gain"]))
@@ -163,7 +165,7 @@ class Magnetometer(Sensor):
         return VectorObservation(unit_rows(self.field_body_nt(inputs, parameters)), unit_rows(references.field_gcrs_nt))
 
     def magnet_field_nt(self) -> Array | None:
-        """The field of the profile's magnet here, in sensor axes."""
+        """Return the field of the profile's magnet at the sensor, in its axes, or None if no offset is stated."""
         offset_m = self.settings.offset_from_magnet_m
         if offset_m is None or not any(offset_m):
             return None

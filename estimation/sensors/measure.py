@@ -1,4 +1,4 @@
-"""What all the sensors should read at one sample, with the derivatives."""
+"""Predict what all the sensors should read at one sample, with the derivatives."""
 
 import math
 from typing import NamedTuple
@@ -24,7 +24,7 @@ _YOUNGER, _OLDER, _OLDER_WEIGHT = 2 - math.sqrt(2), 2 + math.sqrt(2), (2 - math.
 
 
 class Sensing(NamedTuple):
-    """The sensors, with room to work in. `measure` leaves its result in `rows`."""
+    """The packed sensors and their workspace. `measure` leaves its result in `rows`."""
 
     packed: Packed
     x: Array
@@ -39,7 +39,7 @@ def sensing_of(packed: Packed) -> Sensing:
 
 @internal
 def measure(sensing: Sensing, references: Array, k: int, q: Quaternion, values: Array, lost: bool) -> None:
-    """`values` holds the states and then the parameters."""
+    """Write every channel's residual and derivatives at sample k. `values` holds the states and then the parameters."""
     packed, here = sensing.packed, references[k]
     q = turned(q, scale(values[JITTER], vector_at(values, RATE)))
     late_s = values[packed.slots[TIME_OFFSET]] - here[OFFSET_S]
@@ -64,7 +64,7 @@ def measure(sensing: Sensing, references: Array, k: int, q: Quaternion, values: 
 
 @internal
 def _predict_aged(packed: Packed, number: int, view: View, time_constants: float, x: Array, rows: Array) -> None:
-    """One sensor's rows, for the motion as it was a latency and some time constants before the sample."""
+    """Write one sensor's rows, for the motion as it was a latency and some time constants before the sample."""
     inputs, own = packed.inputs[view.sample][share(packed, number, INPUTS)], len(x) + _LATENCY
     age_s, rate = x[_LATENCY] + time_constants * x[_TIME_CONSTANT], vector_at(x, RATE)
     acceleration = vector_at(view.references, ACCELERATION)

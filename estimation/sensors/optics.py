@@ -1,4 +1,4 @@
-"""What the sensors that look one way share: their tilt, and the earthshine on them."""
+"""Model what the optical sensors share: their tilt, and the earthshine on them."""
 
 import functools
 from typing import Any
@@ -37,7 +37,7 @@ _RADIUS_STEP_KM = 1.0  # orbits this alike share a table
 
 
 def frame(normal: tuple[float, float, float]) -> Array:
-    """A direction and its two perpendiculars."""
+    """Return a direction and its two perpendiculars."""
     return np.concatenate([normal, *perpendicular_pair(np.array(normal))])
 
 
@@ -50,7 +50,10 @@ _table = functools.lru_cache(maxsize=64)(earthshine_table)
 
 
 def face_priors(face: Face, searched: bool = False) -> Variables:
-    """A scale that was guessed from the data has a sigma of its own, and the search must find it too."""
+    """Return the priors of a face's full scale, dark level and tilt.
+
+    A scale that was guessed from the data has a sigma of its own, and the search must find it too.
+    """
     scale_sigma = face.settings.full_scale_sigma
     return {
         f"{face.name}.full_scale": Prior(
@@ -86,7 +89,7 @@ def tilted_normal(own_frame: Array, x: Array, tilt: int) -> Vector:
 
 @internal
 def put_tilt(row: Array, tilt: int, own_frame: Array, normal: Vector, gradient: Vector) -> None:
-    """From the prediction's gradient by the normal."""
+    """Write the derivatives by the two tilt angles, from the prediction's gradient by the normal."""
     across = add_scaled(gradient, -dot(gradient, normal), normal)
     row[tilt] = DEGREE * dot(across, vector_at(own_frame, 3))
     row[tilt + 1] = DEGREE * dot(across, vector_at(own_frame, 6))
@@ -94,7 +97,7 @@ def put_tilt(row: Array, tilt: int, own_frame: Array, normal: Vector, gradient: 
 
 @internal
 def response_error(cosine: float, x: Array, first: int, full_scale: float, row: Array) -> tuple[float, float]:
-    """The share of full scale by which the response leaves its model, and that share's slope by the cosine.
+    """Return the share of full scale by which the response leaves its model, and that share's slope by the cosine.
 
     It is zero at the ends, and runs straight between the parameters from `first` on. Their derivatives go in the row.
     """
@@ -111,8 +114,10 @@ def response_error(cosine: float, x: Array, first: int, full_scale: float, row: 
 
 @internal
 def earthshine(view: View, normal: Vector, table: Array) -> tuple[float, Vector, Vector]:
-    """The share of full scale that a white Earth would give, its gradient by the normal, and roughly the direction
-    in GCRS of the ground that gives it."""
+    """Return the share of full scale that a white Earth would give, and its gradient by the normal.
+
+    The third result is roughly the direction in GCRS of the ground that gives it.
+    """
     shine_gcrs = vector_at(view.references, EARTHSHINE)
     shine_body = to_body(view.q, unit(shine_gcrs))
     response, slope = _look_up(table, dot(normal, shine_body))
@@ -122,7 +127,7 @@ def earthshine(view: View, normal: Vector, table: Array) -> tuple[float, Vector,
 
 @internal
 def _look_up(table: Array, cosine: float) -> tuple[float, float]:
-    """A value and its slope, from a table at even steps from -1 to 1."""
+    """Return a value and its slope, from a table at even steps from -1 to 1."""
     per_unit = (len(table) - 1) / 2
     place = (cosine + 1) * per_unit
     below = min(int(place), len(table) - 2) if place > 0 else 0

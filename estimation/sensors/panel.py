@@ -1,4 +1,4 @@
-"""The solar panels, as one sensor, because one regulator draws on them all.
+"""Model the solar panels as one sensor, because one regulator draws on them all.
 
 current = dark + drawn . full scale (1 + gain error + per degree . temperature) (response + albedo . earthshine)
 
@@ -81,7 +81,10 @@ def _lit(view: View, signal: float, deg_c: float, frame: Array, table: Array, x:
 
 @internal
 def _allow_for_a_cut(inputs: Array, constants: Array, x: Array, rows: Array) -> None:
-    """With signals y and predictions m, the factor is u = y'Wm / m'Wm. Each prediction becomes u m."""
+    """Scale the predictions by the regulator's factor, if it has cut the currents.
+
+    With signals y and predictions m, the factor is u = y'Wm / m'Wm. Each prediction becomes u m.
+    """
     both, expected = 0.0, 0.0
     for i in range(len(rows)):
         signal, predicted, weight = _terms(inputs, constants, x, rows, i)
@@ -103,7 +106,7 @@ def _allow_for_a_cut(inputs: Array, constants: Array, x: Array, rows: Array) -> 
 
 @internal
 def _terms(inputs: Array, constants: Array, x: Array, rows: Array, i: int) -> tuple[float, float, float]:
-    """A panel's signal, prediction and weight; zeros where it has no reading."""
+    """Return a panel's signal, prediction and weight, or zeros where it has no reading."""
     if math.isnan(inputs[i]):
         return 0.0, 0.0, 0.0
     signal = inputs[i] - x[_PANELS + _PER_PANEL * i + _DARK]
@@ -120,7 +123,7 @@ class Panels(Sensor):
 
     @classmethod
     def of(cls, profile: Profile) -> list[Self]:
-        """A panel whose direction or scale is not known yet is left out."""
+        """Return the profile's panels as one sensor, without those whose direction or scale is not known yet."""
         regressors = profile.magnetometer.regressors if profile.magnetometer else ()
         nearest = next((each.column for each in regressors if "temp" in each.column.lower()), None)
         faces, temperatures = [], []
@@ -146,7 +149,7 @@ class Panels(Sensor):
         return np.concatenate([*own, optics.response_table(references, _COSINE_LIMIT_DEG, _EDGE_DEG)])
 
     def inputs(self, table: pd.DataFrame, references: References) -> Array:
-        """The currents, then each panel's temperature from 20 deg C."""
+        """Return the currents, then each panel's temperature less 20 deg C."""
         warmth_deg_c = interpolated(numbers(table, self._temperatures) - 20, references.time_s)
         return np.hstack([numbers(table, self.channels), warmth_deg_c])
 

@@ -1,4 +1,4 @@
-"""What a sensor's kernel is given, and what it writes: a row a channel.
+"""Define what a sensor's kernel is given, and the row that it writes for each channel.
 
 A row holds the derivatives of the prediction by the sensor's `x`, which start as zeros, and ends in the three entries
 that `report` sets. A small rotation e of the body moves a body vector v by v x e.
@@ -13,7 +13,7 @@ from ...physics.rotations import Quaternion, from_rotation_vector, right_jacobia
 from ..state import ATTITUDE
 
 RESIDUAL, REGIME, SLOW_SIGMA = -3, -2, -1
-# What a channel is looking at. Each regime has a noise sigma of its own.
+# A regime is what a channel sees. Each regime has a noise sigma of its own.
 UNUSED = -1
 DIRECT = 0  # the field, the rate, the stars, the Sun inside the cosine range, or the horizon
 AWAY = 1  # a sun sensor in daylight that faces away from the Sun; the IR sensor on plain Earth or space
@@ -37,19 +37,22 @@ class View(NamedTuple):
 
 @inlined
 def report(row: Array, residual: float, regime: int, slow_sigma: float) -> None:
-    """The residual is the reading less the prediction. `slow_sigma` is an error that neighbouring readings share."""
+    """Write a row's residual, which is the reading less the prediction, and its regime and slow sigma.
+
+    `slow_sigma` is an error that neighbouring readings share.
+    """
     row[RESIDUAL], row[REGIME], row[SLOW_SIGMA] = residual, regime, slow_sigma
 
 
 @internal
 def misaligned(q: Quaternion, rotation_deg: Vector) -> Quaternion:
-    """The attitude that a sensor sees whose mounting is off by a rotation vector, in degrees about the body axes."""
+    """Return the attitude seen by a sensor whose mounting is off by a rotation vector, in deg about the body axes."""
     return turned(q, scale(DEGREE, rotation_deg))
 
 
 @internal
 def put_misaligned(row: Array, misalignment: int, rotation_deg: Vector, gradient: Vector) -> None:
-    """The derivatives by the attitude and by the misalignment, from that by a rotation of the misaligned axes."""
+    """Write the derivatives by the attitude and the misalignment, from that by a rotation of the misaligned axes."""
     rotation_rad = scale(DEGREE, rotation_deg)
     put(row, ATTITUDE, to_gcrs(from_rotation_vector(rotation_rad), gradient))
     put(row, misalignment, scale(DEGREE, right_jacobian_times(scale(-1.0, rotation_rad), gradient)))

@@ -1,4 +1,7 @@
-"""A star tracker. Its three channels are the rotation from the prediction to the reading, in degrees about its axes."""
+"""Model a star tracker.
+
+Its three channels are the rotation from the prediction to the reading, in degrees about its axes.
+"""
 
 from typing import Any, Self
 
@@ -31,7 +34,9 @@ _SEARCH_SIGMA_DEG = 0.5  # covers what the search's motion models leave out
 
 @internal
 def predict(view: View, inputs: Array, constants: Array, x: Array, rows: Array) -> None:
-    """The inputs are the body's attitude in GCRS, as the reading and the profile's mounting give it, and the rotation
+    """Write the star tracker's residuals and derivatives.
+
+    The inputs are the body's attitude in GCRS, as the reading and the profile's mounting give it, and the rotation
     about the body axes by which it was corrected for the orbital aberration. A parameter is the share that was needed.
     """
     aberration = vector_at(inputs, _ORBITAL_ABERRATION)
@@ -49,7 +54,7 @@ def predict(view: View, inputs: Array, constants: Array, x: Array, rows: Array) 
 
 
 def reported_attitudes(table: pd.DataFrame, name: str, settings: tables.StarTracker, references: References) -> Array:
-    """Body-to-GCRS quaternions from the columns of that name, and NaN where they hold no solution."""
+    """Return body-to-GCRS quaternions from the columns of that name, and NaN where they hold no solution."""
     sent = numbers(table, attitude_columns(name, settings))
     solved = is_solution(sent)
     if settings.valid_column:
@@ -101,7 +106,10 @@ class StarTracker(Sensor):
         return np.hstack([quaternions, orbital_rad])
 
     def lasting_error_deg(self, table: pd.DataFrame) -> Array:
-        """While the attitude is still, a reading with few digits repeats, and its rounding does not average out."""
+        """Return each sample's rounding error.
+
+        While the attitude is still, a reading with few digits repeats, and its rounding does not average out.
+        """
         sent = numbers(table, attitude_columns(self.name, self.settings))
         rows = np.flatnonzero(is_solution(sent))
         if not (changes := np.abs(np.diff(sent[rows], axis=0))).any():
@@ -117,7 +125,10 @@ class StarTracker(Sensor):
         return np.hypot(super().search_sigmas(), _SEARCH_SIGMA_DEG).tolist()
 
     def screening(self) -> list[Screening]:
-        """A blind tracker may send zeros, or its last solution again and again."""
+        """Return one screening rule for all the columns.
+
+        A blind tracker may send zeros, or its last solution again and again.
+        """
         columns = attitude_columns(self.name, self.settings)
         return [Screening(columns, resting=lambda values: values == 0, may_be_constant=True)]
 
@@ -125,7 +136,7 @@ class StarTracker(Sensor):
         return inputs[:, :4]
 
     def vector_observation(self, inputs: Array, parameters: Parameters, references: References) -> VectorObservation:
-        """Of the celestial pole, for want of a particular star."""
+        """Return the celestial pole as the observed direction, for want of a particular star."""
         body, solved = np.full((len(inputs), 3), np.nan), np.isfinite(inputs[:, 0])
         body[solved] = Rotation.from_quat(inputs[solved, :4]).inv().apply(AXES[2]) if solved.any() else 0.0
         return VectorObservation(body, np.tile(AXES[2], (len(inputs), 1)))

@@ -1,4 +1,4 @@
-"""A photodiode, or the UV sensor, which is blind to earthshine.
+"""Model a photodiode, or the UV sensor, which is blind to earthshine.
 
 reading = dark + full scale (cosine to the Sun + albedo . earthshine), outside the fall at the edge of its field.
 """
@@ -32,7 +32,10 @@ _NOISE, _SEARCH_SIGMA = 0.02, 0.1
 
 @internal
 def predict(view: View, inputs: Array, constants: Array, x: Array, rows: Array) -> None:
-    """While the attitude is lost, a reading too dim to be surely the Sun counts only as a bound."""
+    """Write the sun sensor's residual and derivatives.
+
+    While the attitude is lost, a reading too dim to be surely the Sun counts only as a bound.
+    """
     row, full_scale, signal = rows[0], x[_SCALE], inputs[0] - x[_DARK]
     row[_DARK] = 1.0
     if view.references[LIGHT] != SUNLIT:
@@ -77,7 +80,7 @@ class SunSensor(Sensor):
 
     @classmethod
     def of(cls, profile: Profile) -> list[Self]:
-        """One whose direction or scale is not known yet is left out."""
+        """Return the profile's sun sensors, without those whose direction or scale is not known yet."""
         found = []
         for name, each in profile.sun_sensors.items():
             if each.normal and each.full_scale:

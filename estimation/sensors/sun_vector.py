@@ -1,4 +1,4 @@
-"""A sensor that gives the Sun's direction, as a vector or as two angles.
+"""Model a sensor that gives the Sun's direction, as a vector or as two angles.
 
 Its two channels are the angles, in degrees, from the prediction to the reading along two lines across the reading.
 """
@@ -33,7 +33,10 @@ _SEARCH_SIGMA_DEG = 3.0  # covers its mounting, and earthshine in a coarse senso
 
 @internal
 def predict(view: View, inputs: Array, constants: Array, x: Array, rows: Array) -> None:
-    """The inputs are the reading and its two perpendiculars, in body axes. The angles are stereographic."""
+    """Write the Sun vector's residuals and derivatives.
+
+    The inputs are the reading and its two perpendiculars, in body axes. The angles are stereographic.
+    """
     if view.references[LIGHT] != SUNLIT:
         return
     rotation_deg = add(vector_at(x, _MISALIGNMENT), vector_at(x, _WANDER))
@@ -61,7 +64,10 @@ class SunVector(Sensor):
         return [cls(settings, number) for number, settings in enumerate(profile.sun_vectors, 1)]
 
     def variables(self) -> Variables:
-        """Its slow error is mostly earthshine, which is the same for all such sensors."""
+        """Return the slow error and the misalignment.
+
+        The first is mostly earthshine, which is the same for all such sensors.
+        """
         return {
             _ERROR: SlowError(3, memory_s=200.0, typical=0.2, floor=0.01),
             f"{self.name}.misalignment_deg": Prior(np.zeros(3), self.settings.alignment_sigma_deg),

@@ -1,1 +1,1 @@
-"""Attitudes and rates from one or two samples."""
+"""Compute attitudes and rates from one or two samples."""

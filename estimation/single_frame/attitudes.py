@@ -1,4 +1,4 @@
-"""A fit's TRIAD attitudes, from the field and the Sun at each sample."""
+"""Compute a fit's TRIAD attitudes, from the field and the Sun at each sample."""
 
 import numpy as np
 
@@ -10,7 +10,10 @@ from .triad import triad, triad_covariance_rad2
 
 
 def triad_attitudes(fit: Fit, field_body_nt: Array) -> tuple[Array, Array]:
-    """Quaternions, and their covariances in rad^2 about the body axes. NaN where either direction is missing."""
+    """Return TRIAD's quaternions, and their covariances in rad^2 about the body axes.
+
+    Both are NaN where either direction is missing.
+    """
     problem, references = fit.problem, fit.problem.references
     sun, sun_sigma_rad = sun_body(problem, fit.parameters, field_body_nt)
     for sensor in problem.sensors:

@@ -1,4 +1,4 @@
-"""Body rates from neighbouring samples. Each function returns a row a sample, NaN where it has no neighbour."""
+"""Compute body rates from neighbouring samples. Each function returns a row a sample, NaN where it has no neighbour."""
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -7,7 +7,10 @@ from ...numerics.vectors import Array, angle_rows_rad, dot_rows, unit_rows
 
 
 def rotation_vector_rates_rad_s(time_s: Array, quaternions: Array) -> Array:
-    """The constant rate that takes each attitude to the next. Exact for a steady turn of under 180 deg a sample."""
+    """Return the constant rate that takes each attitude to the next.
+
+    It is exact for a steady turn of under 180 deg a sample.
+    """
     rates = np.full((len(time_s), 3), np.nan)
     known: Array = np.asarray(np.isfinite(quaternions).all(axis=1))
     rows = np.flatnonzero(known[:-1] & known[1:])
@@ -18,7 +21,9 @@ def rotation_vector_rates_rad_s(time_s: Array, quaternions: Array) -> Array:
 
 
 def difference_rates_rad_s(time_s: Array, quaternions: Array) -> Array:
-    """Omega = A' (A(t + dt) - A(t)) / dt, with mirror elements averaged (Ilyin et al. 2005, formulas 7.4 to 7.6).
+    """Return the rate from the difference of attitude matrices (Ilyin et al. 2005, formulas 7.4 to 7.6).
+
+    Omega = A' (A(t + dt) - A(t)) / dt, with mirror elements averaged.
 
     That average is the skew part of the turn's matrix, so it equals the exact rate times sin(turn) / turn.
     """
@@ -28,14 +33,14 @@ def difference_rates_rad_s(time_s: Array, quaternions: Array) -> Array:
 
 
 def bhur_rates_rad_s(time_s: Array, field_body: Array) -> Array:
-    """omega = dB/dt x B / B^2 by backward differences (Khnyreva and Pelevin). Only the part across the field."""
+    """Return the rate across the field, omega = dB/dt x B / B^2, by backward differences (Khnyreva and Pelevin)."""
     field_rate = np.diff(field_body, axis=0, prepend=np.nan) / np.diff(time_s, prepend=np.nan)[:, None]
     with np.errstate(invalid="ignore", divide="ignore"):
         return np.cross(field_rate, field_body) / dot_rows(field_body, field_body)[:, None]
 
 
 def chord_corrected_rates_rad_s(time_s: Array, field_body: Array) -> Array:
-    """The Bhur rate with the arc that the field's direction travelled in place of its chord."""
+    """Return the Bhur rate with the arc that the field's direction travelled in place of its chord."""
     before, after = field_body[:-1], field_body[1:]
     arc_rad = angle_rows_rad(before, after)
     rates = np.cross(unit_rows(after), unit_rows(before)) / (np.sinc(arc_rad / np.pi) * np.diff(time_s))[:, None]
@@ -43,7 +48,7 @@ def chord_corrected_rates_rad_s(time_s: Array, field_body: Array) -> Array:
 
 
 def spin_rate_rad_s(time_s: Array, field_body: Array) -> Array:
-    """The rate about body Z, from the turn of the field in the XY plane (Ilyin et al. 2005, formula 4.12).
+    """Return the rate about body Z, from the turn of the field in the XY plane (Ilyin et al. 2005, formula 4.12).
 
     The paper gives no sign. The field turns in the body against the spin.
     """

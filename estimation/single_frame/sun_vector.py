@@ -1,4 +1,4 @@
-"""The Sun's direction in the body from one sample's cosine sensors, for TRIAD.
+"""Find the Sun's direction in the body from one sample's cosine sensors, for TRIAD.
 
 One or two lit sensors leave two directions. The known angle between Sun and field, and the sensors that stay dark,
 choose between them; where they cannot, there is no vector.
@@ -24,7 +24,10 @@ _DISTINCT_RAD, _WIDEST_SIGMA_RAD = math.radians(10), math.radians(10)
 
 
 def sun_body(problem: Problem, parameters: Parameters, field_body: Array) -> tuple[Array, Array]:
-    """Unit vectors, and the sigma in radians of their turn about the field. NaN where there is none."""
+    """Return the Sun's unit vectors in body axes, and the sigma in radians of their turn about the field.
+
+    Both are NaN where there is no vector.
+    """
     faces, references = list(problem.faces.values()), problem.references
     sun, sigma_rad = np.full((len(problem), 3), np.nan), np.full(len(problem), np.nan)
     if not faces:
@@ -75,7 +78,7 @@ def sun_body(problem: Problem, parameters: Parameters, field_body: Array) -> tup
 
 
 def _on_two_cones(a: Array, cosine_a: Array, b: Array, cosine_b: Array) -> Array:
-    """The two unit vectors with these cosines to a and b, or the nearest one twice where the cones miss."""
+    """Return the two unit vectors with these cosines to a and b, or the nearest one twice where the cones miss."""
     between = np.clip(dot_rows(a, b), -0.9999, 0.9999)
     in_plane = (cosine_a - between * cosine_b)[:, None] * a + (cosine_b - between * cosine_a)[:, None] * b
     in_plane /= (1 - between**2)[:, None]

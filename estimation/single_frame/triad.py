@@ -1,4 +1,4 @@
-"""TRIAD: the attitude from two directions at one instant (Ilyin, Ovchinnikov and Penkov 2005, formula 7.3)."""
+"""Find the attitude from two directions at one instant by TRIAD (Ilyin, Ovchinnikov and Penkov 2005, formula 7.3)."""
 
 import math
 
@@ -12,7 +12,10 @@ _PARALLEL_SINE = 1e-8
 
 
 def triad(first_body: Array, second_body: Array, first_gcrs: Array, second_gcrs: Array) -> Array:
-    """Body-to-GCRS quaternions that match the first direction exactly. NaN where a pair is parallel or missing."""
+    """Return body-to-GCRS quaternions that match the first direction exactly.
+
+    They are NaN where a pair is parallel or missing.
+    """
     vectors = [np.array(np.atleast_2d(v), float, order="C") for v in (first_body, second_body, first_gcrs, second_gcrs)]
     if any(each.shape != (len(vectors[0]), 3) for each in vectors):
         raise ValueError("triad needs four arrays of the same shape, (N, 3)")
@@ -24,7 +27,7 @@ def triad(first_body: Array, second_body: Array, first_gcrs: Array, second_gcrs:
 def triad_covariance_rad2(
     first_body: Array, second_body: Array, first_sigma_rad: Array, second_sigma_rad: Array
 ) -> Array:
-    """The covariance of the attitude error in body axes, for directions with isotropic errors across themselves.
+    """Return the attitude's covariance in body axes, for directions with isotropic errors across themselves.
 
     Across the first direction the error is its own. About it, both errors count, divided by the sine between them.
     """
@@ -62,7 +65,7 @@ def _frame(first: Vector, second: Vector) -> Matrix:
 
 @internal
 def _quaternion(a: Matrix) -> Quaternion:
-    """From a rotation matrix, through the quaternion's largest component so that nothing small divides."""
+    """Return a rotation matrix's quaternion, through its largest component so that nothing small divides."""
     trace = a[0][0] + a[1][1] + a[2][2]
     largest = max(trace, a[0][0], a[1][1], a[2][2])
     if largest == trace:

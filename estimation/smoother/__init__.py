@@ -1,1 +1,1 @@
-"""The iterated filter and smoother: Gauss-Newton, noise, jumps, and the two engines."""
+"""This package is the iterated filter and smoother: Gauss-Newton, noise, jumps, and the two engines."""

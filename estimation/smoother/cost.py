@@ -1,4 +1,4 @@
-"""The one cost by which every candidate is improved and compared: its negative log-posterior.
+"""Define the one cost by which every candidate is improved and compared: its negative log-posterior.
 
     cost = sum(v' inv(S) v + log det S) / 2          innovations v with covariances S, from the Kalman filter
          + (p' p + log det(I + normal matrix)) / 2   the parameters, scaled so that their prior covariance is I
@@ -42,7 +42,7 @@ class Cost(NamedTuple):
 
 
 def outlier_cost(weights: Array) -> Array:
-    """The prior of a reading's weight w, less the -log(w) / 2 that the weight adds to log det S.
+    """Return the prior cost of a reading's weight w, less the -log(w) / 2 that the weight adds to log det S.
 
     At the best weight, a residual of e sigmas costs e^2 / 2 up to c = OUTLIER_SIGMAS and c^2 (1 - c^2 / 2 e^2) beyond,
     which rises with e and never passes c^2. See Black and Rangarajan, On the unification of line processes, outlier
@@ -52,7 +52,7 @@ def outlier_cost(weights: Array) -> Array:
 
 
 def outlier_weights(miss: Array, variance: Array, prediction_variance: Array | float = 0.0) -> Array:
-    """The weights of least cost, for readings with this variance that miss a prediction made without them."""
+    """Return the weights of least cost, for readings of this variance that miss a prediction made without them."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         weights = np.ones(miss.shape)
         far = miss**2 > OUTLIER_SIGMAS**2 * (prediction_variance + variance)
@@ -69,7 +69,10 @@ def outlier_weights(miss: Array, variance: Array, prediction_variance: Array | f
 
 
 def revised_weights(problem: Problem, smoothed: Smoothed, model: LinearModel, variance: Array) -> Array:
-    """Each reading is judged against what all the others predict for it, so that a spike cannot hide its own error."""
+    """Return new outlier weights.
+
+    Each reading is judged against what all the others predict for it, so that a spike cannot hide its own error.
+    """
     with np.errstate(divide="ignore", invalid="ignore"):
         miss = smoothed.reading_score / smoothed.reading_information
         weights = outlier_weights(miss, variance, np.maximum(1 / smoothed.reading_information - model.variance, 0))
@@ -80,7 +83,10 @@ def revised_weights(problem: Problem, smoothed: Smoothed, model: LinearModel, va
 
 
 def sample_costs(smoothed: Smoothed, weights: Array, stated_variance: Array) -> Array:
-    """Each sample's share of the readings' cost. `stated_variance` is infinite for a reading that is not used."""
+    """Return each sample's share of the readings' cost.
+
+    `stated_variance` is infinite for a reading that is not used.
+    """
     used = np.isfinite(stated_variance)
     costs = -(1 + np.log(np.where(used, stated_variance, np.exp(-1)))) / 2
     lowered = used & (weights < 1)
@@ -89,7 +95,10 @@ def sample_costs(smoothed: Smoothed, weights: Array, stated_variance: Array) -> 
 
 
 def jumps_cost(problem: Problem, trajectory: Trajectory) -> float:
-    """A jump of the attitude and the rate together is one event. A gap frees both at no cost."""
+    """Return the prior cost of the trajectory's jumps.
+
+    A jump of the attitude and the rate together is one event. A gap frees both at no cost.
+    """
     breaks = trajectory.breaks[trajectory.breaks & GAP == 0]
     each = RARE_JUMP_COST if has_heavy_tails(problem) else JUMP_COST
     return each * np.count_nonzero(breaks & (ATTITUDE_JUMP | RATE_JUMP)) + JUMP_COST * np.count_nonzero(
@@ -98,12 +107,12 @@ def jumps_cost(problem: Problem, trajectory: Trajectory) -> float:
 
 
 def motion_models_cost(problem: Problem, trajectory: Trajectory) -> float:
-    """Each model's prior, by its share of the samples."""
+    """Return the motion models' prior costs, each weighted by its share of the samples."""
     return float(np.array([model.prior_cost for model in problem.models])[trajectory.models].mean())
 
 
 def remaining_correction_cost(residuals: Array, model: LinearModel) -> float:
-    """How far the readings' predictions have yet to move, given the `residuals` that the correction would leave.
+    """Return the cost of how far the predictions have yet to move, given the `residuals` after the correction.
 
     The filter takes that move to be linear, so without this term a trajectory could look best before it has converged.
     It is half the squared move in sigmas while that is small, and then grows only as the move does.

@@ -1,9 +1,9 @@
-"""The iterated filter and smoother: Gauss-Newton on the trajectory and the parameters, in rounds that lower the cost.
+"""Iterate the filter and smoother: Gauss-Newton on the trajectory and parameters, in rounds that lower the cost.
 
 Bell, The iterated Kalman smoother as a Gauss-Newton method (1994), with the multiplicative attitude error of Lefferts,
 Markley and Shuster (1982). Each step also weights outliers down, retunes the noise sigmas and looks for jumps.
 
-Under a tight motion model, the second-order error of a good step can raise the cost until the next step removes it. So
+With low process noise, the second-order error of a good step can raise the cost until the next step removes it. So
 a round may take a few steps, and is taken back and shortened if none of them ends lower than it began. This is the
 watchdog technique of Chamberlain, Powell, Lemarechal and Pedersen (1982).
 """
@@ -25,7 +25,7 @@ _SHORTEST_SHARE = 0.2  # of a full step; if that does not lower the cost either,
 # Costs that differ by less are equal: a step within the stopping rule moves the cost by about this much.
 COST_RESOLUTION = 1.0
 _SETTLED_COST = 0.3  # along a ridge, as between two slow errors, the steps are short while the cost still falls
-_SAMPLES_FOR_THAT = 2000  # more samples pin the noise sigmas far more finely than matters
+_SAMPLES_FOR_THAT = 2000  # past this, that limit grows: more samples fix the noise sigmas more finely than matters
 
 
 def descend(
@@ -39,7 +39,7 @@ def descend(
     most_steps: int = MOST_STEPS,
     engine: Engine = engine_numba.smooth,
 ) -> Fit:
-    """The trajectory, parameters and noise sigmas of least cost near the start.
+    """Return the trajectory, parameters and noise sigmas of least cost near the start.
 
     With `consider`, the parameters stay at `prior` and only widen the sigmas. No noise sigma falls under its entry in
     `floors`. Raises NoSolution if the start has no finite cost, or the trajectory moves to where it `abandons` it.
@@ -59,7 +59,7 @@ def descend(
         settled = step is not None and step.size < 1
         # Until it has converged, a point's cost is known only to within its remaining correction's.
         allowed = settled * (COST_RESOLUTION + lowest.terms.remaining_correction)
-        # A start from the search's filter has followed the noise, so under tight sigmas its cost comes out too low.
+        # A start from the search's filter has followed the noise, so under small sigmas its cost comes out too low.
         if lowest.origin is objective.start and (settled or consider):
             allowed = math.inf
         if step and (change := step.rise_from(lowest)) < allowed:

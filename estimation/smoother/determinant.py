@@ -1,4 +1,4 @@
-"""The gradient of log det S / 2 by the parameters.
+"""Compute the gradient of log det S / 2 by the parameters.
 
 Gauss-Newton sees only the innovations. A gain that multiplies an unknown state could then grow without end, because a
 larger gain needs a smaller state. The determinant of the innovations' covariance is what charges for that.
@@ -28,12 +28,18 @@ _STATE_STEPS = np.repeat([1e-6, 1e-8, 0.1], 3)  # rad, rad/s and nT: far above r
 
 
 def probe_rows(samples: int) -> Array:
-    """They are drawn at random, because even steps can beat against a spin or against the sensors' turns."""
+    """Return the samples at which the gradient is evaluated.
+
+    They are drawn at random, because even steps can beat against a spin or against the sensors' turns.
+    """
     return np.sort(np.random.default_rng(0).permutation(samples)[:_MOST_PROBES])
 
 
 def where_linear(probed: Probed, smoothed: Smoothed) -> Probed:
-    """The trajectory's response to the parameters is a linear one, so it is discounted where the attitude is loose."""
+    """Discount the trajectory's response to the parameters where the attitude is uncertain.
+
+    That response is linearised, and does not hold there.
+    """
     variance_rad2 = np.abs(np.einsum("kii->k", smoothed.motion_covariance[probed.rows, :RATE, :RATE]))
     share = 1 / (1 + (variance_rad2 / _LINEAR_RAD**2) ** 2)
     return probed._replace(states_by_parameters=share[:, None, None] * probed.states_by_parameters)
@@ -42,7 +48,7 @@ def where_linear(probed: Probed, smoothed: Smoothed) -> Probed:
 def determinant_gradient(
     problem: Problem, parameters: Parameters, basis: Array, noise: NoiseSigmas, linear: Linearisation, probed: Probed
 ) -> Array:
-    """By the scaled parameters p, where the parameters are their mean + basis p."""
+    """Return the gradient of log det S / 2 by the scaled parameters p. The parameters are their mean + basis p."""
     gradient = _through_steps(problem, parameters, basis, noise, linear, probed)
     for sensor in problem.sensors:
         gradient += _through_readings(problem, sensor, basis, linear, probed)
@@ -50,7 +56,10 @@ def determinant_gradient(
 
 
 def _through_readings(problem: Problem, sensor: Sensor, basis: Array, linear: Linearisation, probed: Probed) -> Array:
-    """Second derivatives are symmetric, so one move of the states along each reading's own direction gives them all."""
+    """Return the part of the gradient that comes through one sensor's H.
+
+    Second derivatives are symmetric, so one move of the states along each reading's own direction gives them all.
+    """
     model, own = linear.model, problem.channels_of(sensor)
     probes, channels = np.nonzero(linear.regime[probed.rows, own] != UNUSED)
     if not len(probes):
@@ -79,7 +88,10 @@ def _through_readings(problem: Problem, sensor: Sensor, basis: Array, linear: Li
 def _through_steps(
     problem: Problem, parameters: Parameters, basis: Array, noise: NoiseSigmas, linear: Linearisation, probed: Probed
 ) -> Array:
-    """Each probed sample's step to the next is taken as it is, and with each driving state moved in turn."""
+    """Return the part of the gradient that comes through F.
+
+    Each probed sample's step to the next is taken as it is, and with each driving state moved in turn.
+    """
     gradient, path = np.zeros(basis.shape[1]), linear.path
     probes = np.flatnonzero(np.r_[path.breaks[1:], GAP][probed.rows] == 0)
     if not len(probes):

@@ -1,4 +1,4 @@
-"""The reference engine: filterpy's Kalman filter and a Rauch-Tung-Striebel smoother, as the textbook writes them."""
+"""This is the reference engine: filterpy's Kalman filter and a textbook Rauch-Tung-Striebel smoother."""
 
 import numpy as np
 from filterpy.kalman import KalmanFilter
@@ -46,10 +46,10 @@ def smooth(model: LinearModel, solve: Solve | None, buffers: Buffers) -> Smoothe
 
     normal = np.einsum("kci,kcj->ij", whitened, whitened, optimize=True)
     step, root = solve(normal) if solve else (np.zeros(columns - 1), np.eye(columns - 1))
-    fitted = solve is not None  # to these samples, which then hold less evidence about everything else
+    fitted = solve is not None  # parameters fitted to these samples leave less information for the states
 
     def solved(X: Array) -> tuple[Array, Array]:
-        """The value at the solved parameters, and the covariance that their error adds to it."""
+        """Return the value at the solved parameters, and the covariance that their error adds to it."""
         spread = X[..., 1:] @ root
         return X[..., 0] + X[..., 1:] @ step, spread @ spread.swapaxes(1, 2)
 
@@ -78,7 +78,7 @@ def smooth(model: LinearModel, solve: Solve | None, buffers: Buffers) -> Smoothe
 
 
 def _transition(model: LinearModel, k: int) -> tuple[Array, Array, Array]:
-    """F, Q and the inputs (the offset beside G) of the step that leads to sample k, as full matrices."""
+    """Return F, Q and the inputs (the offset beside G) of the step that leads to sample k, as full matrices."""
     F, Q = np.diag(model.decay[k]), np.diag(model.state_noise[k])
     F[:MOTION, :DRIVING], Q[:MOTION, :MOTION] = model.transition[k], model.motion_noise[k]
     U = np.zeros((len(F), model.bases.shape[2]))
@@ -87,7 +87,7 @@ def _transition(model: LinearModel, k: int) -> tuple[Array, Array, Array]:
 
 
 def _inverse(covariances: Array) -> Array:
-    """Scaled first: the states' variances span twenty decades."""
+    """Invert each covariance. They are scaled first, because the states' variances span twenty decades."""
     sigmas = np.sqrt(np.einsum("kii->ki", covariances))
     scales = sigmas[:, :, None] * sigmas[:, None, :]
     return np.linalg.inv(covariances / scales) / scales

@@ -1,4 +1,4 @@
-"""The compiled engine: a Kalman filter, and a Bryson-Frazier smoother, which inverts no covariance of the state.
+"""This is the compiled engine: a Kalman filter, and a Bryson-Frazier smoother, which inverts no state covariance.
 
 The smoother is that of Bierman, Fixed interval smoothing with discrete measurements (1973), with the scores of the
 disturbances as in Durbin and Koopman, Time Series Analysis by State Space Methods (2012), chapter 4.
@@ -36,7 +36,7 @@ _MIXED_ROWS, _MIXED_COLUMNS = 512, 32  # at a time, so that the product's copy s
 
 
 class _Trail(NamedTuple):
-    """What the filter leaves for the smoother. The first three have a row for each reading that was used."""
+    """The filter's results that the smoother needs. The first three have a row for each reading that was used."""
 
     whitening: Array  # W
     gains: Array  # W H P
@@ -64,7 +64,10 @@ def smooth(model: LinearModel, solve: Solve | None, buffers: Buffers) -> Smoothe
 
 
 def smooth_and_probe(model: LinearModel, solve: Solve, buffers: Buffers, rows: Array) -> tuple[Smoothed, Probed]:
-    """With the smoothed covariance Ps = P - P N P, the derivatives of log det S / 2 are inv(R) H Ps and N F P."""
+    """Smooth the model, and return also what the determinant's gradient needs at these rows.
+
+    With the smoothed covariance Ps = P - P N P, the derivatives of log det S / 2 are inv(R) H Ps and N F P.
+    """
     result, trails, posterior = _run(model, solve, buffers, rows)
     assert posterior
     states, following = model.decay.shape[1], np.minimum(rows + 1, len(model.decay) - 1)
@@ -86,7 +89,7 @@ def smooth_and_probe(model: LinearModel, solve: Solve, buffers: Buffers, rows: A
 def _run(
     model: LinearModel, solve: Solve | None, buffers: Buffers, probed_rows: Array
 ) -> tuple[Smoothed, list[_Trail], Posterior | None]:
-    """Halves that share only the parameters go on a thread each."""
+    """Run the filter and the smoother. Halves that share only the parameters go on a thread each."""
     samples, channels, states = model.sensitivity.shape
     columns = model.bases.shape[2]
     bases = buffers.zeros("bases", *model.bases.shape[:2], padded(columns))
@@ -117,7 +120,7 @@ def _run(
 
 
 class _Piece:
-    """Samples that owe nothing to earlier ones, with their room to work in."""
+    """A run of samples that is independent of the earlier ones, with its workspace."""
 
     def __init__(self, model: LinearModel, result: Smoothed, probed: Array, buffers: Buffers) -> None:
         samples, channels, states = model.sensitivity.shape
@@ -144,13 +147,13 @@ class _Piece:
         )
 
     def filter(self, solving: bool) -> Array:
-        """Gives its share of the normal equations, if they are to be solved."""
+        """Run the filter, and return this piece's share of the normal equations if they are to be solved."""
         _filter(self.model, self.x, self.p, self.scratch, self.trail)
         innovations = self.trail.innovations[: None if solving else 0]
         return innovations.T @ innovations
 
     def smooth(self, posterior: Posterior | None) -> Array:
-        """Gives the attitude and rate rows of the last X."""
+        """Run the smoother, and return the attitude and rate rows of the last X."""
         if posterior:
             _mix(self.trail.innovations, posterior)
             _mix(self.trail.estimates.reshape(-1, self.x.shape[1]), posterior)
@@ -243,7 +246,7 @@ def _update(scratch: _Scratch, x: Array, p: Array, w: Array, gains: Array, innov
 
 @internal
 def _whiten(s: Array, variance: Array, w: Array) -> None:
-    """W, from the lower half of H P H' and from R. The Cholesky factor takes the place of the first."""
+    """Compute W from the lower half of H P H' and from R. The Cholesky factor takes the place of the first."""
     clear(w)
     for i in range(len(w)):
         for j in range(i + 1):
@@ -263,7 +266,10 @@ def _whiten(s: Array, variance: Array, w: Array) -> None:
 def _smoother(
     model: LinearModel, fitted: bool, r: Array, n: Array, scratch: _Scratch, trail: _Trail, out: Smoothed
 ) -> None:
-    """r is the score of the state, and N its information, from the samples after the present one."""
+    """Run the backward pass.
+
+    The state's score r and its information N are those from the samples after the present one.
+    """
     stop, scores, information = len(trail.gains), scratch.wide, scratch.square
     for k in range(len(model.decay) - 1, -1, -1):
         _combine(k, trail.estimates[k], trail.covariances[k], r, n, scratch.narrow[0], out)
@@ -347,19 +353,22 @@ def _note_state(k: int, r: Array, n: Array, stepping: int, fitted: bool, out: Sm
 
 @inlined
 def _information(held: Array, scores: Array, i: int, j: int, fitted: bool) -> float:
-    """Parameters that were fitted to these samples have used up some of it."""
+    """Return one entry of the information, less what parameters fitted to these samples have used up."""
     return held[i, j] - _from_parameters(scores, i, j) if fitted else held[i, j]
 
 
 @inlined
 def _from_parameters(a: Array, i: int, j: int) -> float:
-    """The covariance that the parameters' errors give to two rows."""
+    """Return the covariance that the parameters' errors give to two rows."""
     return inner(a[i], a[j]) - a[i, 0] * a[j, 0]
 
 
 @leaf
 def _slow_states(model: LinearModel, score: Array, correction: Array) -> None:
-    """The states that only decay are stable, so they follow from their smoothed disturbances, Q r."""
+    """Compute the corrections of the states that only decay.
+
+    They are stable, so they follow from their smoothed disturbances, Q r.
+    """
     for k in range(len(score)):
         for i in range(MOTION, score.shape[1]):
             carried = model.decay[k, i] * correction[k - 1, i] if k else 0.0

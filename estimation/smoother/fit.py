@@ -1,4 +1,4 @@
-"""A candidate solution: where its descent starts, and the fit that it ends in."""
+"""Define a candidate solution: where its descent starts, and the fit that it ends in."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from .linear import LinearModel
 
 
 class NoSolution(ArithmeticError):
-    """There is no start, or its cost is not finite."""
+    """A descent has no solution: it has no start, its cost is not finite, or it was abandoned."""
 
 
 class Start(NamedTuple):
@@ -44,12 +44,12 @@ class Fit:
 
     @property
     def sigma_deg(self) -> Array:
-        """The linear sigma of the whole rotation angle."""
+        """Return the linear sigma of the whole rotation angle."""
         return np.degrees(np.sqrt(np.abs(np.einsum("kii->k", self.motion_covariance[:, :RATE, :RATE]))))
 
     @property
     def drift_nt(self) -> Array:
-        """The drift of the first magnetometer's bias."""
+        """Return the drift of the first magnetometer's bias."""
         problem = self.problem
         return (
             self.trajectory.states[:, problem.layout.states[problem.magnetometer.drift]]
@@ -58,7 +58,7 @@ class Fit:
         )
 
     def of_magnetometer(self, by_channel: Array) -> Array:
-        """The first magnetometer's three columns; blank if there is none."""
+        """Return the first magnetometer's three columns, which are NaN or False if there is none."""
         if self.problem.magnetometer is None:
             return np.full((len(by_channel), 3), False if by_channel.dtype == bool else np.nan)
         return by_channel[:, self.problem.channels_of(self.problem.magnetometer)]
@@ -69,11 +69,11 @@ class Fit:
 
     @property
     def motions(self) -> list[MotionModel]:
-        """Its motion models, the commonest first."""
+        """Return the fit's motion models, the commonest first."""
         counts = np.bincount(self.trajectory.models)
         return [self.problem.models[number] for number in np.argsort(-counts, kind="stable") if counts[number]]
 
     @property
     def models(self) -> list[str]:
-        """The names of those."""
+        """Return the names of the fit's motion models, the commonest first."""
         return [model.name for model in self.motions]

@@ -1,4 +1,4 @@
-"""Heavy-tailed process noise, for slews and other torques that the telemetry does not report.
+"""Model heavy-tailed process noise, for slews and other torques that the telemetry does not report.
 
 The process noise of each step is multiplied by 2^level, and the levels form a Markov chain that seldom changes: a
 Markov-switching variance. A slew is then one run of steps with more noise,
@@ -33,18 +33,23 @@ _LEAST_GAIN = 0.5  # of the cost; for less, the levels stay as they are
 
 
 def has_heavy_tails(problem: Problem) -> bool:
-    """Only a gyro or a star tracker can follow a slew. With one direction, more noise would hide a wrong attitude."""
+    """Return whether the process noise may be heavy-tailed.
+
+    Only a gyro or a star tracker can follow a slew. With one direction, more noise would hide a wrong attitude.
+    """
     return bool(problem.sensing_any("rate", "attitude").any())
 
 
 def levels_cost(levels: Array) -> float:
-    """The chain's prior. It starts and ends at level zero."""
+    """Return the prior cost of the levels' Markov chain, which starts and ends at level zero."""
     changes = np.abs(np.diff(levels, prepend=0, append=0))
     return float(_CHANGE_COST * np.count_nonzero(changes) + _COST_A_LEVEL * changes.sum())
 
 
 def revised_levels(current: Array, seen: Array, expected: Array, observed: Array) -> Array:
-    """`seen` and `expected` are r' Q r and tr(Q N) of the step to each sample, at the current levels.
+    """Return the process noise's levels of least cost.
+
+    `seen` and `expected` are r' Q r and tr(Q N) of the step to each sample, at the current levels.
 
     The steps between two `observed` samples share a level, because no reading can say which of them had the torque.
     """
@@ -63,7 +68,10 @@ def revised_levels(current: Array, seen: Array, expected: Array, observed: Array
 
 @leaf
 def _viterbi(old: Array, seen: Array, expected: Array, totals: Array, new: Array) -> None:
-    """`totals` gets the least cost of any levels up to each step that end in each level."""
+    """Write the levels of least cost to `new`.
+
+    `totals` gets the least cost of any levels up to each step that end in each level.
+    """
     for k in range(len(old)):
         for level in range(LEVELS):
             move, least = level - old[k], math.inf
@@ -78,7 +86,7 @@ def _viterbi(old: Array, seen: Array, expected: Array, totals: Array, new: Array
 
 @internal
 def _best_way_in(totals: Array, old: Array, k: int, level: int) -> tuple[int, float]:
-    """The level before step k from which this one is reached most cheaply, and that cost."""
+    """Return the level before step k from which this one is reached most cheaply, and that cost."""
     if k == 0:
         return 0, (_CHANGE_COST + _COST_A_LEVEL * level) * (level > 0)
     best, least = level, totals[k - 1, level]

@@ -1,4 +1,4 @@
-"""Gaps, and sudden changes of attitude, rate or magnetometer bias: making room for them, and finding them."""
+"""Find sudden changes of the attitude, the rate or the magnetometer's bias, and allow for them and for gaps."""
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -19,7 +19,7 @@ _CROSS = np.cross(np.eye(3), np.eye(3)[:, None])  # a vector times this is its c
 
 
 def make_room(model: LinearModel, trajectory: Trajectory, step_s: Array) -> None:
-    """Loosen the model, in place, at each break of the trajectory."""
+    """Raise the model's process noise, in place, at each break of the trajectory."""
     motion = (model.transition, model.parameter_drive, model.offset[:, :MOTION, None])
     gaps = trajectory.breaks & GAP > 0
     for part in motion:
@@ -56,7 +56,7 @@ def make_room(model: LinearModel, trajectory: Trajectory, step_s: Array) -> None
 
 
 def open_at_rate(model: LinearModel, trajectory: Trajectory, k: int, rate_rad_s: Array, variance: float) -> None:
-    """In place, at a break that frees the attitude: the rate is near this one, which is fixed in GCRS."""
+    """Give the rate a prior, in place, at a break that frees the attitude. Its mean is this rate, fixed in GCRS."""
     turn = _turn_with_rate(rate_rad_s[None])[0]
     model.offset[k, RATE:MOTION] = rate_rad_s - trajectory.rates_rad_s[k]
     model.motion_noise[k] = _FREE_ATTITUDE_RAD**2 * turn @ turn.T + np.diag([0.0] * 3 + [variance] * 3)
@@ -65,7 +65,7 @@ def open_at_rate(model: LinearModel, trajectory: Trajectory, k: int, rate_rad_s:
 def revised_breaks(
     trajectory: Trajectory, transition: Array, defects: Array, model: LinearModel, smoothed: Smoothed
 ) -> Array:
-    """The breaks less those that the data do not need, plus the likeliest new ones.
+    """Return the breaks less those that the data do not need, plus the likeliest new ones.
 
     `transition` and `defects` are those of the motion before room was made for the breaks.
     """
@@ -88,7 +88,7 @@ def revised_breaks(
     breaks[steps[_chi_squared(score[steps, drift], spread) < _KEPT]] &= ~BIAS_JUMP
 
     turn = _turn_with_rate(trajectory.rates_rad_s)
-    evidence = {
+    chi_squares = {
         ATTITUDE_JUMP: _chi_squared(
             np.einsum("kij,ki->kj", turn, score[:, :MOTION]),
             turn.swapaxes(1, 2) @ information @ turn,
@@ -96,7 +96,9 @@ def revised_breaks(
         RATE_JUMP: _chi_squared(score[:, RATE:MOTION], information[:, RATE:MOTION, RATE:MOTION]),
         BIAS_JUMP: _chi_squared(score[:, drift], smoothed.drift_information) * (model.stepping != FIELD_ERROR),
     }
-    table = np.column_stack([np.where(trajectory.breaks & (kind | GAP), 0, value) for kind, value in evidence.items()])
+    table = np.column_stack(
+        [np.where(trajectory.breaks & (kind | GAP), 0, value) for kind, value in chi_squares.items()]
+    )
     # A few samples between two breaks are outliers, and not a state of their own.
     beside = running_max(trajectory.breaks > 0, 2 * _SHORTEST + 1) & (trajectory.breaks == 0)
     table[beside], table[-_SHORTEST:] = 0, 0
@@ -104,12 +106,12 @@ def revised_breaks(
     table[running_max(trajectory.opens_an_arc, _NEIGHBOURHOOD) & (trajectory.breaks == 0), -1] = 0
     best = table.max(axis=1)
     peaks = np.flatnonzero((best > max(_FOUND, best.max() / 4)) & (best == running_max(best, _NEIGHBOURHOOD)))
-    breaks[peaks] |= np.array(list(evidence))[table[peaks].argmax(axis=1)]
+    breaks[peaks] |= np.array(list(chi_squares))[table[peaks].argmax(axis=1)]
     return breaks
 
 
 def lone_outliers(rejected: Array, smoothed: Smoothed) -> Array:
-    """The samples whose `rejected` readings explain a misfit better than any change of the motion near them would.
+    """Mark the samples whose `rejected` readings explain a misfit better than any nearby change of the motion would.
 
     Each smoothed disturbance gives a chi-squared, and the largest decides.
     """
@@ -123,14 +125,14 @@ def lone_outliers(rejected: Array, smoothed: Smoothed) -> Array:
 
 
 def _turn_with_rate(rates_rad_s: Array) -> Array:
-    """How attitude and body rate change with a small turn of the body that keeps the rate in GCRS."""
+    """Return how attitude and body rate change with a small turn of the body that keeps the rate in GCRS."""
     turn = np.tile(np.eye(MOTION, 3), (len(rates_rad_s), 1, 1))
     turn[:, RATE:] = np.tensordot(rates_rad_s, _CROSS, 1)
     return turn
 
 
 def _chi_squared(values: Array, covariances: Array) -> Array:
-    """v' C^-1 v for 3 by 3 matrices, with a little added to the diagonal for directions that nothing observes."""
+    """Return v' C^-1 v for 3 by 3 matrices, with a little added to the diagonal for unobserved directions."""
     found = np.zeros(len(values))
     _chi_squared_rows(np.array(values, order="C"), np.array(covariances, order="C"), found)
     return found

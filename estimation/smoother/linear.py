@@ -1,4 +1,4 @@
-"""The linear model that an engine filters and smooths, and what it gives back.
+"""Define the linear model that an engine filters and smooths, and what the engine returns.
 
     x[k] = F x[k-1] + offset + G p + w,   w ~ N(0, Q)
     residual = H x[k] + J p + v,          v ~ N(0, R)
@@ -20,7 +20,10 @@ WORTH_A_THREAD = 4000  # samples
 
 
 class LinearModel(NamedTuple):
-    """Axis 0 is the sample. Row k of the transition leads to sample k; row 0 is the prior."""
+    """The matrices of the linearised problem.
+
+    Axis 0 is the sample. Row k of the transition leads to sample k; row 0 is the prior.
+    """
 
     transition: Array  # the attitude and rate rows of F, over the driving states
     decay: Array  # the diagonal of F, for the other states
@@ -40,7 +43,10 @@ class LinearModel(NamedTuple):
         return self._replace(**{name: getattr(self, name)[rows] for name in self._fields if name not in shared})
 
     def halves(self) -> list[slice]:
-        """Cut near the middle, at a sample that owes nothing to the one before. Or else, or if short, whole."""
+        """Split the samples near the middle, at one that is independent of the one before.
+
+        A model that is short, or has no such sample, stays whole. Or else, or if short, whole.
+        """
         samples = len(self.decay)
         cuts = np.flatnonzero(~self.decay.any(axis=1))
         cuts = cuts[~self.transition[cuts].any(axis=(1, 2)) & (np.minimum(cuts, samples - cuts) > WORTH_A_THREAD // 2)]
@@ -49,15 +55,18 @@ class LinearModel(NamedTuple):
 
 
 class Posterior(NamedTuple):
-    """What is made of the parameters once the filter has seen every sample."""
+    """The parameters' step and covariance, once the filter has seen every sample."""
 
     step: Array
     root: Array  # lower triangular; its product with its transpose is their covariance
 
 
 class Smoothed(NamedTuple):
-    """Variances include the parameters' share. A score is the slope of the log-likelihood by some disturbance, and
-    its information is the score's own variance under the model."""
+    """The results of the filter and the smoother.
+
+    Variances include the parameters' share. A score is the slope of the log-likelihood by some disturbance, and its
+    information is the score's own variance under the model.
+    """
 
     correction: Array
     motion_covariance: Array
@@ -77,7 +86,7 @@ class Smoothed(NamedTuple):
 
 
 class Probed(NamedTuple):
-    """At some of the samples, what the gradient of log det S / 2 needs. The parameters are taken as known."""
+    """The terms that the gradient of log det S / 2 needs, at some of the samples. The parameters are taken as known."""
 
     rows: Array
     by_sensitivity: Array  # its derivatives by H

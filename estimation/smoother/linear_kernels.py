@@ -1,4 +1,4 @@
-"""The sensors and the motion made linear about a trajectory, sample by sample."""
+"""Linearise the sensors and the motion about a trajectory, sample by sample."""
 
 import math
 from typing import NamedTuple
@@ -27,7 +27,7 @@ class Path(NamedTuple):
 
 
 class Steps(NamedTuple):
-    """Row k is of the step that leads to sample k."""
+    """The linearised motion, in which row k is the step that leads to sample k."""
 
     transition: Array
     defect: Array  # attitude and rate carried from the sample before, less those of the trajectory
@@ -44,7 +44,10 @@ class Readings(NamedTuple):
 
 @leaf
 def linearise_steps(path: Path, moving: Moving, walks: Array, bases: Array, out: Steps) -> None:
-    """For each model, `walks` has its table, and `bases` the derivatives of its `x` by the scaled parameters."""
+    """Write each step's transition, defect, parameter derivatives and process noise.
+
+    For each model, `walks` has its table, and `bases` the derivatives of its `x` by the scaled parameters.
+    """
     transition, values = moving.step.transition, path.values
     for k in range(1, len(path.states)):
         model, step_s = path.models[k], path.references[k, TIME_S] - path.references[k - 1, TIME_S]
@@ -71,7 +74,10 @@ def _field_in_body(path: Path, k: int) -> Vector:
 
 @leaf
 def linearise_readings(path: Path, sensing: Sensing, columns: Array, out: Readings) -> None:
-    """`columns` lies beside the sensors' slots: each free parameter's place in a row of observations, or else 0."""
+    """Write each reading's residual and derivatives.
+
+    `columns` lies beside the sensors' slots: each free parameter's place in a row of observations, or else 0.
+    """
     packed, states = sensing.packed, path.states.shape[1]
     for k in range(len(path.states)):
         set_multiple(path.values, 1.0, path.states[k])
@@ -96,7 +102,7 @@ def linearise_readings(path: Path, sensing: Sensing, columns: Array, out: Readin
 def walk_scores(
     path: Path, motions: Packed, walks: Array, score: Array, information: Array, q: Array, out: Array
 ) -> None:
-    """For each step with no break, and each of its model's walks: r' Q r, and the value tr(Q N) that it should have."""
+    """Write r' Q r and its expected value tr(Q N), for each step with no break and each of its model's walks."""
     for k in range(1, len(score)):
         model, step_s = path.models[k], path.references[k, TIME_S] - path.references[k - 1, TIME_S]
         rate, field = vector_at(path.states[k], RATE), _field_in_body(path, k)

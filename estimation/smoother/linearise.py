@@ -1,4 +1,4 @@
-"""One round's linear model: the sensors and the motion about a trajectory, with their noise and its breaks."""
+"""Build one round's linear model: the sensors and the motion about a trajectory, with their noise and its breaks."""
 
 from functools import partial
 from typing import NamedTuple
@@ -40,7 +40,10 @@ class Linearisation(NamedTuple):
 def linearise(
     problem: Problem, trajectory: Trajectory, parameters: Parameters, basis: Array, noise: NoiseSigmas, buffers: Buffers
 ) -> Linearisation:
-    """The parameters are their mean + basis p, where `basis` is lower triangular among its rows that are not zero."""
+    """Return the linear model about a trajectory.
+
+    The parameters are their mean + basis p, where `basis` is lower triangular among its rows that are not zero.
+    """
     path = path_of(problem, trajectory, parameters)
     steps, read = both(
         partial(steps_about, problem, path, parameters, basis, noise, buffers),
@@ -80,8 +83,11 @@ def linearise(
 
 
 def _into_the_trajectorys_axes(model: LinearModel, breaks: Array) -> None:
-    """In place. A step's derivatives are about the axes that it predicts, and under a large process noise the
-    trajectory's own are well turned from those. Left so, a turn that no reading shows would seem to be observed."""
+    """Rotate each step's derivatives, in place, into the trajectory's axes.
+
+    A step's derivatives are about the axes that it predicts, and under a large process noise the trajectory's own are
+    well turned from those. Left so, a turn that no reading shows would seem to be observed.
+    """
     turns_rad = model.offset[:, :RATE]
     if len(rows := np.flatnonzero((np.abs(turns_rad).max(axis=1) > _SMALL_DEFECT_RAD) & (breaks == 0))):
         rotations = Rotation.from_rotvec(turns_rad[rows]).as_matrix()
@@ -96,7 +102,7 @@ def path_of(problem: Problem, trajectory: Trajectory, parameters: Parameters) ->
 
 
 def _open_arcs(problem: Problem, path: Trajectory, packed: Packed, noise: NoiseSigmas, model: LinearModel) -> None:
-    """In place, where a motion model knows something of the start of an arc."""
+    """Apply, in place, what a motion model knows of the start of an arc: its rate, or what lasts over the gap."""
     both = ATTITUDE_JUMP | RATE_JUMP
     for k in np.flatnonzero((path.breaks & GAP > 0) | (path.breaks & both == both)).tolist():
         number, sides = path.models[k], slice(k - 1, k + 1)
@@ -118,7 +124,10 @@ def steps_about(
     buffers: Buffers | None = None,
     rows: Array | None = None,
 ) -> Steps:
-    """`rows` are the problem's samples that the path has, if it does not have them all."""
+    """Linearise the motion about a path.
+
+    `rows` are the problem's samples that the path has, if it does not have them all.
+    """
     used, samples, buffers = np.unique(path.models), len(path.models), buffers or Buffers()
     moving, by_slot = problem.moving(used, parameters), _by_slot(problem, basis)
     if rows is not None:
@@ -145,7 +154,7 @@ def _by_slot(problem: Problem, basis: Array) -> Array:
 def readings_about(
     problem: Problem, path: Path, basis: Array, buffers: Buffers | None = None
 ) -> tuple[Readings, Array, Array]:
-    """With each channel's basis, and how many of its rows are in use."""
+    """Linearise the readings about a path, and return also each channel's basis and how many of its rows are in use."""
     by_slot, buffers = _by_slot(problem, basis), buffers or Buffers()
     slots = [problem.layout.slots(sensor) for sensor in problem.sensors]
     free = [by_slot[own].any(axis=1) for own in slots]

@@ -1,4 +1,4 @@
-"""Noise sigmas, and the variances and weights that they give to the motion and the readings."""
+"""Turn noise sigmas into the variances and weights of the motion and the readings."""
 
 import math
 from collections.abc import Iterable
@@ -23,7 +23,10 @@ OFF_COSINE = 0.04  # a typical residual over full scale
 
 
 def first_sigmas(problem: Problem, misfit: FieldMisfit) -> NoiseSigmas:
-    """Generous ones to start from: too much noise only blurs the first trajectory, and too little tears it."""
+    """Return generous noise sigmas to start from.
+
+    Too much noise only blurs the first trajectory, and too little breaks it up.
+    """
     noise = {name: 2 * sigma for name, sigma in problem.first_noise.items()}
     noise |= {name: error.typical for name, error in problem.layout.slow_errors.items()}
     noise |= {FIELD_ERROR_NT: max(noise[FIELD_ERROR_NT], misfit.slow_nt / 4), TIME_JITTER_S: _FIRST_JITTER_S}
@@ -34,7 +37,10 @@ def first_sigmas(problem: Problem, misfit: FieldMisfit) -> NoiseSigmas:
 
 
 def walk_tables(problem: Problem, models: Iterable[int], noise: NoiseSigmas) -> Array:
-    """A layer for each motion model. Those not named, and the rows past a model's own, are zero."""
+    """Return the tables of walks, with a layer for each motion model.
+
+    Those not named, and the rows past a model's own, are zero.
+    """
     tables = np.zeros((len(problem.models), max(len(model.walks()) for model in problem.models), 4))
     for number in models:
         own = problem.models[number].walk_table(noise)
@@ -43,7 +49,7 @@ def walk_tables(problem: Problem, models: Iterable[int], noise: NoiseSigmas) -> 
 
 
 def slow_processes(layout: Layout, noise: NoiseSigmas, step_s: Array) -> tuple[Array, Array]:
-    """The diagonals of F and Q for the slow errors."""
+    """Return the diagonals of F and Q for the slow errors."""
     decay, variance = np.zeros((2, len(step_s), layout.state_size))
     longest_s = max(error.memory_s for error in layout.slow_errors.values())
     step_s = np.where(step_s > _FORGOTTEN * longest_s, np.inf, step_s)
@@ -54,7 +60,10 @@ def slow_processes(layout: Layout, noise: NoiseSigmas, step_s: Array) -> tuple[A
 
 
 def slow_variance(time_s: Array, slow_sigma: Array) -> Array:
-    """A slow error does not average out, so all the readings within its memory together count as one."""
+    """Return the white variance that stands for each reading's slow error.
+
+    A slow error does not average out, so all the readings within its memory together count as one.
+    """
     if not slow_sigma.any():
         return slow_sigma
     so_far = np.cumsum(np.vstack([np.zeros(slow_sigma.shape[1]), slow_sigma != 0]), axis=0)
@@ -63,14 +72,17 @@ def slow_variance(time_s: Array, slow_sigma: Array) -> Array:
 
 
 def reading_variance(problem: Problem, noise: NoiseSigmas, regime: Array, shared: Array) -> Array:
-    """R before outliers are weighted down: the white noise, and the `shared` variance of slow errors."""
+    """Return R before outliers are weighted down: the white noise, and the `shared` variance of slow errors."""
     channels = problem.channels
     table = np.array([[noise.get(name + SUFFIXES[each], math.inf) for each in range(REGIMES)] for name in channels])
     return np.where(regime == UNUSED, math.inf, table[np.arange(len(channels)), regime] ** 2 + shared)
 
 
 def is_still_suspect(problem: Problem, weights: Array, model: LinearModel) -> Array:
-    """Suspect star fixes that the fit is far from. They are so sharp that even an outlier's weight would draw it in."""
+    """Mark the suspect star fixes that the fit is still far from.
+
+    They are so precise that even an outlier's weight would draw the fit to them.
+    """
     suspect = (weights == SUSPECT_WEIGHT) & problem.sensing_any("attitude")
     if not suspect.any():
         return suspect

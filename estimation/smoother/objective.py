@@ -1,4 +1,4 @@
-"""The cost of one candidate at a point, and the Gauss-Newton step from there."""
+"""Evaluate the cost of one candidate at a point, and the Gauss-Newton step from there."""
 
 import math
 from collections.abc import Callable
@@ -43,7 +43,7 @@ NEARLY = 3.0  # a step cuts what is left by about this much
 
 @dataclass(frozen=True)
 class Step:
-    """From a point whose cost is known to the one that its linear model favours."""
+    """A step from a point whose cost is known to the one that its linear model favours."""
 
     origin: Start
     terms: cost.Cost
@@ -58,8 +58,11 @@ class Step:
     size: float  # under one, it is within the stopping rule
 
     def rise_from(self, other: "Step") -> float:
-        """Of the cost, with the correlation of each channel's noise held as it is between the two points. That is
-        measured from the residuals, and is no unknown of the descent."""
+        """Return the rise of the cost from the other step's origin to this one's.
+
+        Each channel's noise correlation is held between the two points, because it is measured from the residuals and
+        is no unknown of the descent.
+        """
         shared, noise = self.inflation_gradients.keys() & other.inflation_gradients.keys(), self.origin.noise
         inflation = sum(
             (self.inflation_gradients[name] + other.inflation_gradients[name]) / 2 * math.log(noise[name] / sigma)
@@ -99,7 +102,7 @@ class Evaluation:
 
     @cached_property
     def residuals(self) -> Array:
-        """After the correction."""
+        """Return the residuals after the correction."""
         model = self.linear.model
         weights = np.r_[1.0, self.posterior.step][: model.bases.shape[2]]
         residuals = np.einsum("kci,ci->kc", model.observations, model.bases @ weights)
@@ -113,7 +116,7 @@ class Evaluation:
 
     @cached_property
     def moved_sigmas(self) -> Array:
-        """The correction of each sample's attitude, over its sigma."""
+        """Return the correction of each sample's attitude, over its sigma."""
         variances = np.abs(np.einsum("kii->k", self.smoothed.motion_covariance[:, :RATE, :RATE]))
         return np.linalg.norm(self.smoothed.correction[:, :RATE], axis=1) / np.sqrt(variances)
 
@@ -155,11 +158,11 @@ class Objective:
 
     @property
     def has_sigmas(self) -> bool:
-        """Whether the last evaluation has the parameters' share of the covariance."""
+        """Return whether the last evaluation has the parameters' share of the covariance."""
         return self.last is not None and self.last.linear.model.bases.shape[2] > len(self.free)
 
     def admits(self, values: Array) -> bool:
-        """Whether the prior allows these parameters at all."""
+        """Return whether the prior allows these parameters at all."""
         parameters = replace(self.prior, mean=values)
         parts = [*self.problem.sensors, *(self.problem.models[number] for number in self.models)]
         return all(part.admits(parameters) for part in parts)
@@ -169,7 +172,7 @@ class Objective:
         return next(filter(self.admits, tried), self.prior.mean)
 
     def evaluate(self, point: Start, with_sigmas: bool = True, with_probes: bool = False) -> Evaluation | None:
-        """None where the cost is not finite."""
+        """Run the filter and the smoother about a point, or return None if the result is not finite."""
         self.last = None  # or two sets of large arrays would be held
         parameters = replace(self.prior, mean=point.parameters)
         problem = self.problem = self.problem.at_offset(parameters.time_offset_s)
@@ -204,7 +207,10 @@ class Objective:
         return self.last
 
     def update_determinant_gradient(self) -> None:
-        """From the last evaluation, if that was probed. It changes slowly, and serves the evaluations that follow."""
+        """Update the gradient of log det S / 2 from the last evaluation, if that was probed.
+
+        It changes slowly, and serves the evaluations that follow.
+        """
         if (found := self.last) and found.probed:
             probed = where_linear(found.probed, found.smoothed)
             parameters, noise = replace(self.prior, mean=found.point.parameters), found.point.noise
@@ -213,7 +219,7 @@ class Objective:
             self.determinant_gradient, self._probed_at = np.nan_to_num(gradient, posinf=0, neginf=0), self._steps
 
     def step_from(self, point: Start, nearly_settled: bool = False, may_be_last: bool = False) -> Step | None:
-        """None where the cost is not finite."""
+        """Return the Gauss-Newton step from a point, or None if the cost there is not finite."""
         self._steps += 1
         found = self.evaluate(point, nearly_settled or may_be_last, self._needs_probes(nearly_settled))
         if found is None:
@@ -244,7 +250,7 @@ class Objective:
         breaks &= np.where(running_max(explained, _EXPLAINED_REACH), path.breaks, breaks)
         weights[is_still_suspect(found.problem, path.weights, linear.model)] = SUSPECT_WEIGHT
         if self.consider and self._steps == 1:
-            # A calibration's sigmas are already tight, and the start's errors of linearisation would pass for noise.
+            # A calibration's sigmas are already small, and the start's errors of linearisation would pass for noise.
             # Only a wrong star solution is dropped already: the search is too coarse to see it, and it bends the fit.
             wrong = (weights < cost.GROSS_WEIGHT) & found.problem.sensing_any("attitude")
             weights, noise = np.where(wrong, weights, path.weights), point.noise
@@ -260,7 +266,7 @@ class Objective:
         return Step(point, terms, gradients, smoothed.correction, change, noise, weights, breaks, levels, stale, size)
 
     def _revised_levels(self, found: Evaluation, steps: StepScores, noise: NoiseSigmas | None = None) -> Array:
-        """For these noise sigmas, or else for the point's own."""
+        """Return the process noise's new levels under these noise sigmas, or else under the point's own."""
         path = found.point.trajectory
         if not has_heavy_tails(found.problem) or self._steps > MOST_STEPS - _QUIET_STEPS:
             return path.noise_levels
@@ -271,7 +277,10 @@ class Objective:
         return revised_levels(path.noise_levels, steps.seen.sum(axis=1), steps.expected.sum(axis=1), observed)
 
     def _needs_probes(self, nearly_settled: bool) -> bool:
-        """The determinant's gradient costs as much as a step, and is renewed only at every other one."""
+        """Return whether to renew the determinant's gradient.
+
+        It costs as much as a step, and so is renewed only at every other one.
+        """
         return not (self.consider or nearly_settled) and self._steps - self._probed_at >= 2
 
     def _revised_breaks(self, found: Evaluation) -> Array:
@@ -285,7 +294,10 @@ class Objective:
         return breaks
 
     def fit_at(self, step: Step) -> Fit:
-        """With the last correction applied, because the covariance is centred on that."""
+        """Return the fit at a step's origin.
+
+        The last correction is applied, because the covariance is centred on that.
+        """
         point, prior, free = step.origin, self.prior, self.free
         found = self.last if self.has_sigmas and self.last and self.last.point is point else self.evaluate(point)
         if found is None:

@@ -1,4 +1,4 @@
-"""The smoothed covariance where rounding has spoilt it.
+"""Mend the smoothed covariance where rounding has spoilt it.
 
 It is the difference P - P N P. Before an arc's first star fix, the filter's P is so much larger than that difference
 that few of its digits are right, and it may even be negative.
@@ -14,7 +14,7 @@ _LARGEST_RATIO = 1e6  # of the filter's variance to the smoother's. The relative
 
 
 def sound_covariance(model: LinearModel, smoothed: Smoothed, breaks: Array) -> Array:
-    """Return that of attitude and rate, with each spoilt one carried back from the next sample by the motion model."""
+    """Return the covariance of attitude and rate, each spoilt one carried back from the next by the motion model."""
     covariance = smoothed.motion_covariance.copy()
     spoilt = (smoothed.filtered_variance > _LARGEST_RATIO * np.einsum("kii->ki", covariance)).any(axis=1)
     for k in np.flatnonzero(spoilt[:-1] & (breaks[1:] == 0))[::-1].tolist():

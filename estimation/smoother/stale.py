@@ -1,4 +1,4 @@
-"""Stale samples. A poll gives each unit's latest value, which now and then is a good part of a step old.
+"""Find stale samples. A poll gives each unit's latest value, which now and then is a good part of a step old.
 
 The error of a sample's time stamp is a mixture: the fitted jitter, or for a stale sample half the polling step. It is
 used only with a star tracker, whose three angles show an error along the rate apart from any other.
@@ -21,7 +21,10 @@ def stale_variance_s2(problem: Problem) -> float:
 
 
 def revised_stale(problem: Problem, stale: Array, model: LinearModel, smoothed: Smoothed, variance: Array) -> Array:
-    """The marks of least cost, each with the others as they are. `variance` is R with no outlier weighted down."""
+    """Return the stale marks of least cost, each with the others as they are.
+
+    `variance` is R with no outlier weighted down.
+    """
     if not (extra := stale_variance_s2(problem)):
         return stale
     own = problem.sensing_any("attitude")
@@ -46,6 +49,6 @@ def revised_stale(problem: Problem, stale: Array, model: LinearModel, smoothed: 
 
 
 def _gain(change: float, score: Array, information: Array) -> Array:
-    """How far the cost falls when the variance of one disturbance changes by this much."""
+    """Return how far the cost falls when the variance of one disturbance changes by this much."""
     growth = np.maximum(1 + change * information, 1e-12)
     return (change * score**2 / growth - np.log(growth)) / 2

@@ -1,4 +1,4 @@
-"""What each step of the motion says of its process noise Q, from its disturbance's score r and information N."""
+"""Score each step's process noise Q, from its disturbance's score r and information N."""
 
 from typing import NamedTuple
 
@@ -18,18 +18,21 @@ from .noise import walk_tables
 
 
 class StepScores(NamedTuple):
-    """There is a row for the step to each sample, a column for each walk of its motion model, and a last column for the
-    noise that the inputs fix."""
+    """The observed and expected scores of the process noise.
+
+    There is a row for the step to each sample, a column for each walk of its motion model, and a last column for the
+    noise that the inputs fix.
+    """
 
     seen: Array  # r' Q r
     expected: Array  # tr(Q N), which is the mean of that if Q is right
 
     def after_growth(self, factors: Array) -> "StepScores":
-        """As they would be, roughly, with Q multiplied by these factors."""
+        """Return the scores as they would roughly be with Q multiplied by these factors."""
         return self._replace(seen=self.seen / factors)
 
     def explained(self, rows: Array) -> "StepScores":
-        """With no excess at these rows, because their misfit has another cause."""
+        """Return the scores with no excess at these rows, because their misfit has another cause."""
         return self._replace(seen=np.where(rows[:, None], np.minimum(self.seen, self.expected), self.seen))
 
 
@@ -49,7 +52,7 @@ def step_scores(
 
 
 def walk_growth(problem: Problem, point: Start, noise: NoiseSigmas) -> Array:
-    """For each entry of the scores, the factor by which these sigmas change the point's Q."""
+    """Return, for each entry of the scores, the factor by which these sigmas change the point's Q."""
     models = point.trajectory.models
     old, new = (walk_tables(problem, np.unique(models), each)[..., 3] for each in (point.noise, noise))
     growth = np.divide(new, old, out=np.ones_like(old), where=old > 0) ** 2

@@ -1,4 +1,4 @@
-"""Finding the noise sigmas from the data, and what they add to the cost.
+"""Estimate the noise sigmas from the data, and compute what they add to the cost.
 
 For each, the smoother gives the sum of squared scores and the value that this sum should have. Their difference is the
 cost's gradient by the sigma's logarithm, and their ratio says how far to move it. The score is that of Koopman and
@@ -28,13 +28,13 @@ _STRIDE_GROWTH = 1.6
 _LONGEST_STRIDES = (12.0, 4.0)  # down and up: a sigma that the data do not need sinks slowest of all
 _FINEST_MOVE = 0.03  # no sigma is worth knowing better
 _COUNTED_WEIGHT = 0.02  # a reading with less is an outlier, and says nothing of the noise
-_GUESS_READINGS = 2  # the profile's guess counts as this many, which steadies a sigma that has little evidence
+_GUESS_READINGS = 2  # the profile's guess counts as this many, which steadies a sigma that has few readings
 LEAST_OF_GUESS = 0.1
 _MOST_CORRELATION = 0.9
 
 
 class Score(NamedTuple):
-    """Of one sigma, with its prior. The cost's gradient by its logarithm is `expected` less `seen`."""
+    """The score of one noise sigma, with its prior. The cost's gradient by its logarithm is `expected` less `seen`."""
 
     name: str
     floor: float
@@ -49,7 +49,10 @@ class Score(NamedTuple):
 
 @dataclass
 class Tuner:
-    """Moves the sigmas to the peak. One that keeps going the same way takes longer strides."""
+    """A tuner moves the noise sigmas to the posterior's peak.
+
+    A sigma that keeps going the same way takes longer strides.
+    """
 
     problem: Problem
     floors: NoiseSigmas
@@ -58,7 +61,7 @@ class Tuner:
     last_moves: NoiseSigmas = field(default_factory=dict)
 
     def retune(self, noise: NoiseSigmas, scores: list[Score]) -> tuple[NoiseSigmas, float]:
-        """New sigmas, and the largest move in units of how well that sigma is known."""
+        """Return new sigmas, and the largest move in units of how well that sigma is known."""
         tuned, largest = dict(noise), 0.0
         for name, floor, seen, expected, *_ in scores:
             move = 0.5 * math.log(max(seen, 1e-12) / max(expected, 1e-12))
@@ -88,9 +91,12 @@ class Tuner:
     def _readings(
         self, noise: NoiseSigmas, linear: Linearisation, smoothed: Smoothed, weights: Array
     ) -> Iterator[Score]:
-        """A channel's noise is a first-order autoregression with the residuals' own correlation r. The smoother takes
-        it as white noise of the same power at low frequencies, which is what the trajectory feels. The cost is then
-        corrected to the autoregression's, whose innovations have a sigma 1 - r times as large."""
+        """Yield the score of each channel's noise sigma in each regime.
+
+        A channel's noise is a first-order autoregression with the residuals' own correlation r. The smoother takes it
+        as white noise of the same power at low frequencies, which is what the trajectory feels. The cost is then
+        corrected to the autoregression's, whose innovations have a sigma 1 - r times as large.
+        """
         counted = np.where(weights > _COUNTED_WEIGHT, linear.regime, UNUSED).T.astype(np.int8, order="C")
         for number, channel in enumerate(self.problem.channels):
             for each, suffix in SUFFIXES.items():
@@ -143,7 +149,7 @@ class Tuner:
                     with_prior = _with_half_normal_prior if walk.bounded else _with_half_cauchy_prior
                     yield Score(name, walk.floor, *with_prior(seen, expected, noise[name] / walk.typical))
                     continue
-                # An axis with little evidence leans on the other two, and on the high side.
+                # A poorly observed axis is drawn towards the other two, and errs on the high side.
                 common = math.exp(np.log(list(relative.values())).mean())
                 lean = 2 * common**2 / (common**2 + relative[name] ** 2)
                 cost = -math.log(lean * (2 - lean))
@@ -151,7 +157,10 @@ class Tuner:
 
 
 def _with_half_cauchy_prior(seen: float, expected: float, over_typical: float) -> tuple[float, float, float]:
-    """With no evidence the sigma is the typical one, and it is never driven to zero."""
+    """Return the two sums with a half-Cauchy prior added, and its cost.
+
+    With no data the sigma is the typical one, and it is never driven to zero.
+    """
     cost = math.log((1 + over_typical**2) / (2 * over_typical))
     return seen + 1, expected + 2 * over_typical**2 / (1 + over_typical**2), cost
 
@@ -161,7 +170,7 @@ def _with_half_normal_prior(seen: float, expected: float, over_typical: float) -
 
 
 def _correlation(scores: Array, rows: Array) -> float:
-    """Between neighbouring residuals."""
+    """Return the correlation between neighbouring residuals, or zero if it is negative."""
     spacing = np.diff(rows)
     neighbours = spacing <= np.searchsorted(np.cumsum(np.bincount(spacing)), len(spacing) / 2)  # the median
     correlation = np.sum((scores[1:] * scores[:-1])[neighbours]) / max(scores @ scores, 1e-300)
