@@ -3,9 +3,11 @@
 The readings show only how the sensors' ages differ. None is newer than its stamp, so the promptest defines the time.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,7 +26,7 @@ from ..trial import Trial
 
 # Assumed: a reading is about a sampling step old at most, within these limits.
 _LEAST_SIGMA_S, _MOST_SIGMA_S = 1.0, 10.0
-_MOST_LATE_SENSORS = 3
+_MOST_ROUNDS, _MOST_AT_ONCE = 3, 2
 _LEAST_TURN_SIGMAS = 0.5  # a lag that moves the attitude by less of its sigma is not worth another fit
 
 
@@ -42,56 +44,67 @@ def with_ramps(trial: Trial) -> Trial:
     return trial
 
 
+class _Lag(NamedTuple):
+    timing: Timing
+    first_guess_s: float
+    sigma_s: float  # of its prior
+
+
 def late_sensors(best: Solution, solver: Solver) -> Iterator[Solution]:
-    """Yield solutions in which one more sensor has a latency or a time constant, while that lowers the cost."""
-    for _ in range(_MOST_LATE_SENSORS):
-        if best.fit is None or (late := _likeliest_lag(best, best.fit)) is None:
+    """Give one or two sensors at a time a latency or a time constant, for as long as that lowers the cost."""
+    for _ in range(_MOST_ROUNDS):
+        if best.fit is None or not (lags := _likeliest_lags(best, best.fit)):
             return
-        timing, lag_s, sigma_s = late
-        found = solver.solve(_with_lag(best.trial, timing, LATENCY, lag_s, sigma_s), best.cost)
-        key, lag_s = LATENCY, float(found.calibration.parameters[timing.group(LATENCY)][0])
-        if not (found.cost < best.cost and lag_s > 0):
+        found, key = solver.solve(_with_lags(best.trial, lags, LATENCY), best.cost), LATENCY
+        fitted_s = [float(found.calibration.parameters[each.timing.group(LATENCY)][0]) for each in lags]
+        if not (found.cost < best.cost and min(fitted_s) > 0):
             return
-        if timing.tells_smoothing:
-            smoothing_s = timing.stated.time_constant_s + lag_s - timing.stated.latency_s
-            smoothed = solver.solve(_with_lag(best.trial, timing, TIME_CONSTANT, smoothing_s, sigma_s), found.cost)
+        if len(lags) == 1 and (timing := lags[0].timing).tells_smoothing:
+            lag = lags[0]._replace(first_guess_s=timing.stated.time_constant_s + fitted_s[0] - timing.stated.latency_s)
+            smoothed = solver.solve(_with_lags(best.trial, [lag], TIME_CONSTANT), found.cost)
             key, found = (TIME_CONSTANT, smoothed) if smoothed.cost < found.cost else (key, found)
-        best = replace(found, trial=found.trial.changed({}, _finding(found, timing, key)))
+        best = replace(found, trial=found.trial.changed({}, *(_finding(found, each.timing, key) for each in lags)))
         yield best
 
 
-def _likeliest_lag(best: Solution, fit: Fit) -> tuple[Timing, float, float] | None:
-    """Return the sensor whose latency alone would lower the cost most, with that latency and its prior's sigma.
+def _likeliest_lags(best: Solution, fit: Fit) -> list[_Lag]:
+    """Return the one or two latencies that would lower the cost most, from one smoother step with all of them free.
 
-    This comes from one step of the smoother with every latency free. The result is None if no gain is plain.
+    Two are tried together because a gyro and the wheels that are both late agree with each other.
     """
     problem, prior = fit.problem, best.calibration.prior
     used = {each.name for part in [*problem.sensors, *fit.motions] for each in part.timings()}
     timings = {each.name: each for part in parts_of(problem.profile) for each in part.timings() if each.name in used}
     fixed = [each for each in timings.values() if each.is_open and not prior.sigma(each.group(LATENCY)).any()]
     if len(timings) < 2 or not fixed or len(problem) < FEWEST_TO_JUDGE:
-        return None
+        return []
     sigma_s = float(np.clip(np.median(np.diff(problem.time_s)), _LEAST_SIGMA_S, _MOST_SIGMA_S))
     indices, covariance = np.array([prior.groups[each.group(LATENCY)].start for each in fixed]), prior.covariance.copy()
     covariance[indices, indices] = sigma_s**2
     try:
         found = descend(problem, fit.start, replace(prior, covariance=covariance), most_steps=1).parameters
     except NoSolution:
-        return None
+        return []
     information = np.linalg.inv(found.covariance[np.ix_(indices, indices)])
-    scores, own = information @ (found.mean - prior.mean)[indices], np.diag(information)
-    lags_s, gains = scores / own, (scores**2 / own - np.log(own * sigma_s**2)) / 2
-    speeds_deg_s = np.degrees(np.linalg.norm(fit.trajectory.rates_rad_s, axis=1))
-    matters = lags_s * math.sqrt(np.mean(speeds_deg_s**2)) > _LEAST_TURN_SIGMAS * np.median(fit.sigma_deg)
-    number = int(np.argmax(gains * matters))
-    if not (matters[number] and gains[number] > PLAIN_MISTAKE_COST):
-        return None
-    return fixed[number], float(prior.mean[indices[number]] + lags_s[number]), sigma_s
+    scores = information @ (found.mean - prior.mean)[indices]
+    speed_deg_s = math.degrees(np.sqrt(np.mean(np.sum(fit.trajectory.rates_rad_s**2, axis=1))))
+    most, likeliest = 0.0, []
+    sizes = range(1, min(_MOST_AT_ONCE, len(timings) - 1) + 1)
+    for chosen in (list(each) for size in sizes for each in itertools.combinations(range(len(fixed)), size)):
+        own = information[np.ix_(chosen, chosen)]
+        lags_s = np.linalg.solve(own, scores[chosen])
+        gain = (scores[chosen] @ lags_s - np.linalg.slogdet(own * sigma_s**2)[1]) / 2 - PLAIN_MISTAKE_COST * len(chosen)
+        if gain > most and lags_s.min() * speed_deg_s > _LEAST_TURN_SIGMAS * np.median(fit.sigma_deg):
+            guesses_s = prior.mean[indices[chosen]] + lags_s
+            most, likeliest = gain, [_Lag(fixed[n], each, sigma_s) for n, each in zip(chosen, guesses_s, strict=True)]
+    return likeliest
 
 
-def _with_lag(trial: Trial, timing: Timing, key: str, first_guess_s: float, sigma_s: float) -> Trial:
-    keys = {key: float(f"{max(first_guess_s, 0):.3g}"), sigma_key(key): float(f"{sigma_s:.1g}")}
-    return trial.changed({f"{path}.{name}": value for path in timing.paths for name, value in keys.items()})
+def _with_lags(trial: Trial, lags: list[_Lag], key: str) -> Trial:
+    for timing, first_guess_s, sigma_s in lags:
+        keys = {key: float(f"{max(first_guess_s, 0):.3g}"), sigma_key(key): float(f"{sigma_s:.1g}")}
+        trial = trial.changed({f"{path}.{name}": value for path in timing.paths for name, value in keys.items()})
+    return trial
 
 
 def _finding(found: Solution, timing: Timing, key: str) -> str:

@@ -56,6 +56,8 @@ def add_one_walk(noise: Array, walk: Array, seen: Array, step_s: float, rate: Ve
         shapes = seen[SHAPES + of : SHAPES + of + 3]
         for i in range(len(shapes)):
             add_walk(noise, sigma**2 * shapes[i], of, i, memory_s, step_s, rate, field)
+            if of == RATE:  # it is the error of an interpolated reading, which grows evenly over the step
+                add_walk(noise, -(sigma**2) * shapes[i] * step_s**2 / 12, ATTITUDE, i, memory_s, step_s, rate, field)
     elif sigma > 0:
         add_walk(noise, sigma**2, of, axes, memory_s, step_s, rate, field)
 

@@ -71,6 +71,15 @@ def test_a_late_gyro_is_not_taken_for_an_early_tracker_and_prompt_sensors_get_no
     assert not flight.fit(flight.table(), **AGILE).summary["findings"]
 
 
+def test_a_gyro_and_wheels_that_are_both_late_are_both_named():
+    flight = Slews(seed=10)
+    table = flight.table(gyro_age_s=0.6, wheel_age_s=0.8)
+    result = flight.fit(table, **AGILE, wheels=[{"column": name} for name in WHEELS])
+    found_s = [result.calibration[name]["latency_s"] for name in ("gyro", "wheels")]
+    assert found_s == pytest.approx([0.6, 0.8], abs=0.06)
+    flight.check(result, 0.02)
+
+
 def test_a_stated_latency_is_used_where_nothing_could_show_it():
     flight = Slews(seed=2)
     table, onboard = flight.table(fix_age_s=0.2), {"columns": list("abcd"), "latency_s": 0.5}
