@@ -237,12 +237,12 @@ def _is_driven(fit: Fit) -> bool:
 
 
 def _reads_the_wheels(fit: Fit) -> bool:
-    """Return whether the wheels are read, and the usual step between samples is shorter than a slew.
+    """Return whether the wheels are read, and the usual step between their readings is shorter than a slew.
 
     They cannot explain a slew unless they are read during it.
     """
-    read = Wheels.are_in(fit.problem.telemetry, fit.problem.profile)
-    return read and time_weighted_median_s(_steps_s(fit)) < SHORTEST_SLEW_S
+    steps_s = np.diff(fit.problem.time_s[Wheels.rows_read(fit.problem.telemetry, fit.problem.profile)])
+    return len(steps_s) > 0 and time_weighted_median_s(np.minimum(steps_s, LONGEST_STEP_S)) < SHORTEST_SLEW_S
 
 
 def _steps_s(fit: Fit) -> Array:

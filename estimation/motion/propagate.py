@@ -11,7 +11,7 @@ from ...numerics.vectors import Array, Vector, vector_at
 from ...physics.rotations import Quaternion, quaternion_at
 from ..packing import CONSTANTS, INPUTS, SLOTS, Packed, gather, share
 from ..state import ATTITUDE, MOTION, RATE
-from .step import SHAPED, SHAPES, Sample, Step, add_walk
+from .step import GYRO_SHAPES, SHAPED, SHAPES, Sample, Step, add_walk
 
 _ROW = np.zeros(0)
 _SAMPLE, _STEP = Sample(_ROW, _ROW), Step(_ROW, np.zeros((0, 0)), _ROW, np.zeros((0, 0, 0)))
@@ -52,8 +52,8 @@ def propagate(
 def add_one_walk(noise: Array, walk: Array, seen: Array, step_s: float, rate: Vector, field: Vector) -> None:
     """Add one walk's process noise to Q. `walk` is a row of a model's table of walks."""
     of, axes, memory_s, sigma = int(walk[0]), int(walk[1]), walk[2], walk[3]
-    if axes == SHAPED:
-        shapes = seen[SHAPES + of : SHAPES + of + 3]
+    if axes >= SHAPED:
+        shapes = seen[SHAPES + of if axes == SHAPED else GYRO_SHAPES :][:3]
         for i in range(len(shapes)):
             add_walk(noise, sigma**2 * shapes[i], of, i, memory_s, step_s, rate, field)
             if of == RATE:  # it is the error of an interpolated reading, which grows evenly over the step

@@ -12,10 +12,11 @@ EVERY_AXIS, ALONG_RATE, ACROSS_RATE = 3, 4, 5
 PRECESSING = 6  # the part of the field that lies across the rate
 BRAKING = 7  # the part of the rate that lies across the field
 WOBBLING = 8  # across the rate, with the rate turned too so that it keeps its direction in space
-SHAPED = 9  # about each body axis, with its density multiplied by that axis's shape in the inputs
+# About each body axis, with its density multiplied by that axis's shape in the inputs; or by the gyro's changes there.
+SHAPED, GYRO_SHAPED = 9, 10
 # A model's inputs begin with the densities of walks that the telemetry shows: of the angle, then the rate, by axis.
-# The shapes follow, in the same order.
-SHAPES, SEEN_WALKS = MOTION, 2 * MOTION
+# The shapes follow, in the same order, and then the gyro's changes.
+SHAPES, GYRO_SHAPES, SEEN_WALKS = MOTION, 2 * MOTION, 2 * MOTION + 3
 SLOWEST_SPIN_RAD_S = 1e-3  # keeps the turn of a spin's axis finite
 
 

@@ -17,7 +17,7 @@ from ..state import ATTITUDE, MOTION, RATE
 from ..timing import Timing, read_together
 from .interface import Walk
 from .manoeuvres import BEND_SHARE, manoeuvre_walks
-from .step import SEEN_WALKS, SHAPED, SHAPES
+from .step import GYRO_SHAPED, GYRO_SHAPES, SEEN_WALKS, SHAPED, SHAPES
 
 # Assumed: the sigma of a stated inertia; and an unstated one over the body's, with its sigma as a multiple of itself.
 _INERTIA_SIGMA, _TYPICAL_INERTIA_SHARE, _UNKNOWN_SIGMA = 0.05, 3e-4, 3.0
@@ -27,11 +27,13 @@ _PLAIN_SIGMAS = 8.0  # of the noise; its own second differences seldom reach thi
 _FEWEST_READINGS, _ERROR_REACH = 3, 6
 _CHANGE_WEIGHT = 0.2  # assumed: with the typical share, 2 % of a change of speed is not followed
 # The share of a speed's second difference that the body's rate does not follow. Stale or coarse readings make it large.
-WHEEL_SHARE = "wheel_walk_share"
+WHEEL_SHARE, GYRO_SHARE = "wheel_walk_share", "gyro_walk_share"
 WHEEL_WALKS = {
     WHEEL_SHARE: Walk(RATE, SHAPED, floor=0.01, typical=0.1),
     # The share of their noise that turns the body's predicted angle. A gyro leaves little of it.
     "wheel_angle_walk_share": Walk(ATTITUDE, SHAPED, floor=0.01, typical=1.0, bounded=True),
+    # The share of the changes that a gyro shows which they do not explain. At one, they are of no use.
+    GYRO_SHARE: Walk(RATE, GYRO_SHAPED, floor=0.002, typical=0.03),
 }
 _HOLE_STEPS = 3.5  # over a longer step, what the wheel did is not known
 _HOLE_WALK = 1e-3  # rad/s^1.5: lets a slew hide in such a hole
@@ -55,8 +57,9 @@ class Wheels:
             self._priors[f"wheel_{number}.momentum_{key}"] = Prior(size * axis, size * sigmas, searched=True)
 
     @staticmethod
-    def are_in(table: pd.DataFrame, profile: Profile) -> bool:
-        return bool(np.isfinite(numbers(table, profile.columns_of(["wheels"]))).any())
+    def rows_read(table: pd.DataFrame, profile: Profile) -> Array:
+        """Return the rows in which any wheel has a reading."""
+        return np.flatnonzero(np.isfinite(numbers(table, profile.columns_of(["wheels"]))).any(axis=1))
 
     def variables(self) -> Variables:
         return timing_priors(self.timings[0] if self.timings else Timing("wheels", [], Timed())) | self._priors
@@ -80,13 +83,14 @@ class Wheels:
             step = np.clip(np.searchsorted(taken_s, time_s) - 1, 0, len(steps_s) - 1)
             rate_per_unit = np.hypot(prior.mean, prior.sigma) / self._moment_kg_m2
             densities = _densities(readings, sent[rows] - readings, noise, steps_s)
-            for first, density in zip(range(0, SEEN_WALKS, 3), densities, strict=True):
+            for first, density in zip(range(0, GYRO_SHAPES, 3), densities, strict=True):
                 walks[:, first : first + 3] += np.outer(density[step], rate_per_unit**2)
             outside = (time_s < taken_s[0] - steps_s[0]) | (time_s > taken_s[-1] + steps_s[-1])
             walks[outside | (steps_s > _HOLE_STEPS * np.median(steps_s))[step], RATE:MOTION] = _HOLE_WALK**2
         # A corner in a speed that the gyro does not show is the reading's own, and does not turn the body.
         if self.columns and (seen := manoeuvre_walks(self._profile, table, time_s)) is not None:
             walks[:, :RATE] = np.minimum(walks[:, :RATE], BEND_SHARE**2 * seen[:, SHAPES : SHAPES + RATE])
+            walks[:, GYRO_SHAPES:] = seen[:, RATE:MOTION]
         return walks, filled.reshape(len(table), -1)
 
     def describe(self, parameters: Parameters) -> dict[str, dict[str, Any]]:

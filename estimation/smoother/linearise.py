@@ -57,7 +57,8 @@ def linearise(
     if trajectory.stale.any():
         state_noise[trajectory.stale, JITTER] += stale_variance_s2(problem)
     if trajectory.noise_levels.any():
-        steps.noise[:] *= 2.0 ** trajectory.noise_levels[:, None, None]
+        fixed = interpolation_noise(problem, trajectory, parameters)
+        steps.noise[:] = fixed + (steps.noise - fixed) * 2.0 ** trajectory.noise_levels[:, None, None]
     offset = decay * np.roll(trajectory.states, 1, axis=0) - trajectory.states
     offset[:, :MOTION] = steps.defect
     shared = slow_variance(problem.time_s, readings.slow_sigma)
@@ -93,6 +94,19 @@ def _into_the_trajectorys_axes(model: LinearModel, breaks: Array) -> None:
         rotations = Rotation.from_rotvec(turns_rad[rows]).as_matrix()
         for derivatives in (model.transition, model.parameter_drive):
             derivatives[rows, :RATE] = rotations @ derivatives[rows, :RATE]
+
+
+def interpolation_noise(problem: Problem, trajectory: Trajectory, parameters: Parameters) -> Array:
+    """Return the part of each step's Q that is the angle's error from interpolating the wheels' speeds.
+
+    An unknown torque does not make it larger, so the levels do not multiply it.
+    """
+    used, noise = np.unique(trajectory.models), np.zeros((len(problem), MOTION, MOTION))
+    packed = problem.moving(used, parameters).packed
+    densities = np.take_along_axis(packed.inputs, packed.edges[trajectory.models, INPUTS, None] + np.arange(RATE), 1)
+    steps_s = np.diff(problem.time_s, prepend=problem.time_s[0]) * (trajectory.breaks & GAP == 0)
+    noise[:, range(RATE), range(RATE)] = np.maximum(densities, 0) * steps_s[:, None]
+    return noise
 
 
 def path_of(problem: Problem, trajectory: Trajectory, parameters: Parameters) -> Path:

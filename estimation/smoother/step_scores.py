@@ -13,7 +13,7 @@ from .fit import Start
 from .heavy_tails import has_heavy_tails
 from .linear import Smoothed
 from .linear_kernels import walk_scores
-from .linearise import Linearisation
+from .linearise import Linearisation, interpolation_noise
 from .noise import walk_tables
 
 
@@ -45,7 +45,8 @@ def step_scores(
     walk_scores(linear.path, motions, walks, smoothed.state_score, information, np.zeros((MOTION, MOTION)), sums)
     if has_heavy_tails(problem):
         sums *= 2.0 ** path.noise_levels[:, None]
-        noise, score = linear.model.motion_noise, smoothed.state_score[:, :MOTION]
+        noise = linear.model.motion_noise - interpolation_noise(problem, path, parameters)
+        score = smoothed.state_score[:, :MOTION]
         whole = np.einsum("ki,kij,kj->k", score, noise, score), np.einsum("kij,kij->k", noise, information)
         sums[:, :, -1] = np.where(path.breaks == 0, whole - sums.sum(axis=2), 0)
     return StepScores(*sums)
