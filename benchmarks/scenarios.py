@@ -17,18 +17,20 @@ from doc_tables import FIGURES, percent, write_table
 SCENARIOS = sorted(path.stem for path in (Path(__file__).resolve().parents[1] / "data/scenarios").glob("*.toml"))
 FIRST_SEED, RUNS = 700, 3
 FIRST_SEED_WITHOUT_FIELD, RUNS_WITHOUT_FIELD = 900, 6
+LEAST_RATIO, MOST_RATIO = 0.9, 2.0  # the target for sigma over error
 GOOD_SCORES = ("attitude_rms_deg", "sigma_rms_deg", "worst_good_deg")
 
 
 def smoother_row(scenario, runs):
     own, total = runs.xs("smoother", level="estimator"), pooled(runs).loc["smoother"]
+    ratio = total["sigma_rms_deg"] / total["attitude_rms_deg"]
     return [
         f"`{scenario}`",
         f"{total['attitude_rms_deg']:.2f} ({own['attitude_rms_deg'].max():.2f})",
         f"{total['rate_rms_deg_s']:.4f}",
         percent(total["good"]),
         percent(total["within_3_sigma"]),
-        f"{total['sigma_rms_deg'] / total['attitude_rms_deg']:.2f}",
+        f"{ratio:.2f}" + ("" if LEAST_RATIO <= ratio <= MOST_RATIO else ", missed"),
         f"{own['bias_error_sigmas'].max():.1f}",
         f"{total['worst_good_deg']:.1f}",
     ]
