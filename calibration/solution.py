@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -32,7 +33,7 @@ class Solution:
     fit: Fit | None = None
     contested: Array = field(default_factory=lambda: np.zeros(0, dtype=bool))
 
-    @property
+    @cached_property
     def cost(self) -> float:
         return self.fit.cost + change_cost(self.trial) if self.fit else math.inf
 
