@@ -22,6 +22,7 @@ from .search.across_jumps import across_jumps
 from .search.rivals import turns_about_the_field
 from .search.sun_starts import needs_the_sun_search, sun_starts
 from .search.suspects import suspect_readings
+from .search.wrong_fixes import without_lone_fixes
 from .sensors.interface import NoiseSigmas
 from .smoother.cost import outlier_weights
 from .smoother.descent import descend
@@ -63,9 +64,11 @@ def fit_calibrated(problem: Problem, known: Knowledge, engine: Engine) -> Fit | 
 
     pool = Pool(problem, held_to_the_calibration)
     if earlier:  # the calibration has already compared it with its rivals
-        pool.fill([partial(_calibrations_own, earlier, known), partial(_searched, known, 1), across_jumps])
+        pool.fill(
+            [partial(_calibrations_own, earlier, known), partial(_searched, known, 1), across_jumps, without_lone_fixes]
+        )
     else:
-        pool.fill([partial(_searched, known, None), turns_about_the_field, across_jumps])
+        pool.fill([partial(_searched, known, None), turns_about_the_field, across_jumps, without_lone_fixes])
     fit = pool.winner()
     if fit and earlier:  # with the parameters held, the calibration's rivals could no longer compete fairly
         return replace(fit, trajectory=replace(fit.trajectory, ambiguous=fit.trajectory.ambiguous | earlier.ambiguous))

@@ -29,6 +29,7 @@ from ...estimation.search.acquisition import acquire, holds_of
 from ...estimation.search.across_jumps import across_jumps
 from ...estimation.search.rivals import turns_about_the_field
 from ...estimation.search.starts import DirectReadings
+from ...estimation.search.wrong_fixes import without_lone_fixes
 from ...estimation.sensors.interface import NoiseSigmas
 from ...estimation.smoother.fit import Fit, Start
 from ...estimation.state import ATTITUDE_JUMP, GAP, LONGEST_STEP_S, Trajectory
@@ -70,6 +71,7 @@ class MotionProposers:
             self.fitted_holds,
             turns_about_the_sun,
             across_jumps,
+            without_lone_fixes,
         ]
 
     def regressed_holds(self, pool: Pool) -> Iterator[Proposal]:

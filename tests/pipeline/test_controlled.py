@@ -9,10 +9,10 @@ from scipy.interpolate import CubicSpline
 from scipy.signal import lfilter
 from scipy.spatial.transform import Rotation, RotationSpline
 
-from attpipe.pipeline import InputError, compare, process, simulate
+from attpipe.pipeline import InputError, compare, process
 from attpipe.products.attitude.columns import vectors
 from closed_form import FIELD, LINES, SUN, Flight, finds
-from support import rms, shared
+from support import fly_and_process, rms, shared
 
 QUATERNION, GYRO, WHEELS = (["qx", "qy", "qz", "qw"], ["gx", "gy", "gz"], ["w1", "w2", "w3"])
 TRACKER = {"columns": QUATERNION, "noise_arcsec": 20}
@@ -129,6 +129,11 @@ def test_stale_polls_and_a_wrong_fix_move_nothing():
     assert np.linalg.norm(flight.errors_deg(result), axis=1).max() < 0.2  # a stale fix is up to 3 deg off
 
 
+def test_a_wrong_fix_that_a_burst_of_process_noise_has_followed_is_given_up(tmp_path):
+    flight, result = fly_and_process(tmp_path, "cubesat-three-axis", seed=700)
+    assert compare(result, flight.truth).loc["smoother", "worst_good_deg"] < 0.5  # that fix is 7 deg off
+
+
 @pytest.mark.parametrize("fault", ["stale", "coarse", "spiky", "partial"])
 def test_poor_wheel_speeds_do_not_spoil_a_gyro_and_sparse_fixes(fault):
     flight = Slews(seed=6)
@@ -176,8 +181,7 @@ def test_a_command_that_carries_the_magnetometers_noise_does_not_bend_its_calibr
 def test_a_deployment_is_named_with_the_inertia_that_follows_it(tmp_path):
     deployment = {"start_s": 1500, "inertia_kg_m2": np.diag([0.05, 0.075, 0.035]).tolist()}
     changes = {"duration_s": 3000, "body": {"deployment": deployment}}
-    flight = simulate("cubesat-tumbling", seed=9, changes=changes, out=tmp_path, plots=False)
-    result = process(tmp_path / "pass.bin", tmp_path / "mission.toml")
+    flight, result = fly_and_process(tmp_path, "cubesat-tumbling", seed=9, changes=changes)
     assert finds(result, "as in a deployment")
     moments = np.linalg.eigvalsh(result.calibration["body"]["changed_inertia_kg_m2"])
     assert moments / moments[2] == pytest.approx([0.035 / 0.075, 0.05 / 0.075, 1], abs=0.03)
