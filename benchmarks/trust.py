@@ -1,7 +1,7 @@
 """Whether `good` means good: simulated passes of every scenario, with thin profiles, faults and mistakes.
 
     python benchmarks/trust.py run trust.jsonl --first 1000000 --count 3000 --workers 2
-    python benchmarks/trust.py sum trust.jsonl
+    python benchmarks/trust.py sum trust.jsonl [--write]
     python benchmarks/trust.py one 1000417 FOLDER
 
 `run` appends a line a pass, and passes over those that the file has, so it can be stopped and started again. A pass's
@@ -34,6 +34,7 @@ from troubles import PROFILES, TROUBLES, Pass, apply_some
 
 from attpipe.estimation import history
 from attpipe.pipeline import InputError, process
+from doc_tables import markdown_table, write_table
 
 WRONG_DEG, RIGHT_DEG = 10, 3
 # Most of a short pass's cost is fixed, and the shortest seldom have a good sample to judge.
@@ -216,7 +217,8 @@ def reliability(lines):
     ]
 
 
-def summary(lines):
+def summary(lines, write=False):
+    """The tables and the failures, as text. With `write`, the totals and the probability's table go into the manual."""
     passes = pd.DataFrame(lines).drop_duplicates("number", keep="last").sort_values("number")
     sums = ["good", "good_wrong", "worst_good_deg", "right", "right_weak", "weak", "good_covered", "weak_covered"]
     for name in (*sums, "good_error_deg2", "good_sigma_deg2", "unscored_good", "sharp", "sharp_wrong", "right_unknown"):
@@ -224,8 +226,15 @@ def summary(lines):
     by_trouble = passes.explode("troubles").fillna({"troubles": "none"})
     # A short pass can fit a wrong orbit as well as the right one, so those passes are also counted apart.
     right_orbit = passes[~passes["troubles"].map(lambda names: "another_orbit" in names)]
+    is_bundled = passes["scenario"].isin(SCENARIOS)
     tables = {
-        "All": [("All", passes), ("The right orbit", right_orbit)],
+        "Set": [
+            ("All", passes),
+            ("Bundled scenarios", passes[is_bundled]),
+            ("Other simulators", passes[~is_bundled]),
+            ("In two blocks", passes[passes.reindex(columns=["blocks"])["blocks"] > 1]),
+            ("The right orbit", right_orbit),
+        ],
         "Scenario, the right orbit": right_orbit.groupby("scenario"),
         "Scenario, no trouble": by_trouble[by_trouble["troubles"] == "none"].groupby("scenario"),
         "Profile": passes.groupby("profile"),
@@ -234,11 +243,16 @@ def summary(lines):
     }
     text = []
     for title, groups in tables.items():
-        rows, header = {name: figures(group) for name, group in groups}, [title, *figures(passes)]
+        rows, header = {name: figures(group) for name, group in groups if len(group)}, [title, *figures(passes)]
         body = [[name, *row.values()] for name, row in rows.items()]
-        text += ["| " + " | ".join(map(str, row)) + " |" for row in (header, ["---"] * len(header), *body)] + [""]
-    text += [f"| Probability | Passes | Samples | Its mean | Within {WRONG_DEG} deg |", "|---" * 5 + "|"]
-    text += ["| {} | {} | {} | {:.1%} | {:.1%} |".format(*row) for row in reliability(lines)] + [""]
+        text.append(markdown_table(header, body))
+        if write and title == "Set":
+            write_table("trust", header, body)
+    header = ["Probability", "Passes", "Samples", "Its mean", f"Within {WRONG_DEG} deg"]
+    body = [[*row, f"{stated:.1%}", f"{right:.1%}"] for *row, stated, right in reliability(lines)]
+    text.append(markdown_table(header, body))
+    if write:
+        write_table("probability", header, body)
     text += [
         f"Lengths {passes['length_s'].min():.0f} to {passes['length_s'].max():.0f} s. "
         f"Outcomes: {passes['outcome'].value_counts().to_dict()}. "
@@ -260,6 +274,7 @@ def main():
         command.add_argument("file", type=Path)
     for name, default in (("first", 0), ("count", 3000), ("workers", 1), ("each", PASSES_A_FLIGHT)):
         many.add_argument(f"--{name}", type=int, default=default)
+    total.add_argument("--write", action="store_true", help="put the totals into docs/figures.md")
     one.add_argument("number", type=int)
     one.add_argument("folder", type=Path, help="a new one, for the pass's files and its result")
     for command in (many, one):
@@ -273,7 +288,7 @@ def main():
     if options.command == "run":
         run(options.file, options.first, options.count, options.workers, options.flights, options.every, options.each)
     lines = read_lines(options.file)
-    print(summary(lines) if lines else f"{options.file} has no passes")
+    print(summary(lines, getattr(options, "write", False)) if lines else f"{options.file} has no passes")
 
 
 if __name__ == "__main__":

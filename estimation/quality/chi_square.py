@@ -1,6 +1,6 @@
 """The windowed chi-square test of the residuals.
 
-See Bar-Shalom, Li and Kirubarajan, Estimation with Applications to Tracking and Navigation (2001), section 5.4.
+See Bar-Shalom, Li and Kirubarajan, Estimation with Applications to Tracking and Navigation (2001).
 """
 
 import numpy as np

@@ -14,14 +14,14 @@ from .thresholds import FAULT_ODDS, MOST_OF_AN_ORBIT_S, USUAL_FIELD_ERROR_NT
 
 
 class Faults(NamedTuple):
-    """By parameter."""
+    """Each array has an entry for every parameter."""
 
     log_odds: Array  # given the readings; minus infinity where no fault is allowed for
     moves_rad: Array  # the RMS by which it would move the last attitude
 
 
 def single_faults(fit: Fit, prior: Parameters | None) -> Faults:
-    """Each is a linear change of the fit, so what the readings made of the prior is all that it needs."""
+    """Weigh a fault of each parameter. It is a linear change of the fit, so the prior and the posterior give it."""
     found, prior = fit.parameters, prior or prior_parameters(fit.problem.profile)
     sigmas = fault_sigmas(fit.problem.profile)
     faults, free = Faults(np.full(len(sigmas), -np.inf), np.zeros(len(sigmas))), np.flatnonzero(prior.sigmas * sigmas)

@@ -21,7 +21,7 @@ def is_long_held(fit: Fit) -> Array:
 
 
 def is_spinning(fit: Fit) -> Array:
-    """A steady spin, whose axis lasts whatever its phase does."""
+    """Mark the samples of a steady spin, whose axis lasts whatever its phase does."""
     return np.array([model.is_spin for model in fit.problem.models])[fit.trajectory.models]
 
 
@@ -30,5 +30,5 @@ def is_free(fit: Fit) -> Array:
 
 
 def is_unmodelled(fit: Fit) -> Array:
-    """Under the model that knows of no torque."""
+    """Mark the samples under the constant rate, which models no torque."""
     return fit.trajectory.models == fit.problem.number_of(LAST_RESORT)

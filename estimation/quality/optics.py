@@ -40,7 +40,7 @@ def off_cosine(fit: Fit) -> dict[str, bool]:
 
 
 def discounted_share(fit: Fit) -> float:
-    """Of the sun sensors and panels: those that have been given so much noise that by day they count for little."""
+    """The share of the sun sensors and panels that the fit gave so much noise that by day they count for little."""
     discounted = [
         max(fit.noise[face.name + SUFFIXES[regime]] for regime in (DIRECT, AWAY))
         > OFF_COSINE_SHARE * max(face.full_scale, fit.parameters[f"{face.name}.full_scale"][0])
@@ -50,13 +50,13 @@ def discounted_share(fit: Fit) -> float:
 
 
 def an_optic_is_off(fit: Fit) -> bool:
-    """Whether one misses its model, or is discounted."""
+    """Whether any sun or horizon sensor misses its model, or was given so much noise that it counts for little."""
     strays = any(sensor.strays(fit.parameters, fit.noise) for sensor in fit.problem.sensors)
     return discounted_share(fit) > 0 or strays or any(off_cosine(fit).values())
 
 
 def more_than_one_face_is_off(fit: Fit) -> bool:
-    """Or a Sun vector or a horizon sensor. One face alone is likelier to be shaded or dead than the attitude wrong."""
+    """Whether two faces are off, or a Sun vector or a horizon sensor is. One face alone is likely shaded or dead."""
     strays = any(sensor.strays(fit.parameters, fit.noise) for sensor in fit.problem.sensors)
     return strays or max(round(discounted_share(fit) * len(fit.problem.faces)), sum(off_cosine(fit).values())) > 1
 

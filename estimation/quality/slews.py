@@ -1,7 +1,7 @@
 """The test for an unobserved slew. A controller can turn a satellite where no motion model follows it.
 
 Manoeuvres are detected from the residuals, as in Bar-Shalom, Li and Kirubarajan, Estimation with Applications to
-Tracking and Navigation (2001), section 11.2. The attitude is then unknown back to the last reading that passed.
+Tracking and Navigation (2001). The attitude is then unknown back to the last reading that passed.
 """
 
 import numpy as np
