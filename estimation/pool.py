@@ -34,6 +34,7 @@ class Rival(NamedTuple):
 class Pool:
     problem: Problem
     descend: Callable[..., Fit]
+    floors: dict[str, float] = field(default_factory=dict)  # of the noise, for an error that repeats
     best: Fit | None = None
     latest: Fit | None = None  # of the last proposal, or None if that had no solution
     rivals: list[Rival] = field(default_factory=list)
@@ -84,7 +85,7 @@ class Pool:
         for cost, trajectory in self.rivals:
             # Noise beyond the sensor's own is the model's error, which cannot decide between two of its solutions.
             alike = np.array_equal(np.unique(trajectory.models), np.unique(best.trajectory.models))
-            if cost < best.cost + RIVAL_COST * (excess_noise(best) if alike else 1):
+            if cost < best.cost + RIVAL_COST * (excess_noise(best, self.floors) if alike else 1):
                 marks.append(apart(best.trajectory, trajectory))
         return np.any([np.zeros(len(self.problem), dtype=bool), *marks], axis=0)
 

@@ -3,7 +3,7 @@
 See Alonso and Shuster, Complete linear attitude-independent magnetometer calibration (2002).
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
@@ -27,9 +27,13 @@ def field_leaps(fit: Fit) -> bool:
     return bool(np.degrees(np.median(angle_rows_rad(field_nt[1:], field_nt[:-1]))) > limits.LARGEST_TURN_DEG / 2)
 
 
-def excess_noise(fit: Fit) -> float:
-    """The first sensor's fitted noise over its stated one, on its worst channel; at least one."""
-    return max(1.0, *(fit.noise[name] / fit.problem.first_noise[name] for name in fit.problem.sensors[0].channels))
+def excess_noise(fit: Fit, floors: Mapping[str, float] | None = None) -> float:
+    """Return the first sensor's fitted noise over its stated one, on its worst channel, and at least one.
+
+    Noise up to a floor is no excess: the floor was set to allow for an error that repeats, so the cost already does.
+    """
+    allowed = {name: max(sigma, (floors or {}).get(name, 0.0)) for name, sigma in fit.problem.first_noise.items()}
+    return max(1.0, *(fit.noise[name] / allowed[name] for name in fit.problem.sensors[0].channels))
 
 
 def has_coloured_noise(fit: Fit, of_axes: Callable[[Iterable[float]], float] = min) -> bool:

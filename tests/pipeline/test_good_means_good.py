@@ -19,7 +19,7 @@ MENDED = {
     "a spin that its coils brake, which turns its axis": (7801181, 1.5),
     "a spin that its coils steer": (7800010, 3),
     "coils whose samples beat against their cycle": (8320049, 1),
-    "an earlier calibration whose sun sensors have since dimmed": (8320043, 1),
+    "an earlier calibration whose sun sensors have since dimmed": (8320043, 1.5),
     "an earlier calibration whose gain has since changed": (8323209, 1),
     "a spell on the wrong stars, which the field shows": (8323252, 1.5),
     "the same, where the fit would have bent the gain to it": (8340802, 1.5),
