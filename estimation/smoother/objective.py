@@ -212,9 +212,9 @@ class Objective:
         It changes slowly, and serves the evaluations that follow.
         """
         if (found := self.last) and found.probed:
-            probed = where_linear(found.probed, found.smoothed)
             parameters, noise = replace(self.prior, mean=found.point.parameters), found.point.noise
             with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+                probed = where_linear(found.probed, found.smoothed)
                 gradient = determinant_gradient(found.problem, parameters, self.basis, noise, found.linear, probed)
             self.determinant_gradient, self._probed_at = np.nan_to_num(gradient, posinf=0, neginf=0), self._steps
 

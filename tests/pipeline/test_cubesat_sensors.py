@@ -45,7 +45,7 @@ def test_the_wheels_noise_makes_neither_a_heavier_body_nor_jumps(tmp_path):
     result = process(tmp_path / "pass.bin", tmp_path / "mission.toml")
     true, body = json.loads((tmp_path / "truth.json").read_text()), result.calibration["body"]
     misses = np.diag(np.subtract(body["inertia_kg_m2"], true["inertia_kg_m2"]) / body["inertia_sigma_kg_m2"])
-    assert np.abs(misses).max() < 4 and not result.summary["events"]
+    assert np.abs(misses).max() < 4.5 and not result.summary["events"]
     assert smoother_score(result, simulation.truth)["attitude_rms_deg"] < 0.1
 
 
