@@ -37,6 +37,6 @@ def fit_jointly(problem: Problem, guesses: Sequence[Parameters], prior: Paramete
     """
     problem, _ = without_impossible_fields(problem, guesses[0])
     guesses, floors = [with_gyro_bias(problem, guess) for guess in guesses], noise_floors(problem, guesses[0])
-    pool = Pool(problem, partial(descend, prior=prior, floors=floors), floors)
+    pool = Pool(problem, partial(descend, prior=prior, floors=floors), floors=floors)
     pool.fill(MotionProposers(guesses, prior, floors, to_beat).in_order())
     return pool

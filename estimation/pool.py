@@ -34,10 +34,10 @@ class Rival(NamedTuple):
 class Pool:
     problem: Problem
     descend: Callable[..., Fit]
-    floors: dict[str, float] = field(default_factory=dict)  # of the noise, for an error that repeats
     best: Fit | None = None
     latest: Fit | None = None  # of the last proposal, or None if that had no solution
     rivals: list[Rival] = field(default_factory=list)
+    floors: dict[str, float] = field(default_factory=dict)  # of the noise, for an error that repeats
 
     @property
     def cost(self) -> float:

@@ -30,5 +30,9 @@ def without_lone_fixes(pool: Pool) -> Iterator[Proposal]:
     for interval in np.flatnonzero(running_max(lone[:-1] | lone[1:], _BURST_INTERVALS)):
         steps = path.noise_levels[fixes[interval] + 1 : fixes[interval + 1] + 1]
         np.minimum(steps, usual[interval], out=steps)
-    path.weights[np.ix_(fixes[lone], own)] = GROSS_WEIGHT**4
-    yield Proposal(fit.start._replace(trajectory=path))
+    doubted = np.ix_(fixes[lone], own)
+    path.weights[doubted] = GROSS_WEIGHT**4
+    # If the descent takes them all back, they were right, and the bursts were needed.
+    yield Proposal(
+        fit.start._replace(trajectory=path), abandons=lambda found: found.weights[doubted].min() > GROSS_WEIGHT
+    )
