@@ -11,7 +11,8 @@ from support import RELEASES, unpack_release
 
 # The tests start hundreds of processes, and each would otherwise compile the package's source again.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
-_SLOWEST_FILES = ("test_good_means_good", "test_flight_files", "test_mishaps", "test_manual", "test_trust")
+# Not test_mishaps: it compares bytes, and a kernel that was just compiled rounds otherwise than one from the cache.
+_SLOWEST_FILES = ("test_good_means_good", "test_flight_files", "test_manual", "test_trust")
 
 
 def pytest_collection_modifyitems(items):

@@ -43,8 +43,9 @@ def evening(tmp_path_factory):
     shutil.copy(folder / "sim/pass.tle", inbox / "history.tle")
     for name, rows in PASSES.items():
         write_frames(table[rows], inbox / f"{name}.bin")
-    done = run_cli("nightly", inbox, "--archive", "archive", "--workers", 1, "--settle", 0, "--json", cwd=folder)
-    assert done.returncode == 0, done.stderr
+    for archive in ("compiling", "archive"):  # the reference must come from cached kernels, as the later runs do
+        done = run_cli("nightly", inbox, "--archive", archive, "--workers", 1, "--settle", 0, "--json", cwd=folder)
+        assert done.returncode == 0, done.stderr
     return SimpleNamespace(
         table=table, truth=truth, inbox=inbox, archive=folder / "archive", summary=json.loads(done.stdout)
     )
