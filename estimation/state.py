@@ -63,6 +63,11 @@ class Trajectory:
         return self.states[:, RATE:MOTION]
 
     @property
+    def motion_jumps(self) -> Array:
+        """Mark the samples at which the attitude or the rate jumps, other than across a gap."""
+        return (self.breaks & (ATTITUDE_JUMP | RATE_JUMP) > 0) & (self.breaks & GAP == 0)
+
+    @property
     def opens_an_arc(self) -> Array:
         return self.breaks & (GAP | ATTITUDE_JUMP) > 0
 

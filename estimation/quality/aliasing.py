@@ -7,7 +7,7 @@ from ...numerics.runs import runs_from
 from ...numerics.vectors import Array
 from ...numerics.windows import running_max
 from ..smoother.fit import Fit
-from ..state import ATTITUDE_JUMP, GAP, RATE, RATE_JUMP
+from ..state import RATE
 from .motion import time_weighted_median_s
 from .thresholds import ALIASED_SHARE, FEWEST_TO_JUDGE, LARGEST_SURPRISE_DEG, LARGEST_TURN_DEG, LONG_MEMORY_S, SAME_DEG
 
@@ -45,7 +45,7 @@ def _aliased(fit: Fit, run: slice, step_s: float) -> bool:
     path, time_s = fit.trajectory.copy(run), fit.problem.time_s[run]
     steps = np.diff(time_s, prepend=np.nan) / step_s
     odd = np.flatnonzero(360 * np.abs(steps - np.round(steps)) > 2 * SAME_DEG)
-    jumps = np.flatnonzero((path.breaks[1:] & (ATTITUDE_JUMP | RATE_JUMP) > 0) & (path.breaks[1:] & GAP == 0)) + 1
+    jumps = np.flatnonzero(path.motion_jumps[1:]) + 1
     if not (len(odd) and len(jumps)):
         return False
     before, after = np.maximum(jumps - 1, 0), np.minimum(jumps + _JUMP_REACH, len(time_s) - 1)

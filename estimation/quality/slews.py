@@ -10,7 +10,7 @@ from ...numerics.runs import count_near
 from ...numerics.vectors import Array
 from ..events import jump_rad
 from ..smoother.fit import Fit
-from ..state import ATTITUDE_JUMP, GAP, RATE_JUMP
+from ..state import ATTITUDE_JUMP, GAP
 from .models import is_held, is_unmodelled
 from .residuals import ResidualTests
 from .thresholds import GOOD_SIGMA_DEG, LONGEST_SLEW_S, SAME_INSTANT_S, SHORTEST_SLEW_S
@@ -22,7 +22,7 @@ _AROUND = 2  # steps on each side; sensors at their own stamps make some of them
 def jumps_deg(fit: Fit) -> Array:
     """How far the fit jumps at each sample. A change of rate counts as the turn that it makes in a step."""
     path, steps_s, turns_rad = fit.trajectory, np.diff(fit.problem.time_s), np.zeros((len(fit.problem), 3))
-    for k in np.flatnonzero((path.breaks & (ATTITUDE_JUMP | RATE_JUMP) > 0) & (path.breaks & GAP == 0)).tolist():
+    for k in np.flatnonzero(path.motion_jumps).tolist():
         if k and path.breaks[k] & ATTITUDE_JUMP:
             turns_rad[k] = jump_rad(fit, k)
         elif k:

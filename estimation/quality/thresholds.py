@@ -80,8 +80,6 @@ LARGEST_MAGNITUDE_MISS = 0.15
 SPIKE_SHARE = 0.33
 # A fix on the wrong stars puts the field further off than this 93 times in 100, and no step of the bias does.
 WRONG_STARS_DEG = 30.0
-# A magnetometer that is this many times as noisy as stated sees the field of coils, which come and go.
-COILS_NOISE_FACTOR = 2.0
 # A body that fits only with its coils at under this share of their stated strength is being held by them.
 LEAST_COIL_STRENGTH = 0.3
 

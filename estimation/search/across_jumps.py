@@ -15,7 +15,7 @@ from ..motion import LAST_RESORT
 from ..pool import Pool, Proposal, apart
 from ..smoother.fit import Fit
 from ..smoother.heavy_tails import has_heavy_tails
-from ..state import ATTITUDE_JUMP, BIAS_JUMP, GAP, RATE, RATE_JUMP, Trajectory
+from ..state import ATTITUDE_JUMP, BIAS_JUMP, GAP, RATE, Trajectory
 from .hypotheses import Tracker
 from .starts import DirectReadings, Guess
 
@@ -29,7 +29,7 @@ def across_jumps(pool: Pool) -> Iterator[Proposal]:
     if (fit := pool.best) is None or not has_heavy_tails(fit.problem):
         return
     path = fit.trajectory.copy()
-    if not (jumps := (path.breaks & (ATTITUDE_JUMP | RATE_JUMP) > 0) & (path.breaks & GAP == 0)).any():
+    if not (jumps := path.motion_jumps).any():
         return
     if fit.problem.sensing_any("rate").any() and (path.breaks[jumps] & ATTITUDE_JUMP).any():
         _follow_the_gyro(fit, path)

@@ -25,9 +25,8 @@ LEVELS = 40  # a factor of a million in the sigma
 # Assumed: the level changes at one step in 50, and each further factor of two is a little less likely.
 _CHANGE_COST, _COST_A_LEVEL = 4.0, 0.15
 _MOST_UP, _MOST_DOWN = 8, 4  # levels in one step of the descent, over which the formula above holds
-_NEIGHBOURS_SHARE = (
-    0.25  # assumed: an interval between sparse readings has at least this share of its neighbours' noise
-)
+# Assumed: an interval between sparse readings has at least this share of its neighbours' noise.
+_NEIGHBOURS_SHARE = 0.25
 _LEAST_EXPECTED = 0.3  # degrees of freedom; an interval with fewer says nothing of its noise
 _LEAST_GAIN = 0.5  # of the cost; for less, the levels stay as they are
 
