@@ -18,18 +18,14 @@ from .residuals import ResidualTests
 _FEWEST_FIXES = 3  # a free rate can join any two
 
 
-def too_few_readings(
-    fit: Fit, tests: ResidualTests, has_own_attitude: Array, jump_deg: Array, gyro_step_s: float
-) -> Array:
+def too_few_readings(fit: Fit, tests: ResidualTests, has_own_attitude: Array, jump_deg: Array) -> Array:
     """Mark the arcs in which the readings that pass do not outnumber the unknowns and the readings that fail."""
     found, arcs = np.zeros(len(fit.problem), dtype=bool), fit.trajectory.arcs()
     starts = [arc.start for arc in arcs]
     fixes, passed, failed = (
         np.add.reduceat(each.astype(int), starts) for each in (tests.stars_pass, tests.directions_pass, tests.fails)
     )
-    edges_deg, beside = np.r_[jump_deg[starts], 0], np.pad(fixes, 1)
-    # A slew of SAME_DEG takes SAME_INSTANT_S at the least, so the gyro would have seen one as large as this.
-    unseen = edges_deg > max(limits.WRONG_STARS_DEG, limits.SAME_DEG * gyro_step_s / limits.SAME_INSTANT_S)
+    edges_deg = np.r_[jump_deg[starts], 0]
     for n, arc in enumerate(arcs):
         if not fixes[n]:
             lead = passed[n] - failed[n] * (passed[n] < limits.FEWEST_TO_JUDGE)  # among few, a failure is no spike
@@ -37,8 +33,8 @@ def too_few_readings(
         elif failed[n] > passed[n]:  # a tracker on the wrong stars agrees with itself, so the others get a vote
             jumps = edges_deg[n : n + 2].max() > limits.GOOD_SIGMA_DEG
             found[arc] = jumps or fixes[n] < min(failed[n], limits.FEWEST_TO_JUDGE)
-        elif not (passed[n] and fit.problem.magnetometer):  # such a jump then goes against the side with fewer fixes
-            found[arc] = fixes[n] < max(_FEWEST_FIXES * (not passed[n]), *(unseen[n : n + 2] * beside[[n, n + 2]]))
+        elif not passed[n]:
+            found[arc] = fixes[n] < _FEWEST_FIXES
     return found
 
 

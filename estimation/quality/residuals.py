@@ -24,6 +24,7 @@ class ResidualTests(NamedTuple):
     fails: Array  # a direction or a star fix is far from the fitted attitude
     gyro_passes: Array
     gyro_fails: Array
+    directions_fail: Array  # and the field does not pass; beside one that does, a sun sensor may only be shaded
 
 
 def residual_tests(fit: Fit) -> ResidualTests:
@@ -34,7 +35,8 @@ def residual_tests(fit: Fit) -> ResidualTests:
     per_rad, faces = np.linalg.norm(fit.model.sensitivity[:, :, :RATE], axis=2).max(axis=0), list(problem.faces)
     # A face that always or never sees the Sun has almost no slope, but a turn changes it by no more than its scale.
     per_rad[faces] = [fit.parameters[f"{face.name}.full_scale"][0] for face in problem.faces.values()]
-    far, rejected = large & (misses > PLAIN_RAD * per_rad), seen & is_outlier
+    near = misses <= PLAIN_RAD * per_rad
+    far, rejected = large & ~near, seen & is_outlier
 
     def count(marks: Array, *senses: str) -> Array:
         return marks[:, problem.sensing_any(*senses)].sum(axis=1)
@@ -50,7 +52,10 @@ def residual_tests(fit: Fit) -> ResidualTests:
 
     stars_pass = (count(seen, "attitude") > 0) & (count(rejected, "attitude") == 0) & sharp
     field_passes = (count(seen, "field") >= 2) & (count(rejected, "field") == 0)
-    fails = (count(far, "field") > 0) & ~spike | (count(far, "attitude", "sun") > 0) | (faces_fail & ~field_passes)
-    directions_pass = ~fails & (field_passes | (count(seen & ~rejected, "sun") >= 2))
+    field_fails, sun_fails = (count(far, "field") > 0) & ~spike, count(far, "sun") > 0
+    directions_fail = field_fails | (sun_fails | faces_fail) & ~field_passes
+    fails = directions_fail | sun_fails | (count(far, "attitude") > 0)
+    directions_pass = ~fails & (field_passes | (count(seen & ~rejected & near, "sun") >= 2))
     gyro_fails = count(large & (misses > SAME_DEG / LONGEST_SLEW_S), "rate") > 0
-    return ResidualTests(stars_pass, directions_pass, fails, (count(seen, "rate") > 0) & ~gyro_fails, gyro_fails)
+    gyro_passes = (count(seen, "rate") > 0) & ~gyro_fails
+    return ResidualTests(stars_pass, directions_pass, fails, gyro_passes, gyro_fails, directions_fail)

@@ -37,9 +37,11 @@ def gyro_step_s(fit: Fit, tests: ResidualTests) -> float:
     return float(np.median(np.diff(gyro_s))) if len(gyro_s) > 1 else np.inf
 
 
-def may_have_slewed(fit: Fit, tests: ResidualTests, jump_deg: Array, has_own_attitude: Array) -> Array:
+def may_have_slewed(
+    fit: Fit, tests: ResidualTests, has_own_attitude: Array, jump_deg: Array, gyro_step_s: float
+) -> Array:
     """Mark the samples that a slew may have left elsewhere."""
-    followed, time_s, held = gyro_step_s(fit, tests) < SHORTEST_SLEW_S, fit.problem.time_s, is_held(fit)
+    followed, time_s, held = gyro_step_s < SHORTEST_SLEW_S, fit.problem.time_s, is_held(fit)
     jumps = jump_deg > GOOD_SIGMA_DEG
     turning = tests.gyro_fails & (held | (not followed))
     # The field alone does not show a slew about itself, so it passes no sample that may be in one.

@@ -26,10 +26,16 @@ from .models import is_held
 from .motion import is_tight, memory_s
 from .optics import an_optic_is_off, most_optics_are_off, sees_the_sun_in_eclipse
 from .probability import Errors, features
-from .redundancy import is_well_checked, lacks_a_second_direction, rests_on_the_sun, too_few_readings
+from .redundancy import (
+    is_well_checked,
+    lacks_a_second_direction,
+    rests_on_the_sun,
+    too_few_readings,
+)
 from .residuals import ResidualTests, residual_tests
 from .rivals import has_a_rival
 from .slews import gyro_step_s, jumps_deg, may_have_slewed
+from .wrong_stars import beyond_an_unexplained_turn, on_contradicted_stars
 
 # Why samples are weak. A sample is counted under the first that holds.
 CAUSES = {
@@ -132,8 +138,10 @@ def failed_tests(fit: Fit, context: Context, tests: ResidualTests, sigma_deg: Ar
         # One sensor that is off may be the one that is right, where a loose motion can be bent to fit the others.
         "sun_disagrees": ~tests.stars_pass & most_optics_are_off(fit) | (needs_the_sun & an_optic_is_off(fit)),
         "held_out": separated,
-        "slew": may_have_slewed(fit, tests, jump_deg, has_own_attitude),
-        "unchecked": too_few_readings(fit, tests, has_own_attitude, jump_deg, step_s),
+        "slew": may_have_slewed(fit, tests, has_own_attitude, jump_deg, step_s),
+        "unchecked": too_few_readings(fit, tests, has_own_attitude, jump_deg)
+        | on_contradicted_stars(fit.problem.time_s, tests)
+        | beyond_an_unexplained_turn(fit, tests, step_s),
         "ambiguous": with_spoilt_arcs(fit, contested, has_own_attitude)
         | lacks_a_second_direction(fit, needs_the_sun, apart_deg, memory),
         "misfit": misfits(fit, tests.stars_pass),

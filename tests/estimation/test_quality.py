@@ -14,11 +14,11 @@ from attpipe.estimation.pool import Pool, Rival
 from attpipe.estimation.quality import held_out, thresholds
 from attpipe.estimation.quality.chi_square import exceeds_chi_square
 from attpipe.estimation.quality.probability import Errors
-from attpipe.estimation.quality.redundancy import too_few_readings
 from attpipe.estimation.quality.residuals import ResidualTests, residual_tests
 from attpipe.estimation.quality.rivals import has_a_rival
 from attpipe.estimation.quality.slews import unobserved
 from attpipe.estimation.quality.verdict import Context, judge, protection_level_deg
+from attpipe.estimation.quality.wrong_stars import beyond_an_unexplained_turn, on_contradicted_stars
 from attpipe.estimation.smoother.engine_numba import smooth
 from attpipe.estimation.state import ATTITUDE_JUMP, GAP
 from closed_form import Flight
@@ -115,14 +115,54 @@ def test_an_arc_needs_more_readings_than_unknowns(readings, fails):
     assert judge(changed(fit, breaks=breaks), Context()).doubts["unchecked"].sum() == readings * fails
 
 
-@pytest.mark.parametrize(("jump_deg", "doubted"), [(100, 40), (5, 0)])
-def test_with_only_a_tracker_and_a_gyro_a_large_jump_goes_against_the_shorter_side(jump_deg, doubted):
+def marks(text, letters):
+    return np.array([each in letters for each in text])
+
+
+@pytest.mark.parametrize(
+    ("readings", "doubted"),
+    [
+        ("PPPP..FF..PP", "....xxxxxx.."),  # the doubt runs on through an eclipse
+        ("PPPP..F...PP", "............"),
+        ("PPPPF.P.F.PP", "............"),
+        ("....FFFFFFPP", "............"),  # the sun sensors may be the ones at fault
+        ("PPPP.ff.p.FP", "............"),
+        ("PPPPFFpp..PP", "....xxxxxx.."),
+    ],
+)
+def test_fixes_that_another_sensor_contradicts_are_doubted_out_to_the_next_that_it_confirms(readings, doubted):
+    """P passes and F fails, beside a fix. The small letters have no fix."""
+    passes, fails = marks(readings, "Pp"), marks(readings, "Ff")
+    tests = ResidualTests(~marks(readings, "pf"), passes, fails, passes & False, passes & False, fails)
+    assert on_contradicted_stars(60.0 * np.arange(12), tests).tolist() == marks(doubted, "x").tolist()
+
+
+@pytest.mark.parametrize("by", ["jump", "process noise"])
+@pytest.mark.parametrize(
+    ("rows", "turn_deg", "field_passes", "doubted"),
+    [
+        (slice(260, 300), 100, False, 40),  # too fast for a slew, so the shorter side is doubted
+        (slice(40, 300), 100, False, -40),
+        (slice(260, 300), 15, False, 0),  # it may be a slew
+        (slice(100, 140), 15, False, 40),  # but not if it is undone at once
+        (slice(100, 140), 5, False, 0),
+        (slice(100, 140), 100, True, 0),
+    ],
+)
+def test_fixes_beyond_a_turn_that_the_rates_do_not_explain_are_doubted(by, rows, turn_deg, field_passes, doubted):
     fit = spinner()
-    breaks, jumps, every = fit.trajectory.breaks.copy(), np.zeros(300), np.ones(300, dtype=bool)
-    breaks[[100, 140]], jumps[[100, 140]] = ATTITUDE_JUMP, jump_deg
-    tests = ResidualTests(every, ~every, ~every, every, ~every)
-    found = too_few_readings(changed(fit, breaks=breaks), tests, every, jumps, gyro_step_s=10)
-    assert found.sum() == found[100:140].sum() == doubted
+    path, edges, every = (
+        fit.trajectory.copy(),
+        [row for row in (rows.start, rows.stop) if row < 300],
+        np.ones(300, bool),
+    )
+    turn = Rotation.from_euler("x", turn_deg, degrees=True)
+    path.quaternions[rows] = (turn * Rotation.from_quat(path.quaternions[rows])).as_quat()
+    (path.breaks if by == "jump" else path.noise_levels)[edges] = ATTITUDE_JUMP if by == "jump" else 20
+    tests = ResidualTests(every, every & field_passes, ~every, every, ~every, ~every)
+    found = beyond_an_unexplained_turn(replace(fit, trajectory=path), tests, gyro_step_s=10)
+    assert found.sum() == abs(doubted)
+    assert found[rows].sum() == max(doubted, 0)
 
 
 @pytest.mark.parametrize(("turn_deg", "fails"), [(120, False), (170, True)])
