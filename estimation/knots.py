@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ..numerics.vectors import Array
-from ..physics.rotations import angles_between_rad
+from ..physics.rotations import angles_between_rad, turned_rows
 from .motion import MODELS
 from .problem import Problem
 from .smoother.fit import Fit
@@ -27,16 +27,17 @@ def interpolated_motion(knots_s: Array, quaternions: Array, rates_rad_s: Array, 
     The rate is linear in time, and what that leaves of the turn to the next knot is spread evenly. Outside the knots,
     the nearest one's rate goes on.
     """
+    later = np.minimum(np.arange(len(knots_s)) + 1, len(knots_s) - 1)
+    spans_s, changes = (knots_s[later] - knots_s)[:, None], rates_rad_s[later] - rates_rad_s
+    ends = Rotation.from_quat(turned_rows(quaternions, spans_s * (rates_rad_s + changes / 2)))
+    left_gcrs = (Rotation.from_quat(quaternions[later]) * ends.inv()).as_rotvec()
+    left_body = Rotation.from_quat(quaternions).inv().apply(left_gcrs)
+
     before = np.clip(np.searchsorted(knots_s, time_s, side="right") - 1, 0, len(knots_s) - 1)
-    after, since_s = np.minimum(before + 1, len(knots_s) - 1), (time_s - knots_s[before])[:, None]
-    span_s = (knots_s[after] - knots_s[before])[:, None]
-    share = np.clip(since_s / np.where(span_s > 0, span_s, np.inf), 0, 1)
-    first, change = rates_rad_s[before], rates_rad_s[after] - rates_rad_s[before]
-    start = Rotation.from_quat(quaternions[before])
-    end = start * Rotation.from_rotvec(span_s * (first + change / 2))
-    left_gcrs = (Rotation.from_quat(quaternions[after]) * end.inv()).as_rotvec()
-    turned = start * Rotation.from_rotvec(since_s * (first + share * change / 2))
-    return (Rotation.from_rotvec(share * left_gcrs) * turned).as_quat(), first + share * change
+    since_s, first = (time_s - knots_s[before])[:, None], rates_rad_s[before]
+    share = np.clip(since_s / np.where(spans_s > 0, spans_s, np.inf)[before], 0, 1)
+    start, change = turned_rows(quaternions[before], share * left_body[before]), share * changes[before]
+    return turned_rows(start, since_s * (first + change / 2)), first + change
 
 
 @dataclass(frozen=True)

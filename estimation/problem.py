@@ -98,6 +98,11 @@ class Problem:
         """Mark the channels of the sensors that sense any of these quantities."""
         return np.array([sensor.senses in senses for sensor in self.sensors for _ in sensor.channels])
 
+    @property
+    def has_a_fix(self) -> Array:
+        """Mark the samples that have a star tracker's reading."""
+        return np.isfinite(self.readings[:, self.sensing_any("attitude")]).any(axis=1)
+
     def number_of(self, name: str) -> int:
         """Return the number of the motion model with this name."""
         return [model.name for model in self.models].index(name)

@@ -35,7 +35,7 @@ class Contest:
     def __init__(self, tracker: Tracker, direct: Sequence[DirectReadings], observed: Array) -> None:
         self.tracker, self.direct, self.problem = tracker, direct, tracker.problem
         self._observed = np.flatnonzero(observed)
-        self._fixes = np.flatnonzero(np.isfinite(self.problem.readings[:, self.problem.sensing_any("attitude")]).any(1))
+        self._fixes = np.flatnonzero(self.problem.has_a_fix)
 
     def after(self, first: int, observations: int, stop: int) -> int:
         """Return the sample that lies this many vector observations later, or the last one before `stop`."""

@@ -16,8 +16,8 @@ _LONGEST_AGE_S = 2.0  # assumed: no unit's own cycle is much longer, however sel
 
 
 def stale_variance_s2(problem: Problem) -> float:
-    fixes = np.isfinite(problem.readings[:, problem.sensing_any("attitude")]).any(axis=1)
-    return min(float(np.median(np.diff(problem.time_s[fixes]))) / 2, _LONGEST_AGE_S) ** 2 if fixes.sum() > 1 else 0.0
+    steps_s = np.diff(problem.time_s[problem.has_a_fix])
+    return min(float(np.median(steps_s)) / 2, _LONGEST_AGE_S) ** 2 if len(steps_s) else 0.0
 
 
 def revised_stale(problem: Problem, stale: Array, model: LinearModel, smoothed: Smoothed, variance: Array) -> Array:
