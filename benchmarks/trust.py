@@ -21,6 +21,7 @@ import json
 import multiprocessing
 import time
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import cache, lru_cache, partial
 from pathlib import Path
 from unittest.mock import patch
@@ -32,7 +33,7 @@ from flights import PASSES_A_FLIGHT, SCENARIOS, Flight, StoredFlight, flight_num
 from scipy.spatial.transform import Rotation
 from troubles import PROFILES, TROUBLES, Pass, apply_some
 
-from attpipe.estimation import history
+from attpipe.estimation import history, recording
 from attpipe.pipeline import InputError, process
 from doc_tables import markdown_table, write_table
 
@@ -43,6 +44,7 @@ SHORTEST_S = 60
 IN_BLOCKS_EVERY = 20
 UNKNOWN_DEG = 30  # the report draws no attitude with a larger sigma
 BINS = (0, 0.2, 0.4, 0.6, 0.8, 0.95, 1)  # of the probability
+TOLERANCES_DEG = (0.05, 0.2, 1, 3, 10, 20)
 QUATERNION, SIGMAS = [f"q_{axis}" for axis in "xyzw"], [f"sigma_{axis}_deg" for axis in "xyz"]
 
 
@@ -99,16 +101,23 @@ def score(attitude, truth):
         np.histogram(chances, BINS, weights=each)[0].tolist()
         for each in (None, chances, 1.0 * (angles_deg <= WRONG_DEG))
     ]
-    return counts | {name: value.item() for name, value in sums.items()} | {"bins": bins}
+    marks = {each: rows[f"good_{each}"].to_numpy() for each in TOLERANCES_DEG if f"good_{each}" in rows}
+    tolerances = [[int(kept.sum()), int((kept & (angles_deg > each)).sum())] for each, kept in marks.items()]
+    return counts | {name: value.item() for name, value in sums.items()} | {"bins": bins, "tolerances": tolerances}
 
 
-def with_linear_sigma(attitude, blocks):
-    """The smoother's own sigma of the whole angle, before the verdict widens it. It shows the solver's part alone."""
-    sigma_rad = np.full(len(attitude), np.nan)
-    for block in (block for block in blocks if block.fit):
-        variance = np.einsum("kii->k", block.fit.motion_covariance[block.kept, :3, :3])
-        sigma_rad[block.first + block.kept.start :][: len(variance)] = np.sqrt(np.abs(variance))
-    return attitude.assign(linear_sigma_deg=np.degrees(sigma_rad))
+def with_more_verdicts(attitude, blocks, contexts):
+    """Add the smoother's own sigma of the whole angle, before the verdict widens it, which shows the solver's part
+    alone; and what would be good under each tolerance."""
+    added = {f"good_{each}": np.zeros(len(attitude), dtype=bool) for each in TOLERANCES_DEG}
+    added["linear_sigma_deg"] = np.full(len(attitude), np.nan)
+    for block, context in zip((block for block in blocks if block.fit), contexts, strict=True):
+        verdicts = (recording.judge(block.fit, replace(context, tolerance_deg=each)) for each in TOLERANCES_DEG)
+        for column, values in zip(
+            added.values(), [*(each.good for each in verdicts), block.fit.sigma_deg], strict=True
+        ):
+            column[block.first :][block.kept] = values[block.kept]
+    return attitude.assign(**added)
 
 
 def try_pass(number, flight, folder=None):
@@ -127,14 +136,22 @@ def try_pass(number, flight, folder=None):
         sizes = {"BLOCK_SAMPLES": history.BLOCK_SAMPLES}
         if number % IN_BLOCKS_EVERY == 0 and len(table) >= 100:
             sizes = {"BLOCK_SAMPLES": 2 * len(table) // 3, "OVERLAP_SAMPLES": len(table) // 6}
-        with patch.object(history, "record", wraps=history.record) as recorded, patch.multiple(history, **sizes):
+        with (
+            patch.object(history, "record", wraps=history.record) as recorded,
+            patch.object(recording, "judge", wraps=recording.judge) as judged,
+            patch.multiple(history, **sizes),
+        ):
             result = process(table, case.profile, flight.ephemeris, folder and folder / "result", calibration=earlier)
     except Exception as error:  # a crash is a finding, and must not end the run
         if folder:
             raise
         outcome = "refused" if isinstance(error, InputError) else "crashed"
         return line | {"outcome": outcome, "samples": len(truth), "cause": f"{type(error).__name__}: {error}"[:300]}
-    attitude = with_linear_sigma(result.attitude, [call.args[1] for call in recorded.call_args_list])
+    attitude = result.attitude
+    if not result.summary["normal_points_s"]:  # or the blocks' rows would not be the pass's
+        attitude = with_more_verdicts(
+            attitude, *([call.args[1] for call in each.call_args_list] for each in (recorded, judged))
+        )
     line |= {"outcome": "done", "blocks": recorded.call_count, "weak_causes": result.summary["weak"]}
     return line | score(attitude, truth)
 
@@ -217,8 +234,19 @@ def reliability(lines):
     ]
 
 
+def by_tolerance(lines):
+    """The rows of a table with a column for each tolerance."""
+    lines = [line for line in lines if line.get("tolerances")]
+    good, beyond = np.array([line["tolerances"] for line in lines]).reshape(-1, len(TOLERANCES_DEG), 2).T
+    return [
+        ["Passes with a `good` sample", *(good > 0).sum(axis=1)],
+        ["With one beyond the tolerance", *(beyond > 0).sum(axis=1)],
+        ["`good` samples beyond it", *(f"{each:.2%}" for each in beyond.sum(axis=1) / np.maximum(good.sum(axis=1), 1))],
+    ]
+
+
 def summary(lines, write=False):
-    """The tables and the failures, as text. With `write`, the totals and the probability's table go into the manual."""
+    """The tables and the failures, as text. With `write`, the first table and the last two go into the manual."""
     passes = pd.DataFrame(lines).drop_duplicates("number", keep="last").sort_values("number")
     sums = ["good", "good_wrong", "worst_good_deg", "right", "right_weak", "weak", "good_covered", "weak_covered"]
     for name in (*sums, "good_error_deg2", "good_sigma_deg2", "unscored_good", "sharp", "sharp_wrong", "right_unknown"):
@@ -253,6 +281,10 @@ def summary(lines, write=False):
     text.append(markdown_table(header, body))
     if write:
         write_table("probability", header, body)
+    header, body = ["Tolerance, deg", *TOLERANCES_DEG], by_tolerance(lines)
+    text.append(markdown_table(header, body))
+    if write:
+        write_table("tolerances", header, body)
     text += [
         f"Lengths {passes['length_s'].min():.0f} to {passes['length_s'].max():.0f} s. "
         f"Outcomes: {passes['outcome'].value_counts().to_dict()}. "

@@ -101,7 +101,7 @@ class Problem:
     @property
     def has_a_fix(self) -> Array:
         """Mark the samples that have a star tracker's reading."""
-        return np.isfinite(self.readings[:, self.sensing_any("attitude")]).any(axis=1)
+        return np.isfinite(self.readings[:, self.sensing_any("attitude")]).sum(axis=1) > 0
 
     def number_of(self, name: str) -> int:
         """Return the number of the motion model with this name."""

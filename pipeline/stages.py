@@ -119,12 +119,7 @@ def estimate_pass(
     mistake = find_mistake(problem.at_offset(parameters.time_offset_s), prior_parameters(profile))
     del problem  # each block lays out its own
     doubts = {"ambiguous": calibration.ambiguous} | ({mistake.cause: True} if mistake else {})
-    context = Context(
-        doubts=doubts,
-        calibration_trusted=calibration.trusted,
-        prior=calibration.prior,
-        tolerance_deg=prepared.tolerance_deg,
-    )
+    context = Context(doubts=doubts, prior=calibration.prior, tolerance_deg=prepared.tolerance_deg)
     known = Knowledge(
         profile, environment, parameters, calibration.noise, calibration.models, context, calibration.trajectory
     )

@@ -16,6 +16,7 @@ from ..smoother.fit import Fit
 from .optics import sees_sun_or_stars
 from .residuals import ResidualTests
 from .rivals import has_a_rival
+from .thresholds import GOOD_SIGMA_DEG
 
 _LARGEST_DEG = 180.0
 # A doubted sample's sigma covers all but this chance of its errors, with this many sigmas. A smaller chance would give
@@ -43,6 +44,7 @@ FITTED = Model(
         "passes": -0.99,
         "second_direction": -1.33,
         "rival": 2.5,
+        "doubted_stars": 1.2,
         "mistake": 2.1,
         "disturbed_field": 1.16,
         "too_fast": 1.14,
@@ -67,6 +69,7 @@ def features(
         "doubted": np.any(list(failed.values()), axis=0),
         "mistake": failed["wrong_clock"] | failed["wrong_orbit"],
         "rival": rival,
+        "doubted_stars": failed["unchecked"] & (sigma_deg < GOOD_SIGMA_DEG) & tests.stars_pass.any(),
         "passes": tests.stars_pass | tests.directions_pass,
         "second_direction": sees_sun_or_stars(fit).any(),
         # Neither says more of a wrong fit beyond these bounds, or anything of which of two rivals is right.

@@ -17,7 +17,7 @@ _LONGEST_AGE_S = 2.0  # assumed: no unit's own cycle is much longer, however sel
 
 def stale_variance_s2(problem: Problem) -> float:
     steps_s = np.diff(problem.time_s[problem.has_a_fix])
-    return min(float(np.median(steps_s)) / 2, _LONGEST_AGE_S) ** 2 if len(steps_s) else 0.0
+    return (min(float(np.median(steps_s)), _LONGEST_AGE_S) / 2) ** 2 if len(steps_s) else 0.0
 
 
 def revised_stale(problem: Problem, stale: Array, model: LinearModel, smoothed: Smoothed, variance: Array) -> Array:
@@ -39,7 +39,9 @@ def revised_stale(problem: Problem, stale: Array, model: LinearModel, smoothed: 
         )
         gain = _gain(extra, score, information) - (squares - as_outliers).sum(axis=1) / 2
         loss = -_gain(-extra, smoothed.state_score[:, JITTER], smoothed.state_information[:, JITTER])
-    gain = np.nan_to_num(np.where(stale, loss, gain))
+        age_s = -extra * np.where(stale, smoothed.state_score[:, JITTER], score / (1 + extra * information))
+    # Between sparse fixes, a slew that the motion model lacks would pass for any age, and even for a negative one.
+    gain = np.nan_to_num(np.where(stale, loss, gain)) * ((age_s > 0) & (age_s < _LONGEST_AGE_S))
     # One stale fix also makes its neighbours miss, so only the likeliest of them is marked in one step.
     fixes = np.flatnonzero(information > 0)
     fresh_gain = np.pad((gain * ~stale)[fixes], 1)

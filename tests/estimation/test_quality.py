@@ -14,6 +14,7 @@ from attpipe.estimation.pool import Pool, Rival
 from attpipe.estimation.quality import held_out, thresholds
 from attpipe.estimation.quality.chi_square import exceeds_chi_square
 from attpipe.estimation.quality.probability import Errors
+from attpipe.estimation.quality.redundancy import is_well_checked
 from attpipe.estimation.quality.residuals import ResidualTests, residual_tests
 from attpipe.estimation.quality.rivals import has_a_rival
 from attpipe.estimation.quality.slews import unobserved
@@ -113,6 +114,15 @@ def test_an_arc_needs_more_readings_than_unknowns(readings, fails):
     breaks = fit.trajectory.breaks.copy()
     breaks[-readings] = GAP
     assert judge(changed(fit, breaks=breaks), Context()).doubts["unchecked"].sum() == readings * fails
+
+
+def test_the_field_alone_checks_a_motion_only_if_that_outlasts_its_flat_path():
+    fit = spinner(sun=False)
+    free = changed(fit, models=np.full(300, fit.problem.number_of("rigid_body")))
+    memory_s = np.repeat([300.0, 1200.0], 150)
+    assert is_well_checked(free, memory_s).tolist() == (memory_s > 600).tolist()
+    assert not is_well_checked(changed(fit, models=np.full(300, fit.problem.number_of("held_orbital"))), memory_s).any()
+    assert is_well_checked(spinner(), memory_s).all()
 
 
 def marks(text, letters):

@@ -76,6 +76,19 @@ def test_each_kind_of_sensor_shows_a_wrong_convention_and_leaves_a_right_one(oth
         assert found[:1] == [{f"star_trackers.0.{key}": values[key] for key in keys}] * bool(keys)
 
 
+@pytest.mark.parametrize(("step_s", "turn_deg"), [(10, 35), (30, 50), (2, 130)])
+def test_a_lone_trackers_spell_on_the_wrong_stars_is_never_good(step_s, turn_deg):
+    flight = Flight(step_s * np.arange(300), seed=2)
+    table = flight.read(flight.spinning(0.02))[["time"]]
+    fixes = (flight.truth * Rotation.from_rotvec(flight.rng.normal(0, 5e-5, (300, 3)))).as_quat()
+    fixes[120:145] = (Rotation.from_quat(fixes[120:145]) * Rotation.from_euler("y", turn_deg, degrees=True)).as_quat()
+    table[Q] = fixes
+    profile = {"name": "made", "orbit": {"tle": LINES}, "star_trackers": [{"columns": Q, "noise_arcsec": 10}]}
+    result = process(table, profile)
+    good = (result.attitude["quality"] == "good").to_numpy()
+    assert good.sum() > 265 and np.linalg.norm(flight.errors_deg(result), axis=1)[good].max() < 0.1
+
+
 def test_a_magnetometer_tells_teme_from_gcrs():
     flight, table, fixes = tumbling(np.arange(0, 6000, 10))
     to_teme = Rotation.from_matrix(TEME.rotation_at(load.timescale().from_datetime(flight.times[0])))

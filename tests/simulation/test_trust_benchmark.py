@@ -25,6 +25,7 @@ def test_the_score_counts_wrong_good_samples_and_right_weak_ones():
         quality=["good", "good", "weak", "weak", "good"],
         probability=[1, 0.98, 0.7, 0.1, 1],
         **dict.fromkeys(trust.SIGMAS, 1.0),
+        **{f"good_{each}": [each > 0.1, each > 5, False, False, True] for each in trust.TOLERANCES_DEG},
     )
     score = trust.score(attitude, truth[:4])
     expected = {"samples": 4, "unscored_good": 1, "good": 2, "good_wrong": 1, "worst_good_deg": 11, "right": 2}
@@ -36,6 +37,7 @@ def test_the_score_counts_wrong_good_samples_and_right_weak_ones():
         "| All | 1 | 1 | 1 | 1 | 11.0 | 50.0% | 50.0% | 0.0% | 0.22 (0.22) |" in text and "good and 11 deg off" in text
     )
     assert "| 0.95 to 1 | 1 | 2 | 99.0% | 50.0% |" in text and "| 0.6 to 0.8 | 1 | 1 | 70.0% | 100.0% |" in text
+    assert "sample | 0 | 1 | 1 | 1 | 1 | 1 |" in text and "tolerance | 0 | 1 | " in text and "50.00% | 0.00% |" in text
 
 
 def test_every_trouble_changes_a_pass_into_one_that_can_be_read():
