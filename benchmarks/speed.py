@@ -52,7 +52,7 @@ ROWS = []
 METER = """import resource, subprocess, sys
 status = subprocess.call(sys.argv[1:])
 used = resource.getrusage(resource.RUSAGE_CHILDREN)
-print(used.ru_utime + used.ru_stime, used.ru_maxrss)
+print(used.ru_utime + used.ru_stime, used.ru_maxrss, used.ru_utime)
 sys.exit(status)"""
 
 
@@ -63,7 +63,7 @@ def show(work, figure, target="", met=None):
 
 
 def run(*command, **environment):
-    """Seconds on the clock, seconds of the processor, peak gigabytes, and what it printed."""
+    """Seconds on the clock, seconds of the processor, peak gigabytes, what it printed, and seconds in user mode."""
     with tempfile.TemporaryFile("w+") as log:
         started = time.perf_counter()
         arguments = [sys.executable, "-c", METER, *map(str, command)]
@@ -73,8 +73,8 @@ def run(*command, **environment):
         *lines, last = log.read().splitlines()
     if status:
         sys.exit("\n".join(lines))
-    cpu_s, peak = map(float, last.split())
-    return wall_s, cpu_s, peak * (1 if sys.platform == "darwin" else 1024) / 1e9, "\n".join(lines)
+    cpu_s, peak, user_s = map(float, last.split())
+    return wall_s, cpu_s, peak * (1 if sys.platform == "darwin" else 1024) / 1e9, "\n".join(lines), user_s
 
 
 def side_by_side(**jobs):
@@ -124,7 +124,8 @@ def megabytes(folder):
 
 def plain_references():
     """As it times itself, with its imports left out."""
-    return (float(run(sys.executable, HERE / "plain_references.py", simulated(1).folder / "pass.tle")[3]),)
+    _, *rest = run(sys.executable, HERE / "plain_references.py", simulated(1).folder / "pass.tle")
+    return float(rest[2]), *rest
 
 
 def day():
@@ -132,6 +133,10 @@ def day():
     ours, error_deg = found["ours"], compare("day", simulated(1).truth).loc["smoother", "attitude_rms_deg"]
     show_ratio("A TNS-0 day at 1 Hz", ours, found["plain"], "plain skyfield and ppigrf", 1)
     show("Its memory", f"{ours.gigabytes:.2f} GB", "under 1 GB", ours.gigabytes < 1)
+    # The base takes gigabytes of fresh memory, which on some machines costs the system more than all its arithmetic.
+    user_s, plain_user_s = (median(each[4] for each in found[name]) for name in ("ours", "plain"))
+    figure = f"{user_s:.1f} s: {user_s / plain_user_s:.2f} times the base's {plain_user_s:.1f} s"
+    show("Its processor time in user mode, with the imports of both", figure)
     cpu_s = median(each[1] for each in ours)
     show("Its processor time, files and error", f"{cpu_s:.1f} s, {megabytes('day'):.0f} MB, {error_deg:.2f} deg RMS")
 

@@ -12,12 +12,21 @@ from support import RELEASES, unpack_release
 # The tests start hundreds of processes, and each would otherwise compile the package's source again.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 # Not test_mishaps: it compares bytes, and a kernel that was just compiled rounds otherwise than one from the cache.
-_SLOWEST_FILES = ("test_good_means_good", "test_flight_files", "test_manual", "test_trust")
+_SLOWEST_FILES = ("test_good_means_good", "test_trust", "test_accuracy", "test_flight_files", "test_manual")
 
 
 def pytest_collection_modifyitems(items):
-    """Run the slowest files first and the readers' quick ones last, so that both cores finish together."""
-    items.sort(key=lambda item: (item.path.stem not in _SLOWEST_FILES, item.path.parent.name == "ingest"))
+    """One core starts on the slowest file, and compiles the kernels while the other tests the readers, which need none.
+
+    The other slow files come next, so that both cores finish together.
+    """
+
+    def place(item):
+        if item.path.stem in _SLOWEST_FILES:
+            return 2 * (item.path.stem != _SLOWEST_FILES[0])
+        return 1 if item.path.parent.name == "ingest" else 3
+
+    items.sort(key=place)
 
 
 @pytest.fixture(scope="session")

@@ -45,7 +45,7 @@ class LinearModel(NamedTuple):
     def halves(self) -> list[slice]:
         """Split the samples near the middle, at one that is independent of the one before.
 
-        A model that is short, or has no such sample, stays whole. Or else, or if short, whole.
+        A model that is short, or has no such sample, stays whole.
         """
         samples = len(self.decay)
         cuts = np.flatnonzero(~self.decay.any(axis=1))

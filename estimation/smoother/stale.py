@@ -1,6 +1,6 @@
 """Find stale samples. A poll gives each unit's latest value, which now and then is a good part of a step old.
 
-The error of a sample's time stamp is a mixture: the fitted jitter, or for a stale sample half the polling step. It is
+The error of a sample's time stamp is a mixture: the fitted jitter, or for a stale sample half its longest age. It is
 used only with a star tracker, whose three angles show an error along the rate apart from any other.
 """
 

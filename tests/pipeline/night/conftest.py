@@ -8,6 +8,7 @@ from types import SimpleNamespace
 import pandas as pd
 import pytest
 
+from attpipe.numerics.locks import locked
 from attpipe.pipeline import ingest, simulate
 from attpipe.pipeline.functions import nightly
 from support import run_cli, run_here, write_frames
@@ -34,8 +35,18 @@ def workers_here(monkeypatch):
 
 
 @pytest.fixture(scope="session")
-def evening(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("evening")
+def evening(tmp_path_factory, worker_id):
+    """It is made once, by the first of pytest's processes that needs it."""
+    base = tmp_path_factory.getbasetemp()
+    folder = (base if worker_id == "master" else base.parent) / "evening"
+    folder.mkdir(exist_ok=True)
+    with locked(folder / "lock", wait_s=600):
+        if not (stored := folder / "evening.pickle").exists():
+            pd.to_pickle(make_evening(folder), stored)
+    return pd.read_pickle(stored)
+
+
+def make_evening(folder):
     changes = {"start_time": pd.Timestamp("2017-08-19T23:00:00Z"), "duration_s": 8000, "sample_s": 2}
     truth = simulate("tns0-tumbling", seed=5, out=folder / "sim", changes=changes, plots=False).truth
     table, inbox = ingest(folder / "sim/pass.bin"), folder / "inbox"
