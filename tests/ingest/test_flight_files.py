@@ -1,5 +1,7 @@
 """Real downlinks against the missions' own decodes, and public orbit files."""
 
+import tomllib
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,7 +18,7 @@ from attpipe.physics.orbit import ElementHistory, OrbitError, orbital_frame
 from attpipe.physics.timescale import to_ns
 from attpipe.pipeline import process
 from attpipe.products.attitude.columns import vectors
-from support import shared
+from support import ROOT, shared
 
 CYGNSS = "flight/cygnss/CYGNSS_F7_L0_2022_086_10_15_V01_F__first101pkts.tlm"
 
@@ -119,7 +121,9 @@ def test_a_workbook_gives_the_same_as_its_csv():
 
 
 def test_the_2024_workbook_goes_through_without_its_corrupt_row():
-    result = process(shared("flight/suchai3/S3-gyros-08032024_v3.xlsx"), "suchai3")
+    profile = tomllib.loads((ROOT / "data/profiles/suchai3.toml").read_text())
+    profile["photodiodes"][0] |= {"latency_s": 0.1, "latency_sigma_s": 0}  # finding it would double the time
+    result = process(shared("flight/suchai3/S3-gyros-08032024_v3.xlsx"), profile)
     assert result.summary["dropped"]["corrupt_rows"] == 1
     assert 1711984446 * 10**9 not in to_ns(result.telemetry["time"])
     # The element history ends in mid-April, and the workbook in May.
