@@ -117,7 +117,7 @@ def with_more_verdicts(attitude, blocks, contexts):
             added.values(), [*(each.good for each in verdicts), block.fit.sigma_deg], strict=True
         ):
             column[block.first :][block.kept] = values[block.kept]
-    return attitude.assign(**added)
+    return pd.concat([attitude, pd.DataFrame(added, attitude.index)], axis=1)
 
 
 def try_pass(number, flight, folder=None):

@@ -38,10 +38,13 @@ def too_few_readings(fit: Fit, tests: ResidualTests, has_own_attitude: Array, ju
     return found
 
 
-def is_well_checked(fit: Fit, memory_s: Array) -> Array:
-    """Mark the samples in which a fault could have shown: there are enough of them, and the field is checked by a
-    second direction, a long hold, a motion that outlasts the field's flat path, or a spin whose axis stays still."""
-    checked = np.where(is_held(fit), is_long_held(fit), memory_s > limits.FLAT_PATH_S) | sees_sun_or_stars(fit).any()
+def is_well_checked(fit: Fit) -> Array:
+    """Mark the samples in which a fault could have shown: there are enough of them, and the field has a second
+    direction, a long hold, or a spin whose axis stays still to check it.
+
+    A free motion's long memory is no such check, because an unreported slew about the field does not shorten it.
+    """
+    checked = np.full(len(fit.problem), sees_sun_or_stars(fit).any()) | is_long_held(fit)
     if (spinning := is_spinning(fit)).any() and not axis_wanders(fit.noise):
         checked |= spinning
     return checked & (len(fit.problem) >= limits.FEWEST_TO_JUDGE)

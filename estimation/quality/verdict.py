@@ -92,7 +92,7 @@ def judge(fit: Fit, context: Context) -> Verdict:
     memory, tests = memory_s(fit), residual_tests(fit)
     failed = failed_tests(fit, context, tests, sigma_deg, memory)
     errors = Errors.of(features(fit, failed, tests, sigma_deg, memory), sigma_deg)
-    uncertain = protection_level_deg(sigma_deg, is_well_checked(fit, memory)) > context.tolerance_deg
+    uncertain = protection_level_deg(sigma_deg, is_well_checked(fit)) > context.tolerance_deg
     covariance = _widened(fit, covariance, failed, np.radians(errors.wrong_sigma_deg))
     probability = errors.within(context.tolerance_deg)
     return Verdict(_estimated(fit, sigma_deg), failed | {"uncertain": uncertain}, covariance, probability)

@@ -116,13 +116,10 @@ def test_an_arc_needs_more_readings_than_unknowns(readings, fails):
     assert judge(changed(fit, breaks=breaks), Context()).doubts["unchecked"].sum() == readings * fails
 
 
-def test_the_field_alone_checks_a_motion_only_if_that_outlasts_its_flat_path():
-    fit = spinner(sun=False)
-    free = changed(fit, models=np.full(300, fit.problem.number_of("rigid_body")))
-    memory_s = np.repeat([300.0, 1200.0], 150)
-    assert is_well_checked(free, memory_s).tolist() == (memory_s > 600).tolist()
-    assert not is_well_checked(changed(fit, models=np.full(300, fit.problem.number_of("held_orbital"))), memory_s).any()
-    assert is_well_checked(spinner(), memory_s).all()
+def test_a_free_motion_with_the_field_alone_is_not_well_checked():
+    free = np.full(300, spinner().problem.number_of("rigid_body"))
+    assert not is_well_checked(changed(spinner(sun=False), models=free)).any()
+    assert is_well_checked(changed(spinner(), models=free)).all()
 
 
 def marks(text, letters):
