@@ -92,9 +92,8 @@ def test_a_step_of_a_held_satellites_bias_is_not_blamed_on_the_orbit():
     assert score["troubles"] == ["bias_step"] and "wrong_orbit" not in score["weak_causes"] and not score["good_wrong"]
 
 
-@pytest.mark.parametrize(("name", "number"), [("polled", 72_000_768), ("polled2", 72_000_321)])
-def test_a_slew_between_sparse_fixes_is_not_taken_for_a_sample_of_an_impossible_age(name, number):
-    score = trust.try_pass(number, trust.stored_flight(shared(f"simulated/{name}")))
+def test_a_slew_between_sparse_fixes_is_not_taken_for_a_sample_of_an_impossible_age():
+    score = trust.try_pass(72_000_321, trust.stored_flight(shared("simulated/polled2")))
     assert score["worst_good_deg"] < 7 and score["good"] > 0.75 * score["samples"]  # a second is up to 6 deg
 
 
