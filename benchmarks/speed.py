@@ -133,7 +133,7 @@ def day():
     ours, error_deg = found["ours"], compare("day", simulated(1).truth).loc["smoother", "attitude_rms_deg"]
     show_ratio("A TNS-0 day at 1 Hz", ours, found["plain"], "plain skyfield and ppigrf", 1)
     show("Its memory", f"{ours.gigabytes:.2f} GB", "under 1 GB", ours.gigabytes < 1)
-    # The base takes gigabytes of fresh memory, which on some machines costs the system more than all its arithmetic.
+    # The base can spend longer in the system than on its arithmetic, which flatters the ratio above.
     user_s, plain_user_s = (median(each[4] for each in found[name]) for name in ("ours", "plain"))
     figure = f"{user_s:.1f} s: {user_s / plain_user_s:.2f} times the base's {plain_user_s:.1f} s"
     show("Its processor time in user mode, with the imports of both", figure)

@@ -270,21 +270,20 @@ def summary(lines, write=False):
         "Step, s": passes.groupby("step_s"),
     }
     text = []
+
+    def show(header, body, in_the_manual_as=None):
+        text.append(markdown_table(header, body))
+        if write and in_the_manual_as:
+            write_table(in_the_manual_as, header, body)
+
     for title, groups in tables.items():
         rows, header = {name: figures(group) for name, group in groups if len(group)}, [title, *figures(passes)]
         body = [[name, *row.values()] for name, row in rows.items()]
-        text.append(markdown_table(header, body))
-        if write and title == "Set":
-            write_table("trust", header, body)
+        show(header, body, "trust" if title == "Set" else None)
     header = ["Probability", "Passes", "Samples", "Its mean", f"Within {WRONG_DEG} deg"]
     body = [[*row, f"{stated:.1%}", f"{right:.1%}"] for *row, stated, right in reliability(lines)]
-    text.append(markdown_table(header, body))
-    if write:
-        write_table("probability", header, body)
-    header, body = ["Tolerance, deg", *TOLERANCES_DEG], by_tolerance(lines)
-    text.append(markdown_table(header, body))
-    if write:
-        write_table("tolerances", header, body)
+    show(header, body, "probability")
+    show(["Tolerance, deg", *TOLERANCES_DEG], by_tolerance(lines), "tolerances")
     text += [
         f"Lengths {passes['length_s'].min():.0f} to {passes['length_s'].max():.0f} s. "
         f"Outcomes: {passes['outcome'].value_counts().to_dict()}. "
